@@ -1,0 +1,1 @@
+"""Bases, their index sets and their transforms."""

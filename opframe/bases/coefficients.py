@@ -1,0 +1,111 @@
+"""The Fourier coefficients of a function, by quadrature."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from opframe.bases.modes import Modes
+from opframe.bases.series import split_series
+from opframe.bases.transforms import Transform, analyse_axis, attainable
+from opframe.core.arrays import Complexes, largest, norm
+from opframe.functions.nodes import Node, add, terms_of
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import chain
+from opframe.quadrature.adaptive import Trial, refine
+from opframe.quadrature.charts import charts
+from opframe.quadrature.grids import Grid, first_grid, lines, spread
+
+
+class Expansion(NamedTuple):
+    """Flat coefficients, their error in the Euclidean norm, and the function's size in L²."""
+
+    coefficients: Complexes
+    error: float
+    size: float
+
+    @property
+    def relative_error(self) -> float:
+        return self.error / self.size if self.size else 0.0
+
+
+def expand(function: Node, modes: Modes, tol: float) -> Expansion:
+    """(f, e_k) for each mode. Terms with different supports are integrated apart."""
+    modes.require_room(4)
+    series, rest = split_series(function)
+    parts = [_integrate(piece, modes, tol) for piece in pieces(rest)] if rest else []
+    if series is not None:
+        values = series.modes.transfer(series.coefficients, modes)
+        parts.append(Expansion(values, 0.0, norm(series.coefficients)))
+    total = sum((part.coefficients for part in parts[1:]), start=parts[0].coefficients)
+    return Expansion(total, sum(part.error for part in parts), sum(part.size for part in parts))
+
+
+def pieces(function: Node) -> list[Node]:
+    """The function as a sum, in which the terms that have the same edges stay together."""
+    groups: dict[object, list[Node]] = {}
+    for term in terms_of(function):
+        groups.setdefault(frozenset(term.supports()), []).append(term)
+    return [add(*terms) for terms in groups.values()]
+
+
+def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
+    domain = function.domain
+    grid = first_grid(function, [(chain(domain), modes.reach)], tol)
+    if grid is None:
+        return Expansion(modes.zeros(), 0.0, 0.0)
+    grid.require_room(40, f"Projecting {function!r}")
+
+    def compute(grid: Grid) -> Trial[None]:
+        points, values, square = [], [], 0.0
+        for cloud, weights in grid.blocks():
+            f = function.evaluate(cloud)
+            square += float(weights @ np.abs(f) ** 2)
+            values.append(weights * f)
+            if not grid.chart.is_plain:
+                points.append(cloud.points)
+        weighted = np.concatenate(values)
+        del values
+        if points:
+            nodes = tuple(map(np.concatenate, zip(*points, strict=True)))
+            return Trial(None, Transform(domain, modes, nodes).analyse(weighted), math.sqrt(square))
+        # On a tensor grid the axes are summed one at a time, which takes far less memory.
+        for rule, frequency, reach in reversed(
+            list(zip(grid.rules, domain._frequencies, modes.reach, strict=True))
+        ):
+            angles = frequency * rule.build()[0]
+            weighted = analyse_axis(weighted.reshape(-1, angles.size), angles, reach).T
+        box = Modes.centred(modes.reach).transfer(weighted.ravel(), modes)
+        return Trial(None, box, math.sqrt(square))
+
+    trial, error = refine(compute, grid, max(tol, 2 * attainable(modes)))
+    return Expansion(trial.numbers, error * trial.scale, trial.scale)
+
+
+def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
+    """On each axis, the index beyond which the coefficients are mere rounding; at most `limits`.
+
+    It is read from the spectra along many lines. An axis with an edge has no such index.
+    """
+    domain = function.domain
+    cut = [(frame, box) for frame, box in function.supports() if not box.is_whole]
+    if any(frame._factors for frame, _ in cut):
+        return limits
+    segments = next(charts(function, chain(domain))).segments
+    if not all(segments):
+        return (0,) * domain.dimension
+    through = spread(segments, 128 if domain.dimension > 1 else 1)
+    noise = function.rounding(Cloud(through))[1]
+    found = list(limits)
+    for axis, (line, limit) in enumerate(zip(domain.axes, limits, strict=True)):
+        if any(box.ranges[axis] for _, box in cut):
+            continue
+        n = scipy.fft.next_fast_len(2 * max(limit, function.reach) + 129)
+        along = line._ends[0] + line._length * (np.arange(n) + 0.5) / n
+        values = function.evaluate(Cloud(lines(through, axis, along))).reshape(-1, n)
+        spectrum = np.abs(scipy.fft.fft(values, norm="forward")).max(axis=0)
+        indices = np.minimum(np.arange(n), n - np.arange(n))
+        threshold = max(2e-15 * largest(values), noise / 2)
+        found[axis] = min(limit, int(indices[spectrum > threshold].max(initial=0)))
+    return tuple(found)

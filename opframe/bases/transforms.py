@@ -1,0 +1,96 @@
+"""Sums over Fourier modes at arbitrary points, and their adjoints."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from opframe.bases.modes import Modes
+from opframe.core.arrays import Complexes, Numbers, Points, Reals, chunks
+from opframe.core.domains import Domain
+
+
+def attainable(modes: Modes) -> float:
+    """The best relative accuracy of a transform: a phase k·x is only good to about k ulps."""
+    return max(1e-14, 2e-16 * max(modes.reach))
+
+
+def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[no-untyped-def]
+    """A FINUFFT plan that sums over the centred box of `modes`; its adjoint finds coefficients."""
+    import finufft  # loads OpenMP, which nothing else needs
+
+    shape = Modes.centred(modes.reach).shape
+    threads = 1 if work < 100_000 else 0  # 0 is all; on small jobs they cost more than they save
+    eps = max(eps, attainable(modes))
+    return finufft.Plan(2, shape, n_trans=batch, eps=eps, isign=1, nthreads=threads)
+
+
+class Transform:
+    """The matrix with entries e_k(z_j), applied without being formed."""
+
+    def __init__(self, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> None:
+        self.modes, self.box = modes, Modes.centred(modes.reach)
+        self.size = points[0].size
+        self._angles = [w * p for w, p in zip(domain._frequencies, points, strict=True)]
+        self._plan = None
+        # Rough costs in nanoseconds. A few points, or a few modes far apart, are summed directly.
+        direct = self.size * (40 * modes.size if modes.listed is not None else _box_cost(modes))
+        if domain.dimension <= 3 and direct > 1e6 + 100 * self.box.size + 200 * self.size:
+            self.box.require_room(2 + 2**domain.dimension)
+            self._plan = _plan(modes, eps, self.size + self.box.size)
+            self._plan.setpts(*self._angles)
+
+    def synthesise(self, coefficients: Complexes) -> Complexes:
+        """Σ_k c_k e_k(z_j), for each point."""
+        if self._plan is not None:
+            box = self.modes.transfer(coefficients, self.box).reshape(self.box.shape)
+            return np.asarray(self._plan.execute(np.ascontiguousarray(box)))
+        values = np.empty(self.size, complex)
+        for part, (first, *others) in self._waves():
+            partial = first @ coefficients.reshape(first.shape[1], -1)
+            for waves in others:
+                partial = (waves[:, None] @ partial.reshape(*waves.shape, -1))[:, 0]
+            values[part] = partial[:, 0]
+        return values
+
+    def analyse(self, values: Numbers) -> Complexes:
+        """Σ_j v_j conj(e_k(z_j)), for each mode."""
+        if self._plan is not None:
+            box = self._plan.execute_adjoint(np.ascontiguousarray(values, complex))
+            return self.box.transfer(box.ravel(), self.modes)
+        coefficients = self.modes.zeros()
+        for part, (first, *others) in self._waves():
+            partial = values[part, None]
+            for waves in others:
+                partial = (partial[:, :, None] * waves.conj()[:, None]).reshape(len(waves), -1)
+            coefficients += (first.conj().T @ partial).ravel()
+        return coefficients
+
+    def _waves(self) -> Iterator[tuple[slice, list[Complexes]]]:
+        """Blocks of points, with e_k there: as a factor for each axis if the set is a box."""
+        shape = self.modes.shape
+        for part in chunks(self.size, 2**20 // max(shape[0], math.prod(shape[1:]))):
+            pairs = zip(self._angles, self.modes.axes(), strict=True)
+            phases = [np.outer(angle[part], k) for angle, k in pairs]
+            if self.modes.listed is not None:
+                phases = [np.sum(phases, axis=0)]
+            yield part, [np.exp(1j * phase) for phase in phases]
+
+
+def _box_cost(modes: Modes) -> float:
+    return 0.2 * modes.size + 40 * sum(modes.shape)
+
+
+def analyse_axis(values: Numbers, angles: Reals, reach: int) -> Complexes:
+    """Σ_j values[i, j] exp(−i k angles[j]) for |k| ≤ reach, one row for each row of `values`."""
+    rows = len(values)
+    if angles.size * (2 * reach + 1) < 2**18:
+        return np.asarray(values @ np.exp(-1j * np.outer(angles, np.arange(-reach, reach + 1))))
+    modes = Modes.centred([reach])
+    result = np.empty((rows, modes.size), complex)
+    for part in chunks(rows, 2**21 // max(angles.size, modes.size)):
+        block = np.ascontiguousarray(values[part], complex)
+        plan = _plan(modes, 0.0, block.size, batch=len(block))
+        plan.setpts(angles)
+        result[part] = plan.execute_adjoint(block)
+    return result

@@ -1,0 +1,156 @@
+"""A smooth convex curve z(x) = r(x) exp(ix) in the complex plane, and its chords."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from opframe.core.arrays import EPS, Complexes, Numbers, Reals, largest
+from opframe.core.errors import ConvergenceError, InputError
+from opframe.quadrature.rules import gauss
+
+
+class Chords(NamedTuple):
+    """The chords from z(x) to z(x + s). No field loses digits as s → 0.
+
+    Attributes
+    ----------
+    slope
+        (z(x + s) − z(x)) / s.
+    start, end
+        The tangents z′ at the two ends.
+    before, after
+        (slope − start) / s and (end − slope) / s. Both tend to z″/2.
+    """
+
+    slope: Complexes
+    start: Complexes
+    end: Complexes
+    before: Complexes
+    after: Complexes
+    s: Reals
+
+    @property
+    def departure(self) -> Reals:
+        """The angle from the first tangent to the chord; it has the sign of s."""
+        return _angle(1 + self.s * (self.before / self.start), self.s)
+
+    @property
+    def arrival(self) -> Reals:
+        """The angle from the chord to the second tangent; it has the sign of s."""
+        return _angle(1 + self.s * (self.after / self.slope), self.s)
+
+    @property
+    def turn_by_start(self) -> Reals:
+        """How fast the chord's direction turns as its first end moves."""
+        return np.abs((self.before / self.slope).imag)
+
+    @property
+    def turn_by_end(self) -> Reals:
+        """How fast the chord's direction turns as its second end moves."""
+        return np.abs((self.after / self.slope).imag)
+
+
+def _angle(ratio: Complexes, s: Reals) -> Reals:
+    return np.copysign(np.angle(ratio), s)
+
+
+class Curve:
+    """The radius is held as a Fourier series, which gives its derivatives and proves it smooth."""
+
+    def __init__(self, radius: Callable[[Reals], Numbers], name: str) -> None:
+        coefficients = _resolve(radius, name)
+        # A table with m-fold symmetry has only every m-th harmonic.
+        self._stride = max(1, math.gcd(*np.flatnonzero(coefficients).tolist()))
+        self._coefficients = coefficients[:: self._stride]
+        highest = len(coefficients)
+        #: Shorter chords are found from z″ by a Gauss rule, not from the difference of their ends.
+        self._short = min(0.1, 4 / highest)
+        x = np.linspace(0, 2 * np.pi, 64 * max(highest, 64), endpoint=False)
+        _, tangent, bend = self.jet(x, 2)
+        self.perimeter = float(2 * np.pi * np.abs(tangent).mean())
+        turning = (bend / tangent).imag
+        if turning.min() < -1e-14 * highest**2:
+            at = int(turning.argmin())
+            raise InputError(
+                f"{name} is not convex: its curvature is {turning[at] / abs(tangent[at]):.3g} "
+                f"at x = {x[at]:.4g}."
+            )
+
+    def jet(self, x: Reals, order: int) -> list[Complexes]:
+        """z and its derivatives, up to the first or the second."""
+        wave = np.exp(1j * x)
+        base, k = wave**self._stride, 1j * self._stride * np.arange(len(self._coefficients))
+        r = [_horner(self._coefficients * k**n, base).real for n in range(order + 1)]
+        factors = [r[0], *([r[1] + 1j * r[0]] if order else [])]
+        if order == 2:
+            factors.append(r[2] - r[0] + 2j * r[1])
+        return [factor * wave for factor in factors]
+
+    def chords(self, x: Reals, s: Reals) -> Chords:
+        (first, start), (last, end) = self.jet(x, 1), self.jet(x + s, 1)
+        short = np.abs(s) < self._short
+        inverse = 1 / np.where(short, 1.0, s)
+        slope = (last - first) * inverse
+        before, after = (slope - start) * inverse, (end - slope) * inverse
+        if short.any():
+            t, weights = gauss(10)
+            bend = self.jet(x[short, None] + s[short, None] * t, 2)[2] * weights
+            before[short], after[short] = (bend * (1 - t)).sum(axis=1), (bend * t).sum(axis=1)
+            slope[short] = start[short] + s[short] * before[short]
+        return Chords(slope, start, end, before, after, s)
+
+    def shoot(self, x: Reals, y: Reals) -> Chords:
+        """The chords that leave x at the angle y to the inward normal.
+
+        The step s has the sign of y, so that it is small for both kinds of grazing ray. Newton's
+        method runs on log(angle) against log(s): near a flat point the angle grows like s³, where
+        the plain method crawls. A bracket keeps it safe.
+        """
+        side, angle = np.where(y < 0, -1.0, 1.0), np.pi / 2 - np.abs(y)
+        s, todo = 2 * angle, np.flatnonzero(angle > 0)
+        lower, upper = np.zeros(todo.size), np.full(todo.size, 2 * np.pi)
+        for _ in range(200):
+            if todo.size == 0:
+                return self.chords(x, side * s)
+            now = s[todo]
+            chords = self.chords(x[todo], side[todo] * now)
+            found, wanted = np.abs(chords.departure), angle[todo]
+            lower, upper = np.where(found < wanted, now, lower), np.where(found < wanted, upper, now)
+            with np.errstate(all="ignore"):
+                better = now * (wanted / found) ** (found / (now * chords.turn_by_end))
+            done = np.abs(better - now) <= 1e-9 * self._short * now
+            safe = done | ((lower < better) & (better < upper))
+            s[todo] = np.where(safe, better, (lower + upper) / 2)
+            going = ~done & (upper - lower > 4 * EPS * upper)
+            todo, lower, upper = todo[going], lower[going], upper[going]
+        raise ConvergenceError(f"No next collision found from ({x[todo[0]]}, {y[todo[0]]}).")
+
+
+def _horner(coefficients: Complexes, base: Complexes) -> Complexes:
+    total = np.full(base.shape, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total *= base
+        total += coefficient
+    return total
+
+
+def _resolve(radius: Callable[[Reals], Numbers], name: str) -> Complexes:
+    """c_n with r(x) = Re Σ c_n exp(inx), down to rounding."""
+    for n in 2 ** np.arange(8, 16):
+        x = 2 * np.pi * np.arange(n) / n
+        values = radius(x)
+        if np.iscomplexobj(values) or values.min() <= 0:
+            raise InputError(f"The radius of {name} must be real and positive at every angle.")
+        coefficients = 2 * scipy.fft.rfft(values, norm="forward")
+        coefficients[0] /= 2
+        coefficients[np.abs(coefficients) < 2 * EPS * values.max()] = 0
+        coefficients = np.trim_zeros(coefficients, "b")
+        if len(coefficients) < n // 4:
+            between = (x + 0.618 * x[1])[:: n // 256]  # off the grid, where an alias would show
+            series = _horner(coefficients, np.exp(1j * between)).real
+            if largest(series - radius(between)) < 1e-12 * values.max():
+                return coefficients
+    raise InputError(f"The radius of {name} must be smooth and have period 2π, and it is not.")

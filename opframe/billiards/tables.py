@@ -1,0 +1,177 @@
+"""Smooth convex tables, given by a polar radius."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from opframe.billiards.collisions import PHASE_SPACE, ChordLength, CollisionMap, InvariantDensity
+from opframe.billiards.curve import Curve
+from opframe.core.arrays import EPS, Reals
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError
+from opframe.core.formulas import Scalar, as_count, as_real
+from opframe.core.resources import progress, require_memory
+from opframe.core.values import Value
+from opframe.functions import nodes
+from opframe.functions.function import Function, FunctionLike
+from opframe.maps.map import Map
+
+_ANGLE = Domain(x=PHASE_SPACE.axes[0])
+_X, _Y = PHASE_SPACE.symbols
+
+
+class PolarTable(Value):
+    """The convex table with the boundary r(x) (cos x, sin x).
+
+    A collision is a pair (x, y): the polar angle x of the point that is hit, and the angle y from
+    the inward normal to the outgoing ray, positive towards growing x.
+
+    Parameters
+    ----------
+    radius
+        A smooth, positive function with period 2π: a number, a SymPy expression in a symbol named
+        x, or a vectorised callable.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from opframe import billiards
+    >>> egg = billiards.PolarTable(lambda x: 1 + 0.1 * np.cos(2 * x) + 0.02 * np.sin(3 * x))
+    >>> xs, ys = egg.orbit(1.0, 0.4, 100)
+    >>> xs.shape
+    (101,)
+    """
+
+    _radius: Function
+    _curve: Curve
+
+    def __init__(self, radius: FunctionLike) -> None:
+        self._set(_radius=Function(_ANGLE, radius))
+        self._radius._require_numeric()
+        self._set(_curve=Curve(self._radius, repr(self)))
+
+    @property
+    def phase_space(self) -> Domain:
+        """The collisions (x, y). The two grazing directions y = ±π/2 count as one."""
+        return PHASE_SPACE
+
+    @property
+    def collision_map(self) -> Map:
+        """The map T from a collision to the next. Densities move by composition with T⁻¹."""
+        return self._maps[1]
+
+    @property
+    def perimeter(self) -> float:
+        """The length of the boundary."""
+        return self._curve.perimeter
+
+    @property
+    def invariant_density(self) -> Function:
+        """The density that T preserves: cos y times arc length per angle, scaled to integral 1."""
+        return Function(PHASE_SPACE, InvariantDensity(self))
+
+    @property
+    def chord_length(self) -> Function:
+        """The length of the chord that leaves the collision (x, y)."""
+        return self._chord_length(1)
+
+    def flight_damping(self, attenuation: Scalar) -> Function:
+        """The weight exp(−a ℓ) for L = M C, where ℓ is the length of the chord that *arrives*."""
+        a = PHASE_SPACE._formula(attenuation, "The attenuation")
+        if a.has(_X, _Y):
+            raise InputError(f"The attenuation must not depend on the coordinates: {a}.")
+        decay = sp.Lambda(nodes.VALUE, sp.exp(-a * nodes.VALUE))
+        return Function._of(nodes.apply(decay, self._chord_length(-1)._node))
+
+    def boundary(self, x: ArrayLike) -> tuple[Reals, Reals]:
+        """The Cartesian coordinates of the boundary at the polar angles `x`."""
+        (angles,), shape = _ANGLE._read([x])
+        z = self._curve.jet(angles, 0)[0].reshape(shape)
+        return z.real[()], z.imag[()]
+
+    def orbit(self, x: ArrayLike, y: ArrayLike, steps: int) -> tuple[Reals, Reals]:
+        """The collisions from each start (x, y) on: entry ``[n, ...]`` is the n-th, n ≤ `steps`."""
+        points, shape = PHASE_SPACE._read([x, y])
+        count = as_count(steps, "steps", 0)
+        require_memory(16 * count * points[0].size, "This orbit", "Take fewer steps at a time.")
+        path = np.empty((2, count + 1, points[0].size))
+        path[:, 0] = points
+        with progress("orbit", count) as bar:
+            for n in range(count):
+                path[:, n + 1] = self.collision_map._apply(tuple(path[:, n]))
+                bar.update()
+        return path[0].reshape(count + 1, *shape), path[1].reshape(count + 1, *shape)
+
+    @functools.cached_property
+    def _maps(self) -> dict[int, Map]:
+        return {direction: CollisionMap(self, direction) for direction in (1, -1)}
+
+    def _chord_length(self, direction: int) -> Function:
+        map = self._maps[direction]
+        assert isinstance(map, CollisionMap)
+        return Function._of(ChordLength(PHASE_SPACE, map))
+
+    def _parts(self) -> tuple[object, ...]:
+        return (self._radius,)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_maps"}
+
+    def __repr__(self) -> str:
+        return f"PolarTable({self._radius._node!r})"
+
+    def _tex(self) -> str:
+        return f"r(x) = {self._radius._tex()}"
+
+
+@dataclass(frozen=True)
+class Circle(PolarTable):
+    """The unit disc. Its collision map (x + π − 2y, y), chords and density are formulas."""
+
+    def __post_init__(self) -> None:
+        super().__init__(1)
+
+    @property
+    def invariant_density(self) -> Function:
+        return Function(PHASE_SPACE, sp.pi / 2 * sp.cos(_Y))
+
+    @functools.cached_property
+    def _maps(self) -> dict[int, Map]:
+        forward = Map(PHASE_SPACE, (_X + sp.pi - 2 * _Y, _Y))
+        return {1: forward, -1: forward.inverse}
+
+    def _chord_length(self, direction: int) -> Function:
+        return Function(PHASE_SPACE, 2 * sp.cos(_Y))
+
+
+@dataclass(frozen=True)
+class Limacon(PolarTable):
+    """The table r(x) = 1 + δ cos(m x), which is convex for |δ| ≤ 1/(1 + m²)."""
+
+    delta: float
+    m: int = 3
+
+    def __post_init__(self) -> None:
+        self._set(delta=as_real(self.delta, "delta"), m=as_count(self.m, "m", 1))
+        most = 1 / (1 + self.m**2)
+        if abs(self.delta) > most * (1 + 4 * EPS):
+            raise InputError(f"{self!r} is not convex: it needs |delta| <= 1/(1 + m**2) = {most:g}.")
+        super().__init__(1 + self.delta * sp.cos(self.m * _X))
+
+
+@dataclass(frozen=True)
+class Ellipse(PolarTable):
+    """The ellipse with the semi-axes a (at x = 0) and b. Here too x is the polar angle."""
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        a, b = as_real(self.a, "The semi-axis a"), as_real(self.b, "The semi-axis b")
+        self._set(a=a, b=b)
+        if min(a, b) <= 0:
+            raise InputError(f"The semi-axes of {self!r} must be positive.")
+        super().__init__(a * b / sp.sqrt((b * sp.cos(_X)) ** 2 + (a * sp.sin(_X)) ** 2))

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, values, domains and the edge to SymPy."""

@@ -1,0 +1,49 @@
+"""Array types, and small tools on arrays."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.int64]
+#: Real or complex, as the data decide.
+Numbers: TypeAlias = NDArray[Any]
+#: One flat array for each axis of a domain.
+Points: TypeAlias = tuple[Reals, ...]
+
+EPS = float(np.finfo(float).eps)
+
+
+def norm(values: Numbers) -> float:
+    """The Euclidean norm of all entries."""
+    return float(np.linalg.norm(values.ravel()))
+
+
+def largest(values: Numbers) -> float:
+    """The largest modulus, or 0 for an empty array."""
+    return float(np.max(np.abs(values), initial=0.0))
+
+
+def chunks(total: int, step: int) -> Iterator[slice]:
+    """Consecutive slices of at most `step` items that cover `total` items."""
+    step = max(step, 1)
+    return (slice(start, min(start + step, total)) for start in range(0, total, step))
+
+
+def distance(a: Numbers, b: Numbers) -> float:
+    """‖a − b‖, without a temporary array of full size."""
+    a, b = a.reshape(-1), b.reshape(-1)
+    return float(np.linalg.norm([norm(a[part] - b[part]) for part in chunks(a.size, 2**18)]))
+
+
+def scattered(count: int, dimension: int) -> Reals:
+    """Fixed, evenly scattered points of the open unit cube, one row for each axis.
+
+    They are the multiples of a vector of irrationals, so they miss every symmetry line.
+    """
+    steps = 2.0 ** (-np.arange(1, dimension + 1) / (dimension + 1.0))
+    steps[0] = (np.sqrt(5) - 1) / 2
+    return np.asarray((0.3183 + np.outer(steps, np.arange(count))) % 1.0)

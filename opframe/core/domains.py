@@ -1,0 +1,199 @@
+"""Domains: products of periodic axes and intervals."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from opframe.core.arrays import EPS, Points, Reals, scattered
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import Scalar, as_formula, as_real, latex, text
+from opframe.core.values import Value
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Axis(Value):
+    """One coordinate's range."""
+
+    lower: sp.Expr
+    upper: sp.Expr
+
+    def __init__(self, lower: Scalar, upper: Scalar) -> None:
+        self._set(lower=_exact(lower, "The lower end"), upper=_exact(upper, "The upper end"))
+        if self._length <= 0:
+            raise InputError(f"{self!r} is empty: its lower end must be below its upper end.")
+
+    @functools.cached_property
+    def _ends(self) -> tuple[float, float]:
+        return float(self.lower), float(self.upper)
+
+    @property
+    def _length(self) -> float:
+        return self._ends[1] - self._ends[0]
+
+    def _fold(self, values: Reals) -> Reals:
+        """The same points, between the two ends."""
+        raise NotImplementedError
+
+    def _gap(self, a: Reals, b: Reals) -> Reals:
+        """a − b, the short way round."""
+        return a - b
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({text(self.lower)}, {text(self.upper)})"
+
+
+class Periodic(Axis):
+    """An axis whose ends are one point. Floats such as ``2 * numpy.pi`` are read as exact."""
+
+    def _fold(self, values: Reals) -> Reals:
+        lower, upper = self._ends
+        outside = (values < lower) | (values > upper)
+        if not outside.any():
+            return values
+        return np.where(outside, (values - lower) % self._length + lower, values)
+
+    def _gap(self, a: Reals, b: Reals) -> Reals:
+        return np.asarray(a - b - self._length * np.round((a - b) / self._length))
+
+    def _tex(self) -> str:
+        return rf"\left[{latex(self.lower)}, {latex(self.upper)}\right)_\mathrm{{per}}"
+
+
+class Interval(Axis):
+    """A closed interval."""
+
+    def _fold(self, values: Reals) -> Reals:
+        folded = np.clip(values, *self._ends)
+        outside = np.abs(values - folded) > 1e-12 * max(map(abs, self._ends))
+        if outside.any():
+            raise InputError(f"The value {values[outside][0]:.15g} lies outside {self!r}.")
+        return folded
+
+    def _tex(self) -> str:
+        return rf"\left[{latex(self.lower)}, {latex(self.upper)}\right]"
+
+
+def _exact(value: object, what: str) -> sp.Expr:
+    """An axis's end without floats, so that 2 * np.pi and 2 * sp.pi give one domain."""
+    formula, number = as_formula(value, what), as_real(value, what)
+    if not formula.has(sp.Float):
+        return formula
+    multiple = Fraction(number / math.pi).limit_denominator(64)
+    if abs(multiple * math.pi - number) <= 2 * EPS * abs(number) and abs(number) < 1e4:
+        return sp.Rational(multiple) * sp.pi
+    return sp.Rational(Fraction(repr(number)))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Domain(Value):
+    """A product of named axes, with the Lebesgue measure scaled to total 1.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> cylinder = of.Domain(x=of.Periodic(0, 1), p=of.Interval(-1, 1))
+    >>> cylinder.symbols
+    (x, p)
+    """
+
+    symbols: tuple[sp.Symbol, ...]
+    axes: tuple[Axis, ...]
+
+    def __init__(self, /, **axes: Axis) -> None:
+        if not axes:
+            raise InputError("A domain needs at least one axis, as in Domain(t=Interval(0, 1)).")
+        for name, axis in axes.items():
+            if not isinstance(axis, Periodic | Interval):
+                raise InputTypeError(f"Axis {name} must be Periodic or an Interval, not {axis!r}.")
+        symbols = tuple(sp.Symbol(name, real=True) for name in axes)
+        self._set(symbols=symbols, axes=tuple(axes.values()))
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes."""
+        return len(self.axes)
+
+    @property
+    def _is_torus(self) -> bool:
+        return all(isinstance(axis, Periodic) for axis in self.axes)
+
+    @property
+    def _frequencies(self) -> Reals:
+        """2π over each axis's length."""
+        return np.array([2 * math.pi / axis._length for axis in self.axes])
+
+    def _coordinates(self) -> tuple[sp.Symbol, ...]:
+        return self.symbols
+
+    def _formula(self, value: object, what: str) -> sp.Expr:
+        """`value` as a formula in which any symbol with a coordinate's name is that coordinate."""
+        formula = as_formula(value, what)
+        own = {symbol.name: symbol for symbol in self.symbols}
+        return formula.xreplace({s: own[s.name] for s in formula.free_symbols if s.name in own})
+
+    def _index(self, coordinate: object) -> int:
+        """The position of a coordinate, given as a symbol or by its name."""
+        names = [symbol.name for symbol in self.symbols]
+        if not isinstance(coordinate, sp.Symbol | str) or str(coordinate) not in names:
+            raise InputError(f"{coordinate!r} is not a coordinate of {self!r}.")
+        return names.index(str(coordinate))
+
+    def _read(self, coordinates: Sequence[ArrayLike]) -> tuple[Points, tuple[int, ...]]:
+        """A user's coordinates as flat arrays in the domain, and the shape they broadcast to."""
+        if len(coordinates) != self.dimension:
+            raise InputTypeError(
+                f"A point of {self!r} has {self.dimension} coordinates, not {len(coordinates)}."
+            )
+        arrays = [_real_array(c, s.name) for c, s in zip(coordinates, self.symbols, strict=True)]
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except ValueError:
+            shapes = " and ".join(str(array.shape) for array in arrays)
+            raise InputError(f"Coordinates of shapes {shapes} do not broadcast.") from None
+        return self._fold([np.broadcast_to(array, shape).ravel() for array in arrays]), shape
+
+    def _fold(self, points: Sequence[Reals]) -> Points:
+        return tuple(axis._fold(p) for axis, p in zip(self.axes, points, strict=True))
+
+    def _sample(self, count: int) -> Points:
+        """Fixed points, spread over the interior."""
+        rows = zip(self.axes, scattered(count, self.dimension), strict=True)
+        return tuple(axis._ends[0] + axis._length * row for axis, row in rows)
+
+    def __repr__(self) -> str:
+        pairs = zip(self.symbols, self.axes, strict=True)
+        return f"Domain({', '.join(f'{symbol}={axis!r}' for symbol, axis in pairs)})"
+
+    def _tex(self) -> str:
+        names = ", ".join(map(latex, self.symbols))
+        return rf"\left({names}\right) \in " + r" \times ".join(a._tex() for a in self.axes)
+
+
+def _real_array(values: ArrayLike, name: str) -> Reals:
+    array = np.asarray(values)
+    if array.dtype == object:
+        array = np.vectorize(as_real, otypes=[float])(array, f"The coordinate {name}")
+    if array.dtype.kind not in "biuf":
+        raise InputTypeError(f"The coordinate {name} must hold real numbers, not {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"The coordinate {name} holds NaN or infinity.")
+    return array.astype(float, copy=False)
+
+
+def require_domain(domain: object, what: str) -> Domain:
+    """Check the first argument of a constructor."""
+    if not isinstance(domain, Domain):
+        raise InputTypeError(f"{what} takes a Domain first, not {type(domain).__name__}.")
+    return domain
+
+
+def require_same_domain(a: object, of_a: Domain, b: object, of_b: Domain) -> None:
+    """Refuse to combine two things that live on different domains."""
+    if of_a != of_b:
+        raise InputError(f"The domains differ: {a!r} is on {of_a!r}, but {b!r} is on {of_b!r}.")

@@ -1,0 +1,44 @@
+"""The errors that opframe raises, and its one warning."""
+
+import inspect
+import warnings
+
+
+class OpframeError(Exception):
+    """The base of every error that opframe raises."""
+
+
+class InputError(OpframeError, ValueError):
+    """An argument has a value that cannot be used."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument is of a kind that cannot be used, such as a string for a formula."""
+
+
+class ConvergenceError(OpframeError, ArithmeticError, RuntimeError):
+    """An iteration did not reach its tolerance."""
+
+
+class SingularError(ConvergenceError, ValueError):
+    """An operator has no inverse, or none that can be computed to the tolerance."""
+
+
+class UnboundedError(OpframeError, ArithmeticError, ValueError):
+    """A norm that was asked for, or that the answer rests on, is infinite."""
+
+
+class TooLargeError(OpframeError, MemoryError):
+    """A request cannot fit in this machine's memory."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is returned although it falls short of its tolerance."""
+
+
+def warn_inaccurate(message: str) -> None:
+    """Give an `AccuracyWarning` that points at the first line outside opframe."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("opframe."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,136 @@
+"""The edge to SymPy: formulas and numbers come in checked, and go out compiled.
+
+Nothing here parses text. `sympify` evaluates a string as code, so it runs in strict mode only.
+"""
+
+import functools
+import numbers
+from collections.abc import Callable, Iterable
+from typing import SupportsComplex, SupportsFloat, TypeAlias
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from opframe.core.errors import InputError, InputTypeError
+
+#: A Python, NumPy or SymPy number, or a SymPy expression.
+Scalar: TypeAlias = complex | SupportsFloat | SupportsComplex
+
+
+def is_scalar(value: object) -> bool:
+    """Whether `value` is a number or a scalar SymPy expression."""
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "iufc"
+    if isinstance(value, sp.Expr):
+        return not (value.is_Matrix or isinstance(value, sp.Lambda))
+    return isinstance(value, numbers.Number)
+
+
+def reject_string(value: object, what: str) -> None:
+    """Refuse text where mathematics belongs."""
+    if isinstance(value, str | bytes):
+        raise InputTypeError(
+            f"{what} is the string {value!r}, and strings are never evaluated. "
+            "Give a number or a SymPy expression, such as sympy.cos(x)."
+        )
+
+
+def as_formula(value: object, what: str) -> sp.Expr:
+    """`value` as a finite SymPy expression."""
+    reject_string(value, what)
+    if not is_scalar(value):
+        raise InputTypeError(
+            f"{what} must be a number or a SymPy expression, not {type(value).__name__}."
+        )
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item()
+    formula = sp.sympify(int(value) if isinstance(value, bool) else value, strict=True)
+    if formula.has(sp.nan, sp.zoo) or formula.is_infinite:
+        raise InputError(f"{what} must be finite, not {text(formula).replace('nan', 'NaN')}.")
+    return formula
+
+
+def as_real(value: object, what: str) -> float:
+    """`value` as a finite float."""
+    formula = as_formula(value, what)
+    require_numeric(unknowns(formula), what)
+    number = complex(formula)
+    if number.imag:
+        raise InputError(f"{what} must be real, not {text(formula)}.")
+    return number.real
+
+
+def as_whole(value: object, what: str) -> sp.Expr:
+    """`value` as an integer, or as an expression that may stand for one."""
+    formula = as_formula(value, what)
+    if formula.is_Float and float(formula).is_integer():
+        return sp.Integer(int(formula))
+    if isinstance(value, bool) or formula.is_integer is False or formula.has(sp.Float):
+        raise InputError(f"{what} must be a whole number, not {value}.")
+    if formula.is_number and not formula.is_Integer:
+        raise InputError(f"{what} must be a whole number, not {value}.")
+    return formula
+
+
+def as_count(value: object, what: str, least: int) -> int:
+    """`value` as an integer that is at least `least`."""
+    formula = as_whole(value, what)
+    require_numeric(unknowns(formula), what)
+    if formula < least:
+        raise InputError(f"{what} must be at least {least}, not {value}.")
+    return int(formula)
+
+
+def as_tolerance(value: object) -> float:
+    """`value` as a relative tolerance that double precision can meet."""
+    tol = as_real(value, "tol")
+    if not 1e-14 <= tol < 1:
+        raise InputError(f"tol must lie between 1e-14 and 1, not {tol:g}.")
+    return tol
+
+
+def unknowns(formula: sp.Basic) -> set[sp.Basic]:
+    """The free symbols and the undefined functions of a formula."""
+    undefined = {f for f in formula.atoms(AppliedUndef) if not hasattr(f, "_imp_")}
+    return {*formula.free_symbols, *undefined}
+
+
+def require_numeric(symbols: Iterable[sp.Basic], what: object) -> None:
+    """Refuse a numerical job on `what` if it holds any of these unknowns."""
+    if names := sorted(map(str, symbols)):
+        raise InputError(
+            f"A numerical job needs numbers, but {what} has the free symbol"
+            f"{'s' * (len(names) > 1)} {', '.join(names)}. "
+            f"Substitute first, as in .subs({names[0]}, ...)."
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., object]:
+    """A NumPy function of `symbols` that evaluates `formula`."""
+    require_numeric(unknowns(formula) - set(symbols), text(formula))
+    # Floats print with 15 digits, and a double needs 17.
+    formula = formula.doit().xreplace({f: sp.Float(f, 17) for f in formula.atoms(sp.Float)})
+    try:
+        function: Callable[..., object] = sp.lambdify(
+            symbols, formula, modules=["scipy", "numpy"], dummify=True, cse=True
+        )
+    except (NotImplementedError, ValueError) as error:
+        raise InputError(f"{text(formula)} cannot be evaluated with NumPy and SciPy.") from error
+    return function
+
+
+def text(formula: sp.Basic) -> str:
+    """A formula as text, its floats without trailing zeros."""
+    return str(sp.sstr(formula, full_prec=False))
+
+
+def latex(formula: sp.Basic) -> str:
+    """A formula as LaTeX."""
+    return str(sp.latex(formula))
+
+
+def latex_word(word: str) -> str:
+    """A name from the user's program, safe to show in LaTeX."""
+    return r"\mathrm{" + word.strip("<>").replace("_", r"\_") + "}"

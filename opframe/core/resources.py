@@ -1,0 +1,53 @@
+"""The machine's memory, and progress bars."""
+
+import contextlib
+import functools
+import os
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from tqdm import tqdm
+
+from opframe.core.errors import TooLargeError
+
+
+@functools.cache
+def machine_memory() -> int:
+    """Bytes of physical memory or of the container's limit; 64 GB where the system will not say."""
+    limits = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits, default=64 * 10**9)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse a request for `size` bytes that cannot fit."""
+    if size > 0.8 * machine_memory():
+        raise TooLargeError(
+            f"{what} needs {_in_words(size)} of memory, and this machine has "
+            f"{_in_words(machine_memory())}. {remedy}"
+        )
+
+
+def _in_words(size: float) -> str:
+    for unit, factor in (("PB", 1e15), ("TB", 1e12), ("GB", 1e9)):
+        if size >= factor:
+            return f"{size / factor:.3g} {unit}"
+    return f"{size / 1e6:.3g} MB"
+
+
+def progress(label: str, total: float, show: bool = True) -> "tqdm[NoReturn]":
+    """A bar that shows on a terminal once the work has taken a second, and then clears itself."""
+    on_terminal = show and sys.stderr is not None and sys.stderr.isatty()
+    return tqdm(
+        desc=label,
+        total=total,
+        delay=1.0,
+        leave=False,
+        disable=not on_terminal or bool(os.environ.get("TQDM_DISABLE")),
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
+    )

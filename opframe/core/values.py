@@ -1,0 +1,130 @@
+"""The base of all immutable objects: equality, substitution and display."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Self, cast
+
+import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import as_formula, latex_word, require_numeric, unknowns
+
+
+class Value:
+    """An immutable object that equals another of its class when their parts are equal.
+
+    A dataclass's parts are its fields. Substitution rebuilds a value from its new parts through
+    the constructor, so whatever the constructor checks holds afterwards too.
+    """
+
+    def _parts(self) -> tuple[object, ...]:
+        assert dataclasses.is_dataclass(self)
+        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Self:
+        return type(self)(*parts)
+
+    def _set(self, **attributes: object) -> None:
+        """Set attributes while constructing a frozen object."""
+        self.__dict__.update(attributes)
+
+    def _coordinates(self) -> tuple[sp.Symbol, ...]:
+        """The symbols that are variables of this value, not parameters."""
+        return tuple(s for p in self._parts() if isinstance(p, Value) for s in p._coordinates())
+
+    def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
+        return isinstance(other, Value) and (
+            type(self) is type(other) and self._parts() == other._parts()
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._parts()))
+
+    def _tex(self) -> str:
+        return latex_word(repr(self))
+
+    def _latex(self, printer: object) -> str:
+        """The hook of `sympy.latex`."""
+        return self._tex()
+
+    def _repr_latex_(self) -> str:
+        """The hook of notebooks."""
+        return f"$\\displaystyle {self._tex()}$"
+
+
+class Parametric(Value):
+    """A value that may hold free symbols."""
+
+    @property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        """The parameters that have no value yet. Coordinates are not among them."""
+        return frozenset(s for s in self._unknowns() if isinstance(s, sp.Symbol))
+
+    def subs(self, old: object, new: object = None) -> Self:
+        """A copy with values for symbols: ``subs(mu, 0.9)`` or ``subs({mu: 0.9, n: 2})``.
+
+        A symbol may be given by its name. An undefined function takes a formula, as in
+        ``subs(w(y), sympy.cos(y))``. All replacements are made at once.
+        """
+        if new is not None:
+            pairs = [(old, new)]
+        elif isinstance(old, Mapping):
+            pairs = list(old.items())
+        elif isinstance(old, list | tuple):
+            pairs = list(old)
+        else:
+            raise InputTypeError("subs takes a symbol and its value, or a dict of them.")
+        rules = dict(rule for key, value in pairs for rule in self._rules(key, value))
+        return cast("Self", _substitute(self, rules))
+
+    def _rules(self, key: object, value: object) -> Iterator[tuple[sp.Basic, sp.Basic]]:
+        if isinstance(key, UndefinedFunction) and isinstance(value, sp.Lambda):
+            yield key, value
+            return
+        formula = as_formula(value, f"The value for {key}")
+        coordinates = {s.name: s for s in self._coordinates()}
+        if str(key) in coordinates:
+            raise InputError(f"{key} is a coordinate, not a parameter: it cannot be substituted.")
+        if isinstance(key, AppliedUndef):
+            yield key.func, sp.Lambda(key.args, formula)
+        elif isinstance(key, sp.Symbol):
+            yield key, formula
+        elif isinstance(key, str):
+            yield from ((s, formula) for s in self.free_symbols if s.name == key)
+        else:
+            raise InputTypeError(f"subs replaces symbols and undefined functions, not {key!r}.")
+
+    def _unknowns(self) -> set[sp.Basic]:
+        return set(_unknowns(self._parts())) - set(self._coordinates())
+
+    def _require_numeric(self) -> None:
+        require_numeric(self._unknowns(), self)
+
+
+def _unknowns(parts: Iterable[object]) -> Iterator[sp.Basic]:
+    for part in parts:
+        if isinstance(part, Parametric):
+            yield from part._unknowns()
+        elif isinstance(part, sp.Basic):
+            yield from unknowns(part)
+        elif isinstance(part, tuple):
+            yield from _unknowns(part)
+
+
+def _substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
+    if isinstance(part, sp.Basic):
+        functions = {f: g for f, g in rules.items() if isinstance(f, UndefinedFunction)}
+        result = part.subs({s: v for s, v in rules.items() if s not in functions}, simultaneous=True)
+        for function, formula in functions.items():
+            result = result.replace(function, formula).doit()
+        return result
+    if isinstance(part, tuple):
+        return tuple(_substitute(item, rules) for item in part)
+    if isinstance(part, Parametric):
+        old = part._parts()
+        new = tuple(_substitute(item, rules) for item in old)
+        return part if new == old else part._rebuild(new)
+    return part

@@ -1,0 +1,150 @@
+"""The public face of a function on a domain."""
+
+from collections.abc import Callable, Sequence
+from typing import Self, TypeAlias
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from opframe.core.arrays import Numbers
+from opframe.core.callables import Routine
+from opframe.core.domains import Domain, require_domain, require_same_domain
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import Scalar, is_scalar, latex, reject_string
+from opframe.core.values import Parametric
+from opframe.functions import nodes
+from opframe.functions.nodes import Node
+from opframe.functions.support import Support
+from opframe.maps.cloud import Cloud
+
+#: A number, a SymPy expression, a vectorised callable or a `Function`.
+FunctionLike: TypeAlias = Scalar | Callable[..., object]
+
+
+class Function(Parametric):
+    """A function on a domain. Functions add, multiply, scale, and evaluate on arrays.
+
+    Parameters
+    ----------
+    domain
+        Where the function lives. On a periodic axis it repeats what it is between the two ends.
+    value
+        A number, a SymPy expression in ``domain.symbols``, or a vectorised callable that takes
+        one array for each axis.
+    support
+        A (lower, upper) pair for each axis, or None for a whole axis. The function is zero outside
+        this box and `value` is not evaluated there. Quadrature expects jumps and root
+        singularities at the edges of the box and of the domain, and nowhere else.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> unit = of.Domain(t=of.Interval(0, 1))
+    >>> (t,) = unit.symbols
+    >>> ramp = of.Function(unit, t, support=(0, 0.5))
+    >>> (2 * ramp + 1)([0.25, 0.75])
+    array([1.5, 1. ])
+    """
+
+    __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
+    _node: Node
+
+    def __init__(
+        self,
+        domain: Domain,
+        value: FunctionLike,
+        support: Sequence[Sequence[Scalar] | Scalar | None] | None = None,
+    ) -> None:
+        self._set(_node=as_node(require_domain(domain, "Function"), value, support))
+
+    @classmethod
+    def _of(cls, node: Node) -> Self:
+        function = object.__new__(cls)
+        function._set(_node=node)
+        return function
+
+    @property
+    def domain(self) -> Domain:
+        """Where the function lives."""
+        return self._node.domain
+
+    @property
+    def formula(self) -> sp.Expr | None:
+        """The function as a SymPy expression, or None if it has no closed form."""
+        return self._node.formula
+
+    def __call__(self, *coordinates: ArrayLike) -> Numbers:
+        """The values at points. The coordinates broadcast against each other."""
+        points, shape = self.domain._read(coordinates)
+        return np.array(self._node.evaluate(Cloud(points))).reshape(shape)[()]
+
+    def _combine(self, how: Callable[[Node, Node], Node], other: object) -> "Function":
+        reject_string(other, "An operand")
+        if isinstance(other, Function):
+            require_same_domain(self, self.domain, other, other.domain)
+        elif not is_scalar(other):
+            return NotImplemented  # type: ignore[no-any-return]
+        return Function._of(how(self._node, as_node(self.domain, other)))
+
+    def __add__(self, other: "Function | Scalar") -> "Function":
+        return self._combine(nodes.add, other)
+
+    def __mul__(self, other: "Function | Scalar") -> "Function":
+        return self._combine(nodes.multiply, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Function":
+        return self * -1
+
+    def __sub__(self, other: "Function | Scalar") -> "Function":
+        return self._combine(_subtract, other)
+
+    def __rsub__(self, other: Scalar) -> "Function":
+        return -self + other
+
+    def __truediv__(self, other: "Function | Scalar") -> "Function":
+        return self._combine(_divide, other)
+
+    def _parts(self) -> tuple[object, ...]:
+        return (self._node,)
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Self:
+        assert isinstance(parts[0], Node)
+        return self._of(parts[0])
+
+    def __repr__(self) -> str:
+        return f"Function({self._node!r})"
+
+    def _tex(self) -> str:
+        formula = self.formula
+        plain = formula is not None and not formula.has(sp.Piecewise, sp.Mod)
+        return latex(formula) if plain else self._node._tex()
+
+
+def _subtract(a: Node, b: Node) -> Node:
+    return nodes.add(a, nodes.multiply(nodes.constant(b.domain, -1), b))
+
+
+def _divide(a: Node, b: Node) -> Node:
+    value = nodes.constant_value(b)
+    if value is not None and value.is_zero:
+        raise InputError("A function cannot be divided by zero.")
+    return nodes.multiply(a, nodes.reciprocal(b))
+
+
+def as_node(domain: Domain, value: object, box: object = None) -> Node:
+    """Anything that stands for a function on `domain`, as a tree."""
+    support = Support.read(domain, box)
+    if isinstance(value, Function):
+        require_same_domain(value, value.domain, "what it is used with", domain)
+        return nodes.multiply(value._node, nodes.Formula(domain, support, sp.S.One))
+    if isinstance(value, sp.Lambda) and len(value.variables) == domain.dimension:
+        value = value(*domain.symbols)
+    if isinstance(value, Parametric | sp.FunctionClass):
+        raise InputTypeError(f"{value!r} is not a function on {domain!r}.")
+    if callable(value) and not is_scalar(value):
+        return nodes.Sampled(domain, support, Routine.of(value, support.sample(4)))
+    return nodes.Formula(domain, support, domain._formula(value, "A function"))

@@ -1,0 +1,1 @@
+"""Galerkin schemes: the rules that discretise an expression, and the solvers."""

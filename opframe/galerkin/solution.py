@@ -1,0 +1,51 @@
+"""The result of a Galerkin solve."""
+
+from dataclasses import dataclass
+
+from opframe.bases.fourier import Fourier, Series
+from opframe.core.arrays import Complexes
+from opframe.functions.function import Function
+from opframe.operators.algebra import Operator
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Solution:
+    """The solution of P A f = P f0 in the span of a basis, as `Galerkin.solve` returns it.
+
+    Attributes
+    ----------
+    function
+        The solution f.
+    residual
+        ‖P f0 − P A f‖ / ‖P f0‖, recomputed from the returned coefficients.
+    iterations
+        The number of GMRES steps; the most for any block; 0 if the system was solved directly.
+    quadrature_error
+        The estimated error in P f0 and P A f from quadrature, relative to ‖f0‖.
+    operator, source, basis
+        A, f0 and the basis.
+    """
+
+    function: Series
+    residual: float
+    iterations: int
+    quadrature_error: float
+    operator: Operator
+    source: Function
+    basis: Fourier
+
+    @property
+    def coefficients(self) -> Complexes:
+        """The coefficients of `function`, read-only, in the shape of the basis."""
+        return self.function.coefficients
+
+    @property
+    def with_tail(self) -> Function:
+        """f + (I − P) f0. For A = I − L this solves (I − P L P) f = f0, with f0 not projected."""
+        return self.function + self.source - self.basis.project(self.source)
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution({self.basis!r}, residual={self.residual:.1e}, "
+            f"iterations={self.iterations}, quadrature_error={self.quadrature_error:.1e})"
+        )

@@ -1,0 +1,131 @@
+"""Linear systems with a section: sparse elimination where it is cheap, and else GMRES."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from opframe.core.arrays import Complexes, norm
+from opframe.core.errors import ConvergenceError, SingularError
+from opframe.core.resources import progress
+from opframe.galerkin.sections import Section, probe
+
+MOST_ITERATIONS = 20_000
+#: Bytes for the Krylov vectors. Within it the restart length doubles whenever progress is slow.
+_KRYLOV_MEMORY = 2**29
+
+
+class Solver:
+    """Solves A x = b with a square section A, or with its adjoint."""
+
+    def __init__(self, section: Section, name: str) -> None:
+        self.section, self.name = section, name
+        # Every composition keeps constants, so a lack of damping shows there, and at once.
+        at = section.columns.locate(np.zeros((len(section.columns.reach), 1), np.int64))[0]
+        if at >= 0:
+            constant = section.columns.zeros()
+            constant[at] = 1
+            if norm(section.apply(constant)) <= min(section.error, 1e-9) + 1e-14 * self._scale:
+                raise SingularError(
+                    f"{name} is singular: it sends the constant function to zero. "
+                    "(I - L) f = f0 needs some loss: a damping below 1."
+                )
+
+    @property
+    def _scale(self) -> float:
+        """The size of the smallest term, which is what cancellation is measured by."""
+        terms = getattr(self.section, "terms", [])
+        return min((abs(c) * part.size for c, part in terms), default=0.0)
+
+    @functools.cached_property
+    def _factors(self) -> "scipy.sparse.linalg.SuperLU[np.complex128] | None":
+        """The LU factors, if they are sure to be small: a shift has no fill."""
+        n, entries = self.section.columns.size, self.section.entries
+        if entries > 2 * n and not (n <= 4096 and entries <= 64 * n):
+            return None
+        try:
+            return scipy.sparse.linalg.splu(self.section.sparse(), panel_size=1, relax=1)
+        except RuntimeError as error:
+            raise SingularError(f"{self.name} is singular in this basis.") from error
+
+    def solve(
+        self, b: Complexes, target: float, limit: int = MOST_ITERATIONS, adjoint: bool = False
+    ) -> tuple[Complexes, float, int]:
+        """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations."""
+        apply = self.section.adjoint if adjoint else self.section.apply
+        if self._factors is None:
+            return self._iterate(apply, b, target, limit)
+        x = self._factors.solve(b, trans="H" if adjoint else "N")
+        with np.errstate(all="ignore"):
+            residual, size = norm(b - apply(x)), norm(x)
+        if not residual <= target:
+            raise SingularError(
+                f"{self.name} is too close to singular for this tol: the solution is "
+                f"{size / norm(b):.1e} times the source, and leaves a residual of "
+                f"{residual / norm(b):.1e}. Check that the damping is below 1, or raise tol."
+            )
+        return x, residual, 0
+
+    def _iterate(
+        self, apply: Callable[[Complexes], Complexes], b: Complexes, target: float, limit: int
+    ) -> tuple[Complexes, float, int]:
+        n = b.size
+        matrix = scipy.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.complex128)
+        longest = min(n, max(20, min(640, _KRYLOV_MEMORY // (16 * n))))
+        x, r, restart, count = np.zeros(n, complex), b, min(40, longest), 0
+        start = residual = norm(b)
+        if start <= target:
+            return x, residual, 0
+        with progress("solving", math.log(start / target)) as bar:
+
+            def step(relative: float) -> None:
+                nonlocal count
+                count += 1
+                bar.update(math.log(start / max(relative * residual, target)) - bar.n)
+
+            while residual > target:
+                correction, _ = scipy.sparse.linalg.gmres(
+                    matrix,
+                    r,
+                    rtol=0.0,
+                    atol=0.9 * target,
+                    restart=min(restart, limit - count),
+                    maxiter=1,
+                    callback=step,
+                    callback_type="pr_norm",
+                )
+                x += correction
+                r = b - apply(x)
+                gain, residual = norm(r) / residual, norm(r)
+                # At this rate, would ten times the limit be enough?
+                hopeless = not gain ** (10 * limit / restart) * residual < target
+                if not residual <= target and (count >= limit or (hopeless and restart == longest)):
+                    raise ConvergenceError(
+                        f"GMRES stalled on {self.name}: after {count} iterations the residual is "
+                        f"{residual / start:.1e}, not {target / start:.1e}. The system may be "
+                        "singular or nearly so: check that the damping is below 1, or raise tol "
+                        "or max_iterations."
+                    )
+                if gain > 0.8:
+                    restart = min(2 * restart, longest)
+        return x, residual, count
+
+
+class Inverse(Section):
+    """The inverse of a square section."""
+
+    def __init__(self, section: Section, name: str, tol: float) -> None:
+        self.rows, self.columns = section.columns, section.rows
+        self._solver, self._tol = Solver(section, name), tol
+        v = probe(self.columns)
+        self.size = norm(self.apply(v)) / norm(v)
+        self.error = self.size * (self.size * section.error + tol)
+
+    def apply(self, v: Complexes) -> Complexes:
+        return self._solver.solve(v, self._tol * norm(v))[0]
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        return self._solver.solve(v, self._tol * norm(v), adjoint=True)[0]

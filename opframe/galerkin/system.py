@@ -1,0 +1,76 @@
+"""The linear system of a Galerkin scheme, solved block by block where it falls into blocks."""
+
+import math
+from typing import NamedTuple
+
+from opframe.bases.coefficients import Expansion
+from opframe.bases.modes import Modes
+from opframe.core.arrays import Complexes, chunks, norm
+from opframe.core.resources import progress
+from opframe.galerkin.assembly import Assembler
+from opframe.galerkin.solvers import Solver
+from opframe.operators.algebra import Operator
+
+#: The number of unknowns that are solved together. A slab of this size stays in the cache.
+_SLAB = 2**16
+
+
+class Outcome(NamedTuple):
+    """Flat coefficients; the residual and quadrature's share of A x are relative to the source."""
+
+    coefficients: Complexes
+    residual: float
+    iterations: int
+    quadrature_error: float
+
+
+class System:
+    """P A P x = b. Constructing it does the set-up, and finds a plainly singular A."""
+
+    def __init__(self, assembler: Assembler, operator: Operator, modes: Modes) -> None:
+        self._assembler, self._operator, self._modes = assembler, operator, modes
+        large = modes.size > _SLAB and modes.listed is None
+        self._axis = assembler.kept_axis(operator, modes) if large else None
+        if self._axis is None:
+            modes.require_room(32)
+        self._solver(self._slab(0, 0))
+
+    def _slab(self, lower: int, upper: int) -> Modes:
+        slab = self._modes if self._axis is None else self._modes.between(self._axis, lower, upper)
+        assert slab is not None
+        return slab
+
+    def _solver(self, slab: Modes) -> Solver:
+        return Solver(self._assembler.section(self._operator, slab, self._axis), repr(self._operator))
+
+    def solve(self, source: Expansion, tol: float, limit: int) -> Outcome:
+        outcome, settled = self._solve(source, tol / 4, limit)
+        # Weak damping makes the solution large, and with it the effect of a quadrature error.
+        excess, assembler = outcome.quadrature_error / tol, self._assembler
+        if settled and excess > 0.5 and assembler.tol > 2e-14:
+            assembler.tighten(max(assembler.tol / (8 * excess), 1e-14))
+            outcome, _ = self._solve(source, tol / 4, limit)
+        return outcome
+
+    def _solve(self, source: Expansion, tol: float, limit: int) -> tuple[Outcome, bool]:
+        """The outcome, and whether each quadrature met its own tolerance."""
+        modes, axis, b = self._modes, self._axis, source.coefficients
+        size, x = norm(b), modes.zeros()
+        residual, drift, iterations, settled = 0.0, 0.0, 0, True
+        rows = 1 if axis is None else modes.shape[axis]
+        with progress("blocks", rows, show=rows > 1) as bar:
+            for part in chunks(rows, _SLAB * rows // modes.size):
+                first = modes.lower[axis or 0]
+                slab = self._slab(first + part.start, first + part.stop - 1)
+                solver, piece = self._solver(slab), modes.transfer(b, slab)
+                # Half of the squared residual is shared out by source, and half by size.
+                target = tol * math.sqrt((norm(piece) ** 2 + size**2 * slab.size / modes.size) / 2)
+                found, its_residual, count = solver.solve(piece, target, limit)
+                where = ... if axis is None else (slice(None),) * axis + (part,)
+                x.reshape(modes.shape)[where] = found.reshape(slab.shape)
+                residual, iterations = math.hypot(residual, its_residual), max(iterations, count)
+                drift = math.hypot(drift, solver.section.error * norm(found))
+                settled &= solver.section.relative_error <= 2 * self._assembler.tol
+                bar.update(part.stop - part.start)
+        outcome = Outcome(x, residual / (size or 1.0), iterations, drift / (source.size or 1.0))
+        return outcome, settled

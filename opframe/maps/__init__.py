@@ -1,0 +1,1 @@
+"""Maps of a domain into itself."""

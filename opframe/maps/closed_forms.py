@@ -1,0 +1,85 @@
+"""Formulas for the inverse, the composition and the iterates of maps that have formulas."""
+
+from typing import TypeAlias
+
+import sympy as sp
+
+from opframe.core.domains import Axis, Domain, Periodic
+
+Formulas: TypeAlias = tuple[sp.Expr, ...]
+
+
+def is_periodic(formula: sp.Expr, symbol: sp.Symbol, axis: Axis, modulo: sp.Expr = 0) -> bool:
+    """Whether a step of one period is seen to change `formula` by a multiple of `modulo` only."""
+    step = sp.expand(formula.subs(symbol, symbol + axis.upper - axis.lower)) - sp.expand(formula)
+    return bool(step == 0 or (modulo != 0 and sp.expand(step / modulo).is_integer))
+
+
+def is_whole_periods(formula: sp.Expr, axis: Axis) -> bool:
+    """Whether a displacement by `formula` is seen to move no point of the axis."""
+    periods = sp.simplify(formula / (axis.upper - axis.lower))
+    return bool(periods.is_zero or (isinstance(axis, Periodic) and periods.is_integer))
+
+
+def substitute(domain: Domain, formula: sp.Expr, inner: Formulas, modulo: sp.Expr = 0) -> sp.Expr:
+    """formula ∘ inner, up to multiples of `modulo`.
+
+    A formula holds between the ends of each axis. Unless it is periodic, an argument that may
+    leave that range is folded back into it.
+    """
+    arguments = {}
+    for symbol, axis, value in zip(domain.symbols, domain.axes, inner, strict=True):
+        stays = value == symbol or not isinstance(axis, Periodic)
+        if not stays and not is_periodic(formula, symbol, axis, modulo):
+            value = sp.Mod(value - axis.lower, axis.upper - axis.lower, evaluate=False) + axis.lower
+        arguments[symbol] = value
+    return formula.subs(arguments, simultaneous=True)
+
+
+def compose(domain: Domain, outer: Formulas, inner: Formulas) -> Formulas:
+    """outer ∘ inner."""
+    periods = [a.upper - a.lower if isinstance(a, Periodic) else 0 for a in domain.axes]
+    pairs = zip(outer, periods, strict=True)
+    return tuple(_tidy(substitute(domain, formula, inner, period)) for formula, period in pairs)
+
+
+def invert(domain: Domain, formulas: Formulas) -> Formulas | None:
+    """A candidate for the inverse of z ↦ B z + g(z), if the nonlinear part g is triangular.
+
+    Then z = B⁻¹(u − g(z)) is solved by a few rounds of substitution. That covers affine maps,
+    twists and kicked maps. The caller checks that the candidate undoes the map on the domain.
+    """
+    z, u = sp.Matrix(domain.symbols), sp.Matrix([sp.Dummy(real=True) for _ in formulas])
+    linear = sp.Matrix([[_slope(f, s, domain.symbols) for s in z] for f in formulas])
+    if linear.det() == 0:
+        return None
+    step = (linear.inv() * (u - sp.Matrix(formulas) + linear * z)).applyfunc(_tidy)
+    guess = step
+    for _ in formulas:
+        guess = step.subs(dict(zip(z, guess, strict=True)), simultaneous=True).applyfunc(_tidy)
+    return None if guess.has(*z) else tuple(guess.subs(dict(zip(u, z, strict=True))))
+
+
+def iterate(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
+    """The n-th iterate, for n ≥ 0 or a symbol; None where no closed form is known."""
+    moves = tuple(_tidy(f - s) for f, s in zip(formulas, domain.symbols, strict=True))
+    moved = [s for s, move in zip(domain.symbols, moves, strict=True) if move != 0]
+    if not any(move.has(*moved) for move in moves):
+        # Each step is the same translation, as for a twist or a rotation.
+        return tuple(_tidy(s + n * move) for s, move in zip(domain.symbols, moves, strict=True))
+    if not n.is_Integer:
+        return None
+    result = domain.symbols
+    for _ in range(n):
+        result = compose(domain, formulas, result)
+    return result
+
+
+def _slope(formula: sp.Expr, symbol: sp.Symbol, symbols: Formulas) -> sp.Expr:
+    """The constant coefficient of `symbol`."""
+    slopes = (term / symbol for term in sp.Add.make_args(_tidy(formula)))
+    return sp.Add(*(slope for slope in slopes if not slope.has(*symbols)))
+
+
+def _tidy(formula: sp.Expr) -> sp.Expr:
+    return sp.expand_mul(formula)

@@ -1,0 +1,31 @@
+"""Points that remember where maps have sent them."""
+
+from opframe.core.arrays import Points
+from opframe.maps.map import Map, steps
+
+
+class Cloud:
+    """Points of a domain, with the images that have been found so far.
+
+    In w₁ · (w₂ ∘ φ) · (f ∘ φ²) the map is then applied twice, not three times. A quadrature on a
+    map's graph records the images that it knows, and the map is not applied at all.
+    """
+
+    def __init__(self, points: Points) -> None:
+        self.points = points
+        self.size = points[0].size
+        self._images: dict[Map, Cloud] = {}
+
+    def record(self, step: Map, image: "Cloud") -> None:
+        self._images[step] = image
+
+    def image(self, map: Map) -> "Cloud":
+        path = steps(map)
+        if len(path) > 64:  # too many stations to keep
+            return Cloud(map._apply(self.points))
+        cloud = self
+        for step in path:
+            if step not in cloud._images:
+                cloud.record(step, Cloud(step._apply(cloud.points)))
+            cloud = cloud._images[step]
+        return cloud

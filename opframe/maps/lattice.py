@@ -1,0 +1,88 @@
+"""Affine maps of a torus with an integer matrix: those that send Fourier modes to modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from opframe.core.arrays import EPS, Integers, Numbers
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class LatticeMap:
+    """t ↦ N t + τ, with each coordinate t in units of its period.
+
+    Composition with it sends the mode e_k to exp(2πi k·τ) e_(Nᵀk).
+    """
+
+    matrix: sp.ImmutableMatrix
+    shift: sp.ImmutableMatrix
+
+    @classmethod
+    def identity(cls, dimension: int) -> "LatticeMap":
+        return cls(sp.ImmutableMatrix.eye(dimension), sp.ImmutableMatrix.zeros(dimension, 1))
+
+    @classmethod
+    def find(cls, domain: Domain, formulas: tuple[sp.Expr, ...]) -> "LatticeMap | None":
+        """The lattice form of these formulas, if they have one."""
+        if not domain._is_torus:
+            return None
+        periods = sp.diag(*(axis.upper - axis.lower for axis in domain.axes))
+        image = periods.inv() * sp.Matrix(formulas)
+        matrix = (image.jacobian(domain.symbols) * periods).applyfunc(_nearest_integer)
+        # Mod and floor have a constant slope too, but they jump.
+        affine = all(f.is_polynomial(*domain.symbols) for f in formulas)
+        if not affine or not all(entry.is_Integer for entry in matrix):
+            return None
+        shift = image.subs(dict.fromkeys(domain.symbols, 0))
+        return cls(sp.ImmutableMatrix(matrix), sp.ImmutableMatrix(shift))
+
+    def after(self, other: "LatticeMap") -> "LatticeMap":
+        return LatticeMap(self.matrix * other.matrix, self.matrix * other.shift + self.shift)
+
+    def power(self, n: int) -> "LatticeMap":
+        """The n-th iterate, for n ≥ 1."""
+        if n == 1:
+            return self
+        half = self.power(n // 2)
+        return half.after(half).after(self) if n % 2 else half.after(half)
+
+    def keeps(self, axis: int) -> bool:
+        """Whether every mode keeps its index along `axis`."""
+        return all(entry == int(row == axis) for row, entry in enumerate(self.matrix[:, axis]))
+
+    def _action(self, reach: int) -> Integers:
+        if max(map(abs, self.matrix)) * max(reach, 1) >= 2**58:
+            raise InputError("This power of the map moves indices beyond 2**58. Use a lower one.")
+        return np.array(self.matrix.T.tolist(), dtype=np.int64)
+
+    def bounds(self, lower: Sequence[int], upper: Sequence[int]) -> tuple[Integers, Integers]:
+        """The smallest box that holds the image of a box of indices."""
+        action = self._action(max(map(abs, (*lower, *upper))))
+        a, b = action * np.array(lower), action * np.array(upper)
+        return np.minimum(a, b).sum(axis=1), np.maximum(a, b).sum(axis=1)
+
+    def move(self, indices: Integers) -> tuple[Integers, Numbers]:
+        """Where the modes with these indices (one row an axis) go, and the factors they gain."""
+        turns = np.zeros(indices.shape[1])
+        for row, shift in zip(indices, self.shift, strict=True):
+            turns += row * float(Fraction(str(shift.evalf(40))) % 1)
+        moved = self._action(int(np.abs(indices).max(initial=1))) @ indices
+        halves = (2 * turns).astype(np.int64)
+        if np.array_equal(halves, 2 * turns):
+            return moved, 1.0 - 2 * (halves & 1)
+        return moved, np.exp(2j * np.pi * (turns % 1))
+
+
+def _nearest_integer(entry: sp.Expr) -> sp.Expr:
+    """An entry that is an integer up to the rounding of its floats, as that integer."""
+    entry = sp.expand(entry)
+    if entry.is_number and entry.has(sp.Float) and entry.is_real:
+        nearest = round(float(entry))
+        if abs(float(entry) - nearest) <= 4 * EPS * abs(nearest):
+            return sp.Integer(nearest)
+    return entry

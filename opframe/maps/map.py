@@ -1,0 +1,363 @@
+"""The map interface, and products of powers of maps."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Self, TypeAlias, overload
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from opframe.core.arrays import Points, Reals, largest
+from opframe.core.callables import Routine, differentiate, evaluate, evaluate_several
+from opframe.core.domains import Domain, require_domain, require_same_domain
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import Scalar, as_whole, compiled, latex, latex_word, text
+from opframe.core.values import Parametric
+from opframe.maps import closed_forms
+from opframe.maps.closed_forms import Formulas
+from opframe.maps.lattice import LatticeMap
+
+Rule: TypeAlias = Scalar | Sequence[Scalar] | Callable[..., object]
+
+
+class Graph(NamedTuple):
+    """Points of a map's graph, as `Map.graph` returns them.
+
+    Attributes
+    ----------
+    points, images
+        z(u) and φ(z(u)), each with one array for each axis.
+    jacobian
+        |det ∂z/∂u|.
+    """
+
+    points: tuple[Reals, ...]
+    images: tuple[Reals, ...]
+    jacobian: Reals
+
+
+class Map(Parametric):
+    """A map of a domain into itself. ``phi @ psi`` is φ ∘ ψ, and ``phi**n`` is an iterate.
+
+    Parameters
+    ----------
+    domain
+        Where the map acts. Values on a periodic axis count modulo the period.
+    rule
+        One SymPy expression for each axis, or a vectorised callable that takes and returns one
+        array for each axis.
+    inverse
+        The inverse as a rule or a `Map`; it is checked on sample points before its first use.
+        Affine maps, twists and kicked maps with formulas find their own.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> torus = of.Domain(x=of.Periodic(0, 1), y=of.Periodic(0, 1))
+    >>> x, y = torus.symbols
+    >>> cat = of.Map(torus, (2 * x + y, x + y))
+    >>> (cat**-2).formulas
+    (2*x - 3*y, -3*x + 5*y)
+    """
+
+    domain: Domain
+    _rule: Formulas | Routine
+    _given_inverse: "Map | None"
+
+    def __init__(self, domain: Domain, rule: Rule, inverse: "Rule | Map | None" = None) -> None:
+        self._set(domain=require_domain(domain, "Map"), _rule=_read_rule(domain, rule))
+        if inverse is not None and not isinstance(inverse, Map):
+            inverse = Map(domain, inverse)
+            inverse._set(_given_inverse=Map(domain, rule))
+        self._set(_given_inverse=inverse)
+        if inverse is not None:
+            require_same_domain("the map", domain, inverse, inverse.domain)
+
+    @overload
+    def __call__(self, t: ArrayLike, /) -> Reals: ...
+    @overload
+    def __call__(self, x: ArrayLike, y: ArrayLike, /, *more: ArrayLike) -> tuple[Reals, ...]: ...
+    def __call__(self, *coordinates: ArrayLike) -> Reals | tuple[Reals, ...]:
+        """The images of points: one array for each axis, or a bare array in one dimension."""
+        points, shape = self.domain._read(coordinates)
+        images = tuple(np.array(p).reshape(shape)[()] for p in self._apply(points))
+        return images[0] if len(images) == 1 else images
+
+    @property
+    def formulas(self) -> tuple[sp.Expr, ...] | None:
+        """One SymPy expression for each axis, or None if the map has no closed form."""
+        return None if isinstance(self._rule, Routine) else self._rule
+
+    @property
+    def inverse(self) -> "Map":
+        """The inverse map."""
+        if isinstance(self._inverse_or_reason, str):
+            raise InputError(self._inverse_or_reason)
+        return self._inverse_or_reason
+
+    def jacobian(self, *coordinates: ArrayLike) -> Reals:
+        """The derivative at points: entry ``[i, j, ...]`` is ∂φ_i/∂z_j.
+
+        It is exact for formulas, and found by finite differences for a callable. A subclass that
+        knows the derivative may override this method.
+        """
+        points, shape = self.domain._read(coordinates)
+        axes = range(self.domain.dimension)
+        entries = [[self._partial(i, j, points) for j in axes] for i in axes]
+        return np.array(entries).reshape(len(axes), len(axes), *shape)
+
+    def graph(self, *u: Reals) -> Graph | None:
+        """An extension point: a parametrisation of the graph that suits quadrature.
+
+        Override it where points and their images are smoother, or cheaper, as functions of some
+        other variable u than the images are as functions of the points. As u runs over the
+        domain, z(u) must cover the domain once. The default offers nothing.
+        """
+        return None
+
+    def __matmul__(self, other: "Map") -> "Map":
+        if not isinstance(other, Map):
+            return NotImplemented
+        require_same_domain(self, self.domain, other, other.domain)
+        return chain(self.domain, (*other._factors, *self._factors))
+
+    def __pow__(self, n: Scalar) -> "Map":
+        n = as_whole(n, "The power of a map")
+        if n.is_negative:
+            return self.inverse**-n
+        if len(self._factors) == 1:
+            ((base, m),) = self._factors
+            return chain(self.domain, [(base, m * n)])
+        return chain(self.domain, self._factors * int(n) if n.is_Integer else [(self, n)])
+
+    @property
+    def _factors(self) -> tuple[tuple["Map", sp.Expr], ...]:
+        """The maps that this one is made of, with their exponents, in the order they act."""
+        return ((self, sp.S.One),)
+
+    @functools.cached_property
+    def _lattice(self) -> LatticeMap | None:
+        return None if self.formulas is None else LatticeMap.find(self.domain, self.formulas)
+
+    @functools.cached_property
+    def _inverse_or_reason(self) -> "Map | str":
+        given = self._given_inverse
+        if given is not None:
+            if self._undoes(given):
+                vars(given).setdefault("_inverse_or_reason", self)
+                return given
+            return f"The inverse given for {self!r} is wrong: {given!r} does not undo it."
+        lattice = self._lattice
+        if lattice is not None and abs(lattice.matrix.det()) != 1:
+            return f"{self!r} has no inverse: it is not one-to-one."
+        formulas = self.formulas and closed_forms.invert(self.domain, self.formulas)
+        if formulas:
+            found = Map(self.domain, formulas)
+            if self._undoes(found):
+                found._set(_inverse_or_reason=self)
+                return found
+        return f"No inverse of {self!r} is known. If it has one, pass it as Map(..., inverse=)."
+
+    def _undoes(self, other: "Map") -> bool:
+        """Whether both round trips return: on sample points, or else by the formulas."""
+        axes = self.domain.axes
+        if self._unknowns() or other._unknowns():
+            return self.formulas is None or other.formulas is None or _cancel(self, other)
+        start = self.domain._sample(32)
+        try:
+            trips = self._apply(other._apply(start)), other._apply(self._apply(start))
+        except InputError:
+            return False
+        return all(
+            largest(axis._gap(a, b)) <= 1e-8 * axis._length
+            for end in trips
+            for axis, a, b in zip(axes, start, end, strict=True)
+        )
+
+    def _apply(self, points: Points) -> Points:
+        """The images of flat arrays of points that lie in the domain."""
+        name = f"The map {self!r}"
+        if isinstance(self._rule, Routine):
+            images = evaluate_several(self._rule.function, points, name, len(points))
+        else:
+            symbols = self.domain.symbols
+            images = [evaluate(compiled(f, symbols), points, name) for f in self._rule]
+        if any(np.iscomplexobj(image) for image in images):
+            raise InputError(f"{name} returned complex coordinates.")
+        try:
+            return self.domain._fold(images)
+        except InputError as error:
+            raise InputError(f"{name} leaves its domain. {error}") from None
+
+    def _partial(self, i: int, j: int, points: Points) -> Reals:
+        domain, name = self.domain, f"the map {self!r}"
+        if not isinstance(self._rule, Routine):
+            formula = self._rule[i].diff(domain.symbols[j])
+            return evaluate(compiled(formula, domain.symbols), points, f"The derivative of {name}")
+        ends, gap = domain.axes[j]._ends, domain.axes[i]._gap
+        return differentiate(lambda p: self._apply(p)[i], points, j, ends, name, gap)
+
+    def _parts(self) -> tuple[object, ...]:
+        return self.domain, self._rule, self._given_inverse
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Self:
+        domain, rule, inverse = parts
+        new = object.__new__(type(self))
+        if isinstance(rule, tuple):
+            rule = _read_rule(self.domain, rule)
+        kept = {k: v for k, v in vars(self).items() if k not in {"_lattice", "_inverse_or_reason"}}
+        new._set(**{**kept, "domain": domain, "_rule": rule, "_given_inverse": inverse})
+        return new
+
+    def __eq__(self, other: object) -> bool:
+        # Knowing the inverse does not make a different map.
+        return isinstance(other, Map) and (
+            type(self) is type(other) and self._parts()[:2] == other._parts()[:2]
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._parts()[:2]))
+
+    def __repr__(self) -> str:
+        if isinstance(self._rule, Routine):
+            return f"Map({self._rule.name})"
+        return f"Map({', '.join(map(text, self._rule))})"
+
+    def _tex(self) -> str:
+        if isinstance(self._rule, Routine):
+            return latex_word(self._rule.name)
+        source, target = (", ".join(map(latex, side)) for side in (self.domain.symbols, self._rule))
+        return rf"\left({source}\right) \mapsto \left({target}\right)"
+
+
+def _read_rule(domain: Domain, rule: object) -> Formulas | Routine:
+    if callable(rule) and not isinstance(rule, sp.Symbol):
+        return Routine.of(rule, domain._sample(4))
+    parts = list(rule) if isinstance(rule, list | tuple | sp.MatrixBase | sp.Tuple) else [rule]
+    formulas = tuple(domain._formula(part, "A map's formula") for part in parts)
+    if len(formulas) != domain.dimension:
+        raise InputTypeError(
+            f"A map of {domain!r} needs {domain.dimension} formulas, not {len(formulas)}."
+        )
+    return formulas
+
+
+def _cancel(a: Map, b: Map) -> bool:
+    """Whether two maps with free symbols undo each other, but for whole periods."""
+    assert a.formulas is not None
+    assert b.formulas is not None
+    domain = a.domain
+    for outer, inner in ((a.formulas, b.formulas), (b.formulas, a.formulas)):
+        trip = closed_forms.compose(domain, outer, inner)
+        for formula, symbol, axis in zip(trip, domain.symbols, domain.axes, strict=True):
+            if not closed_forms.is_whole_periods(formula - symbol, axis):
+                return False
+    return True
+
+
+class Chain(Map):
+    """A composition of iterates of maps. With no factors it is the identity."""
+
+    _links: tuple[tuple[Map, sp.Expr], ...]
+
+    def __init__(self, domain: Domain, links: tuple[tuple[Map, sp.Expr], ...]) -> None:
+        self._set(domain=domain, _links=links)
+
+    @property
+    def formulas(self) -> tuple[sp.Expr, ...] | None:
+        result = self.domain.symbols
+        for base, n in self._links:
+            step = base.formulas and closed_forms.iterate(self.domain, base.formulas, n)
+            if not step:
+                return None
+            result = closed_forms.compose(self.domain, step, result)
+        return result
+
+    @property
+    def inverse(self) -> Map:
+        return chain(self.domain, [(base.inverse, n) for base, n in reversed(self._links)])
+
+    def jacobian(self, *coordinates: ArrayLike) -> Reals:
+        points, shape = self.domain._read(coordinates)
+        d = self.domain.dimension
+        total = np.broadcast_to(np.eye(d)[..., None], (d, d, points[0].size))
+        for step in steps(self):
+            total = np.einsum("ij...,jk...->ik...", step.jacobian(*points), total)
+            points = step._apply(points)
+        return np.array(total).reshape(d, d, *shape)
+
+    @property
+    def _factors(self) -> tuple[tuple[Map, sp.Expr], ...]:
+        return self._links
+
+    @functools.cached_property
+    def _lattice(self) -> LatticeMap | None:
+        total = LatticeMap.identity(self.domain.dimension)
+        for base, n in self._links:
+            if base._lattice is None or not n.is_Integer:
+                return None
+            total = base._lattice.power(int(n)).after(total)
+        return total
+
+    def _apply(self, points: Points) -> Points:
+        for step in steps(self):
+            points = step._apply(points)
+        return points
+
+    def _parts(self) -> tuple[object, ...]:
+        return self.domain, self._links
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Map:  # type: ignore[override]
+        links = parts[1]
+        assert isinstance(links, tuple)
+        return chain(self.domain, [link for base, n in links for link in (base**n)._factors])
+
+    def __repr__(self) -> str:
+        def power(base: Map, n: sp.Expr) -> str:
+            name = f"({base!r})" if isinstance(base, Chain) else repr(base)
+            return name if n == 1 else f"{name}**{n if n.is_Atom else f'({n})'}"
+
+        return " @ ".join(power(*link) for link in reversed(self._links)) or "identity"
+
+    def _tex(self) -> str:
+        parts = [
+            rf"\left[{base._tex()}\right]" + ("" if n == 1 else f"^{{{latex(n)}}}")
+            for base, n in reversed(self._links)
+        ]
+        return r" \circ ".join(parts) or r"\mathrm{id}"
+
+
+def chain(domain: Domain, factors: Iterable[tuple[Map, sp.Expr]] = ()) -> Map:
+    """The map that applies `factors` in turn. Neighbouring powers of one map are merged."""
+    links: list[tuple[Map, sp.Expr]] = []
+    for base, n in factors:
+        if links and links[-1][0] == base:
+            n += links.pop()[1]
+        elif links and known_inverse(base) == links[-1][0]:
+            previous, m = links.pop()
+            base, n = previous, m - n
+        if n.is_negative:
+            base, n = base.inverse, -n
+        if n != 0:
+            links.append((base, n))
+    if len(links) == 1 and links[0][1] == 1:
+        return links[0][0]
+    return Chain(domain, tuple(links))
+
+
+def known_inverse(map: Map) -> Map | None:
+    """The inverse, or None where there is none to be had."""
+    try:
+        return map.inverse
+    except InputError:
+        return None
+
+
+def steps(map: Map) -> list[Map]:
+    """The single applications that make up a map, in order."""
+    if not isinstance(map, Chain):
+        return [map]
+    if not all(n.is_Integer for _, n in map._links):
+        map._require_numeric()
+    return [step for base, n in map._links for step in steps(base) * int(n)]

@@ -1,0 +1,293 @@
+"""Operators, and their sums, products, multiples and powers."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import sympy as sp
+
+from opframe.core.domains import Domain, require_domain, require_same_domain
+from opframe.core.errors import InputError, InputTypeError, SingularError
+from opframe.core.formulas import Scalar, as_whole, is_scalar, latex, reject_string, text
+from opframe.core.values import Parametric
+from opframe.functions import nodes
+from opframe.functions.function import Function, FunctionLike, as_node
+from opframe.functions.nodes import Node
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+
+
+class Operator(Parametric):
+    """A linear operator on the functions of a domain, as an immutable expression.
+
+    ``A @ B`` composes, ``c * A`` scales, ``A + B`` adds, ``A**n`` is a power (negative or symbolic
+    too), and ``A(f)`` is a `Function`. In a sum, a scalar stands for that multiple of the
+    identity. ``==`` compares expressions as they are written.
+    """
+
+    __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
+    _precedence: ClassVar[int] = _ATOM
+
+    domain: Domain
+
+    def __call__(self, function: FunctionLike) -> Function:
+        """The image of a function."""
+        return Function._of(self._act(as_node(self.domain, function)))
+
+    @property
+    def inverse(self) -> "Operator":
+        """The same as ``self**-1``."""
+        return self**-1
+
+    def _act(self, function: Node) -> Node:
+        raise NotImplementedError
+
+    def _inverted(self) -> "Operator | None":
+        """The inverse as an expression in which it no longer appears, where there is one."""
+        return None
+
+    def _operand(self, other: object) -> "Operator":
+        """A term of a sum."""
+        if isinstance(other, Operator):
+            require_same_domain(self, self.domain, other, other.domain)
+            return other
+        return Identity(self.domain) * self._scalar(other)
+
+    def _scalar(self, value: object) -> sp.Expr:
+        reject_string(value, "An operand")
+        if isinstance(value, Operator):
+            raise InputTypeError("Operators compose with @, as in M @ C; * is for scalars.")
+        if not is_scalar(value):
+            raise InputTypeError(
+                f"An operator combines with scalars and operators, not {type(value).__name__}. "
+                "For a function, use Multiplication(domain, f) or apply the operator as A(f)."
+            )
+        return self.domain._formula(value, "A scalar")
+
+    def __add__(self, other: "Operator | Scalar") -> "Operator":
+        return add(self, self._operand(other))
+
+    def __radd__(self, other: Scalar) -> "Operator":
+        return add(self._operand(other), self)
+
+    def __sub__(self, other: "Operator | Scalar") -> "Operator":
+        return self + -self._operand(other)
+
+    def __rsub__(self, other: Scalar) -> "Operator":
+        return self._operand(other) + -self
+
+    def __neg__(self) -> "Operator":
+        return self * -1
+
+    def __pos__(self) -> "Operator":
+        return self
+
+    def __mul__(self, scalar: Scalar) -> "Operator":
+        return scale(self._scalar(scalar), self)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scalar: Scalar) -> "Operator":
+        if self._scalar(scalar).is_zero:
+            raise InputError("An operator cannot be divided by zero.")
+        return self * (1 / self._scalar(scalar))
+
+    def __matmul__(self, other: "Operator") -> "Operator":
+        if not isinstance(other, Operator):
+            raise InputTypeError(
+                f"@ composes two operators, and the second is {type(other).__name__}. "
+                "Apply an operator to a function as A(f), and scale it with *."
+            )
+        return multiply(self, self._operand(other))
+
+    def __pow__(self, n: Scalar) -> "Operator":
+        return power(self, as_whole(n, "The power of an operator"))
+
+    def _text_within(self, precedence: int) -> str:
+        return f"({self!r})" if self._precedence < precedence else repr(self)
+
+    def _tex_within(self, precedence: int) -> str:
+        return rf"\left({self._tex()}\right)" if self._precedence < precedence else self._tex()
+
+
+@dataclass(frozen=True, repr=False)
+class Identity(Operator):
+    """The operator f ↦ f."""
+
+    domain: Domain
+
+    def __post_init__(self) -> None:
+        require_domain(self.domain, "Identity")
+
+    def _act(self, function: Node) -> Node:
+        return function
+
+    def _inverted(self) -> Operator:
+        return self
+
+    def __repr__(self) -> str:
+        return "I"
+
+    def _tex(self) -> str:
+        return "I"
+
+
+@dataclass(frozen=True, repr=False)
+class Scaled(Operator):
+    """c · A. The zero operator is 0 · I."""
+
+    _precedence = _PRODUCT
+    domain: Domain
+    scalar: sp.Expr
+    operator: Operator
+
+    def _act(self, function: Node) -> Node:
+        return nodes.multiply(nodes.constant(self.domain, self.scalar), self.operator._act(function))
+
+    def _inverted(self) -> Operator:
+        if self.scalar.is_zero:
+            raise SingularError("The zero operator is singular: it has no inverse.")
+        return self.operator**-1 / self.scalar
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
+        assert isinstance(parts[2], Operator)
+        return parts[2] * parts[1]  # type: ignore[operator]
+
+    def __repr__(self) -> str:
+        factor = f"({text(self.scalar)})" if self.scalar.is_Add else text(self.scalar)
+        prefix = "-" if self.scalar == -1 else f"{factor}*"
+        return prefix + self.operator._text_within(_PRODUCT)
+
+    def _tex(self) -> str:
+        factor = rf"\left({latex(self.scalar)}\right)" if self.scalar.is_Add else latex(self.scalar)
+        return ("-" if self.scalar == -1 else factor + r"\, ") + self.operator._tex_within(_PRODUCT)
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Operator):
+    """A + B + …"""
+
+    _precedence = _SUM
+    domain: Domain
+    terms: tuple[Operator, ...]
+
+    def _act(self, function: Node) -> Node:
+        return nodes.add(*(term._act(function) for term in self.terms))
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
+        assert isinstance(parts[1], tuple)
+        return add(*parts[1])
+
+    def __repr__(self) -> str:
+        return _signed([repr(term) for term in self.terms])
+
+    def _tex(self) -> str:
+        return _signed([term._tex() for term in self.terms])
+
+
+def _signed(terms: list[str]) -> str:
+    rest = (f" - {term[1:].lstrip()}" if term[0] == "-" else f" + {term}" for term in terms[1:])
+    return terms[0] + "".join(rest)
+
+
+@dataclass(frozen=True, repr=False)
+class Product(Operator):
+    """A B …, with the last factor acting first."""
+
+    _precedence = _PRODUCT
+    domain: Domain
+    factors: tuple[Operator, ...]
+
+    def _act(self, function: Node) -> Node:
+        for factor in reversed(self.factors):
+            function = factor._act(function)
+        return function
+
+    def _inverted(self) -> Operator:
+        return multiply(*(factor**-1 for factor in reversed(self.factors)))
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
+        assert isinstance(parts[1], tuple)
+        return multiply(*parts[1])
+
+    def __repr__(self) -> str:
+        return " @ ".join(factor._text_within(_PRODUCT) for factor in self.factors)
+
+    def _tex(self) -> str:
+        return " ".join(factor._tex_within(_PRODUCT) for factor in self.factors)
+
+
+@dataclass(frozen=True, repr=False)
+class Power(Operator):
+    """Aⁿ, for a whole n of either sign."""
+
+    _precedence = _POWER
+    domain: Domain
+    base: Operator
+    exponent: sp.Expr
+
+    def _act(self, function: Node) -> Node:
+        # Action on functions reaches the normal form and the ray sum, which are built on this file.
+        from opframe.operators.powers import apply_power
+
+        return apply_power(self, function)
+
+    def _inverted(self) -> Operator:
+        return self.base**-self.exponent
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
+        assert isinstance(parts[1], Operator)
+        return parts[1] ** parts[2]  # type: ignore[operator]
+
+    def __repr__(self) -> str:
+        n = self.exponent
+        return f"{self.base._text_within(_ATOM)}**{n if n.is_Atom else f'({n})'}"
+
+    def _tex(self) -> str:
+        return f"{{{self.base._tex_within(_ATOM)}}}^{{{latex(self.exponent)}}}"
+
+
+def split(operator: Operator) -> tuple[sp.Expr, Operator]:
+    """An operator as a scalar times the rest."""
+    if isinstance(operator, Scaled):
+        return operator.scalar, operator.operator
+    return sp.S.One, operator
+
+
+def scale(scalar: sp.Expr, operator: Operator) -> Operator:
+    domain = operator.domain
+    if scalar.has(*domain.symbols):
+        raise InputError(
+            f"{text(scalar)} depends on the coordinates, so it is no scalar. "
+            f"Use Multiplication(domain, {text(scalar)})."
+        )
+    own, rest = split(operator)
+    scalar = scalar * own
+    if scalar.is_zero:
+        return Scaled(domain, sp.S.Zero, Identity(domain))
+    return rest if scalar == 1 else Scaled(domain, scalar, rest)
+
+
+def add(*operators: Operator) -> Operator:
+    flat = [term for a in operators for term in (a.terms if isinstance(a, Sum) else [a])]
+    terms = [term for term in flat if split(term)[0] != 0] or flat[:1]
+    return terms[0] if len(terms) == 1 else Sum(terms[0].domain, tuple(terms))
+
+
+def multiply(*operators: Operator) -> Operator:
+    domain = operators[0].domain
+    scalars, rests = zip(*map(split, operators), strict=True)
+    flat = [factor for a in rests for factor in (a.factors if isinstance(a, Product) else [a])]
+    factors = [factor for factor in flat if not isinstance(factor, Identity)] or flat[:1]
+    product = factors[0] if len(factors) == 1 else Product(domain, tuple(factors))
+    return scale(sp.Mul(*scalars), product)
+
+
+def power(base: Operator, n: sp.Expr) -> Operator:
+    if n.has(*base.domain.symbols):
+        raise InputError(f"The power {n} depends on the coordinates.")
+    if n == 0 or isinstance(base, Identity):
+        return Identity(base.domain)
+    # (A⁻¹)⁻¹ is left as written, since it says that A has an inverse.
+    if isinstance(base, Power) and (base.exponent.is_nonnegative or n.is_positive):
+        return power(base.base, base.exponent * n)
+    return base if n == 1 else Power(base.domain, base, n)

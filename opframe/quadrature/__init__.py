@@ -1,0 +1,1 @@
+"""Integration over a domain: choose variables, choose nodes, and check the choice."""

@@ -1,0 +1,114 @@
+"""Refinement until two grids agree, and the integrals built on it."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from opframe.core.arrays import Numbers, distance
+from opframe.core.domains import Domain, Periodic
+from opframe.core.errors import UnboundedError, warn_inaccurate
+from opframe.functions.nodes import Formula, Node, add, multiply
+from opframe.functions.support import Support
+from opframe.quadrature.grids import Grid, first_grid
+
+T = TypeVar("T")
+
+#: Refinement gives up beyond this many nodes, or four times the first guess if that is more.
+BUDGET = 2**22
+
+
+class Trial(NamedTuple, Generic[T]):
+    """What one grid gave: a result, numbers to compare between grids, and the size they count by."""
+
+    result: T
+    numbers: Numbers
+    scale: float
+
+
+def refine(
+    compute: Callable[[Grid], Trial[T]], grid: Grid, tol: float, budget: int = BUDGET
+) -> tuple[Trial[T], float]:
+    """Compute on finer grids until two agree. Gives the last trial and its relative error.
+
+    The error is the distance to the trial before. It belongs to the coarser grid, so it
+    overstates the error of the result wherever convergence is fast.
+    """
+    budget = max(budget, 4 * grid.size)
+    numbers = compute(grid).numbers
+    grid = grid.grown(1.125, 2)
+    previous = math.inf if any(grid.rough) else 0.0
+    while True:
+        trial = compute(grid)
+        change = distance(trial.numbers, numbers)
+        # A change within the noise of the integrand is no fault of the grid.
+        change = change if change > grid.noise else 0.0
+        change = change / trial.scale if trial.scale else float(change > 0)
+        # When convergence is slow, two grids may agree by chance; the change before still counts.
+        error = change if change < previous / 100 < math.inf else max(change, previous / 8)
+        grid = grid.grown(1.125 if any(grid.rough) else 1.25 if previous == 0 else 1.5, 2)
+        if error <= tol or (grid.size > budget and error < math.inf):
+            return trial, error
+        numbers, previous = trial.numbers, change
+        del trial  # its result may be large
+
+
+def check_accuracy(what: str, error: float, tol: float) -> None:
+    """Warn if quadrature fell short of `tol`."""
+    if error > tol:
+        advice = (
+            "Rounding limits it: choose a larger tol."
+            if error < 1e-11
+            else "The integrand is not smooth: declare each jump or kink as the edge of a "
+            "support=, or choose a larger tol."
+        )
+        warn_inaccurate(f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}")
+
+
+def integrate(integrand: Node, tol: float) -> tuple[complex, float, float]:
+    """∫ f, ∫ |f|, and the error of the first relative to the second."""
+
+    def compute(grid: Grid) -> Trial[complex]:
+        total, scale = 0j, 0.0
+        for cloud, weights in grid.blocks():
+            values = integrand.evaluate(cloud) * weights
+            total, scale = total + values.sum(), scale + np.abs(values).sum()
+        return Trial(complex(total), np.array([total]), float(scale))
+
+    grid = first_grid(integrand, [], tol / 10)
+    if grid is None:
+        return 0j, 0.0, 0.0
+    trial, error = refine(compute, grid, max(tol / 10, 1e-14))
+    return trial.result, trial.scale, error
+
+
+def require_weak_derivative(function: Node, axis: int, name: str) -> None:
+    """Refuse a function whose pointwise derivative is not its derivative as a distribution.
+
+    Integration by parts against a smooth test function fails exactly when the function jumps:
+    at a support's edge, across the seam of a periodic axis, or anywhere undeclared.
+    """
+    test = wavy(function.domain, axis)
+    both = add(multiply(function.derivative(axis), test), multiply(function, test.derivative(axis)))
+    defect, scale, error = integrate(both, 1e-6)
+    if abs(defect) > max(1e-7, 10 * error) * scale:
+        raise UnboundedError(
+            f"{name} jumps along {function.domain.symbols[axis]}, so its derivative is not a "
+            "function. On a periodic axis the two ends count as one point."
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def wavy(domain: Domain, axis: int) -> Node:
+    """A smooth function without symmetries; zero at the ends of `axis` if that is an interval."""
+    angles = [
+        2 * sp.pi * (symbol - line.lower) / (line.upper - line.lower)
+        for symbol, line in zip(domain.symbols, domain.axes, strict=True)
+    ]
+    formula = sp.exp(sum(sp.exp(sp.I * (angle + 1 + i)) for i, angle in enumerate(angles)))
+    if not isinstance(domain.axes[axis], Periodic):
+        formula *= 1 - sp.cos(angles[axis])
+    return Formula(domain, Support.whole(domain), formula)

@@ -1,0 +1,107 @@
+"""Changes of variable in which an integrand is smooth between known edges."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opframe.core.arrays import Points, Reals, largest
+from opframe.core.errors import InputError
+from opframe.functions.nodes import Node
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import Map, chain, known_inverse, steps
+from opframe.quadrature.rules import Segment
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The domain's points z as functions of a variable u.
+
+    Attributes
+    ----------
+    frame
+        A map ψ. The integral is taken over p = ψ(z), since a support in f ∘ ψ is a box in p.
+    graph
+        A map whose `Map.graph` gives p as a function of u, or None for p = u.
+    segments
+        For each axis, the ranges of u between edges, without those where the integrand vanishes.
+    """
+
+    frame: Map
+    graph: Map | None
+    segments: tuple[tuple[Segment, ...], ...]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether z = u."""
+        return self.graph is None and not self.frame._factors
+
+    def place(self, u: Points) -> tuple[Cloud, Reals | float]:
+        """The points z(u), and |det ∂z/∂u|."""
+        cloud, jacobian = (Cloud(u), 1.0) if self.graph is None else _on_graph(self.graph, u)
+        for step in reversed(steps(self.frame)):
+            derivative = np.moveaxis(step.inverse.jacobian(*cloud.points), -1, 0)
+            jacobian = jacobian * np.abs(np.linalg.det(derivative))
+            source = Cloud(cloud.image(step.inverse).points)
+            source.record(step, cloud)
+            cloud = source
+        return cloud, jacobian
+
+
+def _on_graph(map: Map, u: Points) -> tuple[Cloud, Reals]:
+    graph = map.graph(*u)
+    assert graph is not None
+
+    def flat(values: Reals) -> Reals:
+        array = np.asarray(values, float)
+        if array.shape not in {(), u[0].shape} or not np.isfinite(array).all():
+            raise InputError(f"The graph of {map!r} must give finite arrays of its input's shape.")
+        return np.broadcast_to(array, u[0].shape)
+
+    points, images = (map.domain._fold([flat(p) for p in side]) for side in graph[:2])
+    cloud = Cloud(points)
+    cloud.record(map, Cloud(images))
+    return cloud, flat(graph.jacobian)
+
+
+def charts(integrand: Node, map: Map) -> Iterator[Chart]:
+    """Charts for integrand(z) · g(z) · h(map(z)) with smooth g and h, the most promising first."""
+    home = chain(integrand.domain)
+    supports = list(integrand.supports())
+    frames = list(dict.fromkeys([home, map, *(frame for frame, _ in supports)]))
+    cut = [frame for frame, support in supports if not support.is_whole]
+    used = [frame for frame, _ in supports]
+    for frame in list(dict.fromkeys([*cut, home, *used]))[:3]:
+        inverse = known_inverse(frame)
+        if inverse is None:
+            continue
+        boxes = [support for other, support in supports if other == frame]
+        edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
+        first_steps = (step for other in frames for step in steps(other @ inverse)[:1])
+        graph = next((step for step in dict.fromkeys(first_steps) if _suits(step, edges)), None)
+        segments = (_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
+        yield Chart(frame, graph, tuple(segments))
+
+
+def _suits(map: Map, edges: list[list[float]]) -> bool:
+    """Whether a map offers a graph, and that graph leaves alone every axis that has edges."""
+    u = map.domain._sample(16)
+    if map.graph(*u) is None:
+        return False
+    cloud, _ = _on_graph(map, u)
+    images = zip(map.domain.axes, cloud.image(map).points, map._apply(cloud.points), strict=True)
+    if any(largest(axis._gap(a, b)) > 1e-8 * axis._length for axis, a, b in images):
+        raise InputError(f"The graph of {map!r} is wrong: the map does not send points to images.")
+    pairs = zip(u, cloud.points, edges, strict=True)
+    return all(np.array_equal(before, after) for before, after, cuts in pairs if cuts)
+
+
+def _segments(integrand: Node, frame: Map, axis: int, edges: list[float]) -> tuple[Segment, ...]:
+    line = integrand.domain.axes[axis]
+    pieces = itertools.pairwise(sorted({*line._ends, *edges}))
+    return tuple(
+        (a, b)
+        for a, b in pieces
+        if b - a > 1e-15 * max(abs(a), abs(b)) and integrand.may_live(frame, axis, (a + b) / 2)
+    )

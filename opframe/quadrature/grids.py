@@ -1,0 +1,169 @@
+"""Tensor grids on a chart, and the first guess at their size."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, scattered
+from opframe.core.resources import progress, require_memory
+from opframe.functions.nodes import Node
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import Map, chain
+from opframe.quadrature.charts import Chart, charts
+from opframe.quadrature.rules import AxisRule, Family, Segment
+
+#: A map, and the largest index on each axis of the Fourier modes that are composed with it.
+Waves = tuple[Map, Sequence[int]]
+
+_LINES = 12
+#: Primes, so that no two rules share an alias or a symmetry of the integrand.
+_TRIALS = (19, 29, 43, 67, 101, 151, 227, 347, 521, 787)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A tensor product of rules in the variables of a chart.
+
+    Attributes
+    ----------
+    rough
+        For each axis, whether the integrand resisted every rule along it.
+    noise
+        The absolute rounding error of the integrand's values.
+    """
+
+    chart: Chart
+    rules: tuple[AxisRule, ...]
+    rough: tuple[bool, ...]
+    noise: float
+
+    @property
+    def size(self) -> int:
+        return math.prod(rule.size for rule in self.rules)
+
+    def grown(self, smooth: float, rough: float) -> "Grid":
+        pairs = zip(self.rules, self.rough, strict=True)
+        return replace(self, rules=tuple(r.grown(rough if bad else smooth) for r, bad in pairs))
+
+    def require_room(self, bytes_per_node: int, what: str) -> None:
+        """Refuse a job that cannot hold the grid that checks this one."""
+        size = self.grown(1.125, 2).size
+        require_memory(size * bytes_per_node, f"{what} on {size:.3g} nodes", "Use a smaller K.")
+
+    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+        """The nodes in C order, whole rows at a time, with weights for the normalised measure."""
+        nodes, weights = zip(*(rule.build() for rule in self.rules), strict=True)
+        volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
+        rows, across = nodes[0].size, math.prod(n.size for n in nodes[1:])
+        with progress("quadrature", rows) as bar:
+            for part in chunks(rows, max(2**15 // across, rows // 64)):
+                cloud, jacobian = self.chart.place(tensor([nodes[0][part], *nodes[1:]]))
+                product = np.prod(tensor([weights[0][part], *weights[1:]]), axis=0)
+                yield cloud, product * jacobian / volume
+                bar.update(part.stop - part.start)
+
+
+def tensor(axes: Sequence[Reals]) -> Points:
+    """All combinations of one value from each axis, in C order."""
+    return tuple(p.ravel() for p in np.meshgrid(*axes, indexing="ij"))
+
+
+def spread(segments: Sequence[Sequence[Segment]], count: int) -> Points:
+    """Fixed points that visit all segments of each axis in turn."""
+    points = []
+    for ranges, row in zip(segments, scattered(count, len(segments)), strict=True):
+        lower, upper = np.array(ranges)[(row * len(ranges)).astype(int)].T
+        points.append(lower + (upper - lower) * (row * len(ranges) % 1))
+    return tuple(points)
+
+
+def lines(through: Points, axis: int, along: Reals) -> Points:
+    """Points on the lines parallel to `axis` through given points, one line after the other."""
+    return tuple(
+        np.tile(along, p.size) if i == axis else np.repeat(p, along.size)
+        for i, p in enumerate(through)
+    )
+
+
+def first_grid(integrand: Node, waves: Sequence[Waves], tol: float) -> Grid | None:
+    """A grid that should integrate `integrand` times the `waves`; None if the integrand is zero.
+
+    Integrals along a few lines choose the chart, and each axis's family and base size. The speed
+    at which the waves' phases turn in that chart gives the rest of the size.
+    """
+    map = waves[-1][0] if waves else chain(integrand.domain)
+    best = None
+    for chart in charts(integrand, map):
+        if not all(chart.segments):
+            return None
+        noise = integrand.rounding(chart.place(spread(chart.segments, 64))[0])[1]
+        axes = range(integrand.domain.dimension)
+        found = [_try_rules(integrand, map, chart, axis, tol, noise) for axis in axes]
+        rules, rough = zip(*found, strict=True)
+        if best is None or not any(rough):
+            best = Grid(chart, rules, rough, noise)
+        if not any(rough):
+            break
+    assert best is not None
+    # The floor keeps a small undeclared feature from slipping between the nodes.
+    floor = min(1024, round(10_000 ** (1 / len(best.rules))))
+    rules = []
+    for rule, speed in zip(best.rules, _speeds(best.chart, waves), strict=True):
+        rule = replace(rule, speed=speed)
+        rules.append(replace(rule, base=rule.base + max(0, floor - rule.size) / len(rule.segments)))
+    return replace(best, rules=tuple(rules))
+
+
+def _try_rules(
+    integrand: Node, map: Map, chart: Chart, axis: int, tol: float, noise: float
+) -> tuple[AxisRule, bool]:
+    """The cheapest rule whose line integrals agree with the next finer one's, and if none does."""
+    segments, line = chart.segments[axis], integrand.domain.axes[axis]
+    through = spread(chart.segments, _LINES if len(chart.segments) > 1 else 1)
+    families = list(Family)[0 if segments == (line._ends,) else 1 :]
+    speed = integrand.reach * 2 * math.pi / line._length
+    length = sum(b - a for a, b in segments)
+    before: list[tuple[AxisRule, Numbers]] = []
+    for n in _TRIALS:
+        rules = [AxisRule(family, segments, n, speed) for family in families]
+        nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
+        cloud, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
+        values = integrand.evaluate(cloud) * jacobian * _test(cloud, map)
+        pieces = np.split(values.reshape(through[0].size, -1), np.cumsum([w.size for w in weights]), 1)
+        integrals = [piece @ w for piece, w in zip(pieces, weights, strict=False)]
+        slack = max(tol, 2e-14) * largest(np.abs(pieces[0]) @ weights[0]) + noise * length
+        for (rule, earlier), integral in zip(before, integrals, strict=False):
+            if largest(earlier - integral) <= slack:
+                return replace(rule, base=rule.base + rule.size - replace(rule, speed=0).size), False
+        before = list(zip(rules, integrals, strict=True))
+    return AxisRule(Family.GRADED, segments, 128 + 2 * integrand.reach), True
+
+
+def _test(cloud: Cloud, map: Map) -> Numbers:
+    """A slow wave in the points and their images, with no symmetry for an error to hide in."""
+    total = np.ones(cloud.size, complex)
+    for side, (points, sign) in enumerate(((cloud.points, 1), (cloud.image(map).points, -1))):
+        for i, (frequency, p) in enumerate(zip(map.domain._frequencies, points, strict=True)):
+            total += 0.3 * np.exp(1j * (sign * frequency * p + 1 + i + 2 * side))
+    return total
+
+
+def _speeds(chart: Chart, waves: Sequence[Waves]) -> list[float]:
+    """For each axis of u, a bound on |∂phase/∂u| over all products of the waves."""
+    domain = chart.frame.domain
+    u = spread(chart.segments, 512)
+    here, _ = chart.place(u)
+    speeds = []
+    for axis, line in enumerate(domain.axes):
+        step = 1e-7 * line._length * np.where(u[axis] < sum(line._ends) / 2, 1, -1)
+        there, _ = chart.place((*u[:axis], u[axis] + step, *u[axis + 1 :]))
+        total = np.zeros(here.size)
+        for map, reach in waves:
+            a, b = here.image(map).points, there.image(map).points
+            for i, (k, frequency) in enumerate(zip(reach, domain._frequencies, strict=True)):
+                total += k * frequency * np.abs(domain.axes[i]._gap(b[i], a[i]) / step)
+        # Not the very largest: a sample may straddle a jump, or sit by a singular point.
+        speeds.append(float(np.sort(total)[-3]))
+    return speeds

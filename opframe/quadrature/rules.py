@@ -1,0 +1,110 @@
+"""Quadrature rules on one axis."""
+
+import enum
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from opframe.core.arrays import EPS, Reals
+
+Segment: TypeAlias = tuple[float, float]
+Rule: TypeAlias = tuple[Reals, Reals]
+
+_PANEL = 128  # the highest order of a Gauss panel
+_END = 24  # the order of a graded end panel
+
+
+class Family(enum.Enum):
+    """Kinds of rule, from the cheapest to the most forgiving."""
+
+    #: Equal steps, for integrands that are smooth and periodic.
+    TRAPEZOID = enum.auto()
+    #: Gauss–Legendre panels, for integrands that are smooth up to both ends.
+    GAUSS = enum.auto()
+    #: Gauss panels with the nodes crowded at both ends, for root singularities there.
+    GRADED = enum.auto()
+
+
+@dataclass(frozen=True)
+class AxisRule:
+    """A rule on a union of segments.
+
+    Attributes
+    ----------
+    base
+        The nodes that each segment needs for the integrand's own shape.
+    speed
+        The fastest oscillation that comes on top, in radians per unit length.
+    """
+
+    family: Family
+    segments: tuple[Segment, ...]
+    base: float
+    speed: float = 0.0
+    growth: float = 1.0
+
+    def grown(self, factor: float) -> "AxisRule":
+        return replace(self, growth=self.growth * factor)
+
+    def _count(self, segment: Segment) -> int:
+        waves = self.speed * (segment[1] - segment[0]) / (2 * math.pi)
+        # Equal steps need one node a wave; Gauss needs π/2, and a quarter more in panels.
+        per_wave = 1.0 if self.family is Family.TRAPEZOID else 1.25 * math.pi / 2
+        return math.ceil(self.growth * (self.base + per_wave * waves + 4 * waves ** (1 / 3)))
+
+    @property
+    def size(self) -> int:
+        """The number of nodes, near enough to plan with."""
+        ends = 2 * _END if self.family is Family.GRADED else 0
+        return sum(self._count(segment) + ends for segment in self.segments)
+
+    def build(self) -> Rule:
+        """The nodes and their weights."""
+        make = {Family.TRAPEZOID: _trapezoid, Family.GAUSS: _panels, Family.GRADED: _graded}
+        return _join([make[self.family](*ends, self._count(ends)) for ends in self.segments])
+
+
+def _join(rules: list[Rule]) -> Rule:
+    nodes, weights = zip(*rules, strict=True)
+    return np.concatenate(nodes), np.concatenate(weights)
+
+
+def _trapezoid(a: float, b: float, n: int) -> Rule:
+    """Half a step in from each end, so that no node lies on the seam."""
+    return a + (b - a) * (np.arange(n) + 0.5) / n, np.full(n, (b - a) / n)
+
+
+@functools.cache
+def gauss(order: int) -> Rule:
+    """The Gauss–Legendre rule on [0, 1]."""
+    nodes, _ = np.polynomial.legendre.leggauss(order)
+    # NumPy's own weights are off by 1e-13 or more at high order; the recurrence does better.
+    previous, current = np.ones(order), nodes
+    for n in range(2, order + 1):
+        previous, current = current, ((2 * n - 1) * nodes * current - (n - 1) * previous) / n
+    slope = order * (previous - nodes * current) / (1 - nodes**2)
+    return (nodes + 1) / 2, 1 / ((1 - nodes**2) * slope**2)
+
+
+def _panels(a: float, b: float, n: int) -> Rule:
+    panels = math.ceil(n / _PANEL)
+    nodes, weights = gauss(math.ceil(n / panels))
+    width = (b - a) / panels
+    return a + width * (np.arange(panels)[:, None] + nodes).ravel(), np.tile(width * weights, panels)
+
+
+def _graded(a: float, b: float, n: int) -> Rule:
+    """Short end panels in the variable t = distance^(1/4).
+
+    That makes square roots and fourth roots smooth, and other powers smooth enough.
+    """
+    width = (b - a) * min(0.25, 3 / n)
+    t, w = gauss(_END)
+    # A node must not round onto the edge, where the function may be infinite or cut off.
+    inset = np.maximum(width * t**4, min(8 * EPS * max(abs(a), abs(b)), width))
+    weights = 4 * width * t**3 * w
+    middle = _panels(a + width, b - width, n)
+    return _join([(a + inset, weights), middle, (b - inset[::-1], weights[::-1])])

@@ -1,0 +1,1 @@
+"""Hilbert spaces of functions."""

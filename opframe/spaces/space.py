@@ -1,0 +1,37 @@
+"""What all Hilbert spaces of functions share."""
+
+import math
+
+from opframe.core.domains import Domain
+from opframe.core.formulas import as_tolerance
+from opframe.core.values import Parametric
+from opframe.functions.function import FunctionLike, as_node
+from opframe.functions.nodes import Node
+from opframe.quadrature.adaptive import check_accuracy
+
+
+class Space(Parametric):
+    """A Hilbert space of functions on a domain."""
+
+    domain: Domain
+
+    def inner(self, f: FunctionLike, g: FunctionLike, *, tol: float = 1e-10) -> complex:
+        """The inner product: linear in `f`, and conjugate-linear in `g`."""
+        return self._checked(as_node(self.domain, f), as_node(self.domain, g), tol)
+
+    def norm(self, f: FunctionLike, *, tol: float = 1e-10) -> float:
+        """The norm. It is exact for a series; else `tol` is the relative error of quadrature."""
+        node = as_node(self.domain, f)
+        return math.sqrt(max(self._checked(node, node, tol).real, 0.0))
+
+    def _checked(self, f: Node, g: Node, tol: float) -> complex:
+        for value in (self, f, g):
+            value._require_numeric()
+        product, error = self._inner(f, g, as_tolerance(tol))
+        what = f"The norm of {f!r}" if f is g else f"The inner product of {f!r} and {g!r}"
+        check_accuracy(f"{what} in {self!r}", error, tol)
+        return product
+
+    def _inner(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
+        """The inner product, and its relative error."""
+        raise NotImplementedError
