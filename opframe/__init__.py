@@ -3,7 +3,7 @@
 The public names are those of this module, `billiards`, `paper` and `plot`.
 """
 
-from opframe import billiards
+from opframe import billiards, plot
 from opframe.bases.fourier import Fourier, Series
 from opframe.core.domains import Domain, Interval, Periodic
 from opframe.core.errors import (
@@ -58,5 +58,6 @@ __all__ = [
     "UnboundedError",
     "billiards",
     "paper",
+    "plot",
     "ray_sum",
 ]

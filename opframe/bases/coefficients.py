@@ -9,7 +9,7 @@ import scipy.fft
 from opframe.bases.modes import Modes
 from opframe.bases.series import split_series
 from opframe.bases.transforms import Transform, analyse_axis, attainable
-from opframe.core.arrays import Complexes, largest, norm
+from opframe.core.arrays import Complexes, Numbers, largest, norm
 from opframe.functions.nodes import Node, add, terms_of
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain
@@ -65,7 +65,7 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
             values.append(weights * f)
             if not grid.chart.is_plain:
                 points.append(cloud.points)
-        weighted = np.concatenate(values)
+        weighted: Numbers = np.concatenate(values)
         del values
         if points:
             nodes = tuple(map(np.concatenate, zip(*points, strict=True)))

@@ -7,7 +7,7 @@ import sympy as sp
 
 from opframe.bases.modes import Modes
 from opframe.core.errors import InputError
-from opframe.core.formulas import as_whole, latex, reject_string
+from opframe.core.formulas import as_whole, is_scalar, latex, reject_string
 from opframe.core.values import Parametric
 
 
@@ -76,7 +76,7 @@ class Listed(IndexSet):
     def read(cls, indices: object, dimension: int) -> "Listed":
         if isinstance(indices, set | frozenset):
             indices = sorted(indices)
-        rows = [row if dimension > 1 or np.ndim(row) else [row] for row in _items(indices)]
+        rows = [[row] if dimension == 1 and is_scalar(row) else row for row in _items(indices)]
         listed = tuple(tuple(_integer(k) for k in _items(row)) for row in rows)
         if not listed or any(len(row) != dimension for row in listed):
             raise InputError(f"indices must list at least one tuple of {dimension} integers.")

@@ -88,13 +88,18 @@ class Modes:
         first[axis], last[axis] = max(first[axis], lower), min(last[axis], upper)
         return Modes(first, last) if first[axis] <= last[axis] else None
 
-    def transfer(self, values: Complexes, target: "Modes") -> Complexes:
+    def transfer(
+        self, values: Complexes, target: "Modes", out: Complexes | None = None
+    ) -> Complexes:
         """Flat coefficients on this set as flat coefficients on `target`, padded or cut."""
-        if self == target:
+        if self == target and out is None:
             return values
-        result = target.zeros()
+        result = target.zeros() if out is None else out
         if self.listed is None and target.listed is None:
-            lower, upper = np.maximum(self.lower, target.lower), np.minimum(self.upper, target.upper)
+            lower, upper = (
+                np.maximum(self.lower, target.lower),
+                np.minimum(self.upper, target.upper),
+            )
             if (lower <= upper).all():
                 source, sink = (
                     tuple(map(slice, lower - side.lower, upper - side.lower + 1))

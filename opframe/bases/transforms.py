@@ -12,7 +12,7 @@ from opframe.core.domains import Domain
 
 def attainable(modes: Modes) -> float:
     """The best relative accuracy of a transform: a phase k·x is only good to about k ulps."""
-    return max(1e-14, 2e-16 * max(modes.reach))
+    return 1e-14 + 2e-16 * max(modes.reach)
 
 
 def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[no-untyped-def]

@@ -70,7 +70,7 @@ def _landing(x: Reals, chords: Chords, direction: int) -> Points:
 
 @dataclass(frozen=True)
 class _Flight:
-    """The rule of a collision map. It compares equal for equal tables, as a bound method would not."""
+    """The rule of a collision map. Unlike a bound method, it is equal for equal tables."""
 
     table: "PolarTable"
     direction: int
@@ -113,4 +113,5 @@ class InvariantDensity:
 
     def __call__(self, x: Reals, y: Reals) -> Reals:
         curve = self.table._curve
-        return np.cos(y) * np.abs(curve.jet(x, 1)[1]) * np.pi**2 / curve.perimeter
+        speed: Reals = np.abs(curve.jet(x, 1)[1])
+        return np.cos(y) * speed * np.pi**2 / curve.perimeter

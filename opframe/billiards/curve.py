@@ -118,7 +118,10 @@ class Curve:
             now = s[todo]
             chords = self.chords(x[todo], side[todo] * now)
             found, wanted = np.abs(chords.departure), angle[todo]
-            lower, upper = np.where(found < wanted, now, lower), np.where(found < wanted, upper, now)
+            lower, upper = (
+                np.where(found < wanted, now, lower),
+                np.where(found < wanted, upper, now),
+            )
             with np.errstate(all="ignore"):
                 better = now * (wanted / found) ** (found / (now * chords.turn_by_end))
             done = np.abs(better - now) <= 1e-9 * self._short * now

@@ -127,11 +127,11 @@ class PolarTable(Value):
         return f"r(x) = {self._radius._tex()}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Circle(PolarTable):
     """The unit disc. Its collision map (x + π − 2y, y), chords and density are formulas."""
 
-    def __post_init__(self) -> None:
+    def __init__(self) -> None:
         super().__init__(1)
 
     @property
@@ -158,7 +158,9 @@ class Limacon(PolarTable):
         self._set(delta=as_real(self.delta, "delta"), m=as_count(self.m, "m", 1))
         most = 1 / (1 + self.m**2)
         if abs(self.delta) > most * (1 + 4 * EPS):
-            raise InputError(f"{self!r} is not convex: it needs |delta| <= 1/(1 + m**2) = {most:g}.")
+            raise InputError(
+                f"{self!r} is not convex: it needs |delta| <= 1/(1 + m**2) = {most:g}."
+            )
         super().__init__(1 + self.delta * sp.cos(self.m * _X))
 
 

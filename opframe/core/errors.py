@@ -32,6 +32,10 @@ class TooLargeError(OpframeError, MemoryError):
     """A request cannot fit in this machine's memory."""
 
 
+class MissingDependencyError(OpframeError, ImportError):
+    """An optional package is not installed."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is returned although it falls short of its tolerance."""
 

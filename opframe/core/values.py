@@ -117,7 +117,9 @@ def _unknowns(parts: Iterable[object]) -> Iterator[sp.Basic]:
 def _substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
     if isinstance(part, sp.Basic):
         functions = {f: g for f, g in rules.items() if isinstance(f, UndefinedFunction)}
-        result = part.subs({s: v for s, v in rules.items() if s not in functions}, simultaneous=True)
+        result = part.subs(
+            {s: v for s, v in rules.items() if s not in functions}, simultaneous=True
+        )
         for function, formula in functions.items():
             result = result.replace(function, formula).doit()
         return result

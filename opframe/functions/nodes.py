@@ -291,7 +291,9 @@ class Composed(Node):
         return self.function.evaluate(cloud.image(self.map))
 
     def derivative(self, axis: int) -> Node:
-        slopes = (self.function.derivative(i).compose(self.map) for i in range(self.domain.dimension))
+        slopes = (
+            self.function.derivative(i).compose(self.map) for i in range(self.domain.dimension)
+        )
         return add(*(multiply(f, jacobian_entry(self.map, i, axis)) for i, f in enumerate(slopes)))
 
     def compose(self, map: Map) -> Node:

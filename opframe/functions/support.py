@@ -69,7 +69,9 @@ class Support:
         return tuple(lower + (upper - lower) * row for (lower, upper), row in rows)
 
     def _ends(self) -> list[tuple[float, float]]:
-        return [ends or axis._ends for ends, axis in zip(self.ranges, self.domain.axes, strict=True)]
+        return [
+            ends or axis._ends for ends, axis in zip(self.ranges, self.domain.axes, strict=True)
+        ]
 
     def _lift(self, axis: int, t: Reals) -> Reals:
         ends, line = self.ranges[axis], self.domain.axes[axis]
@@ -80,7 +82,9 @@ class Support:
     def restrict(self, formula: sp.Expr) -> sp.Expr:
         """A formula for the whole domain that is `formula` in the box and zero outside."""
         conditions = []
-        for symbol, axis, ends in zip(self.domain.symbols, self.domain.axes, self.ranges, strict=True):
+        for symbol, axis, ends in zip(
+            self.domain.symbols, self.domain.axes, self.ranges, strict=True
+        ):
             if ends:
                 seen = symbol
                 if ends[0] < axis._ends[0] or ends[1] > axis._ends[1]:

@@ -53,7 +53,7 @@ class Assembler:
         self.tol = tol
         self._cache.clear()
 
-    def section(self, operator: Operator, modes: Modes, slab: int | None = None) -> Section:
+    def section(self, operator: Operator, modes: Modes, slab: int | None = None) -> Combination:
         """P A P. If `slab` names an axis that A keeps, `modes` may be a slab of the basis."""
         words = multiply_out(operator).items()
         return Combination(modes, modes, [(c, self._word(w, modes, slab)) for w, c in words])
@@ -61,7 +61,8 @@ class Assembler:
     def is_exact(self, operator: Operator) -> bool:
         """Whether the section is built from lattice maps and weights alone."""
         return not any(
-            isinstance(factor, Power) or (isinstance(factor, Composition) and not factor.map._lattice)
+            isinstance(factor, Power)
+            or (isinstance(factor, Composition) and not factor.map._lattice)
             for word in multiply_out(operator)
             for factor in word
         )
@@ -72,7 +73,11 @@ class Assembler:
             return None
         axes = set(range(self.domain.dimension))
         for runs, cuts in map(_split, multiply_out(operator)):
-            sets = [modes, *(cut.basis._modes for cut in cuts if isinstance(cut, Projection)), modes]
+            sets = [
+                modes,
+                *(cut.basis._modes for cut in cuts if isinstance(cut, Projection)),
+                modes,
+            ]
             for run, (rows, columns) in zip(runs, itertools.pairwise(sets), strict=True):
                 for term in self._terms(run):
                     lattice = term.map._lattice
@@ -139,7 +144,9 @@ class Assembler:
         build = functools.partial(self._transfer, term.weight, term.map, rows, columns)
         key = term.weight, term.map, rows, columns
         # An exact section is rebuilt as fast as it is applied; it is not worth its memory.
-        factors = [build() if term.map._lattice else self.cached(key, max(rows.size, columns.size), build)]
+        factors = [
+            build() if term.map._lattice else self.cached(key, max(rows.size, columns.size), build)
+        ]
         if any(term.outer):
             factors.insert(0, exact.derivative(self.domain, term.outer, rows))
         if any(term.inner):

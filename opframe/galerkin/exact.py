@@ -21,9 +21,10 @@ def _one_per_column(rows: Modes, at: Integers, values: Numbers) -> Sparse:
     """The matrix whose column k holds values[k] in row at[k], or nothing if that is −1."""
     kept = at >= 0
     index = np.int32 if max(rows.size, at.size) < 2**31 else np.int64
-    starts = np.zeros(at.size + 1, index)
+    starts: Numbers = np.zeros(at.size + 1, index)
     np.cumsum(kept, out=starts[1:])
-    parts = values[kept].astype(complex), at[kept].astype(index), starts
+    where: Numbers = at[kept].astype(index)
+    parts = values[kept].astype(complex), where, starts
     return scipy.sparse.csc_array(parts, shape=(rows.size, at.size))
 
 
@@ -84,7 +85,9 @@ class Convolution(Section):
         apart = np.maximum(np.subtract(a.upper, b.lower), np.subtract(b.upper, a.lower))
         reach = np.array(self.spectrum.modes.reach)
         needed = np.maximum(upper - lower, np.where(reach, np.maximum(apart, reach) + reach, 0)) + 1
-        sizes = [scipy.fft.next_fast_len(int(n)) if k else n for n, k in zip(needed, reach, strict=True)]
+        sizes = [
+            scipy.fft.next_fast_len(int(n)) if k else n for n, k in zip(needed, reach, strict=True)
+        ]
         frame = Modes(list(lower), list(lower + sizes - 1))
         frame.require_room(4)
         return frame

@@ -70,7 +70,7 @@ def graph_section(weight: Node, map: Map, rows: Modes, columns: Modes, tol: floa
 
     # The grid is kept and used at every iteration, so a hopeless one is given up early.
     budget = 2**19 if any(grid.rough) else 2**22
-    trial, error = refine(compute, grid, max(tol, 4 * floor), budget)
+    trial, error = refine(compute, grid, max(tol, 4 * floor), budget, thrifty=True)
     section = trial.result
     section.error = max(error, eps) * section.size
     return section

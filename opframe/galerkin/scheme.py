@@ -1,8 +1,6 @@
 """The Galerkin scheme."""
 
 import functools
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +9,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from opframe.bases.coefficients import Expansion, expand
 from opframe.bases.fourier import Fourier
-from opframe.bases.modes import Modes
-from opframe.core.arrays import Complexes, chunks, norm
+from opframe.core.arrays import Complexes
 from opframe.core.domains import require_same_domain
-from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
+from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.core.resources import progress, require_memory
+from opframe.core.resources import require_memory
 from opframe.core.values import Value
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node

@@ -144,7 +144,7 @@ def probe(modes: Modes) -> Complexes:
     hardest to integrate and would be lost in an average.
     """
     generator = np.random.default_rng(0)
-    v = np.exp(2j * np.pi * generator.random(modes.size))
+    v: Complexes = np.exp(2j * np.pi * generator.random(modes.size))
     v /= norm(v)
     for signs in np.ndindex(*[2] * len(modes.reach)):
         outward = sum((1 - 2 * sign) * k for sign, k in zip(signs, modes.axes(), strict=True))

@@ -11,7 +11,7 @@ import scipy.sparse.linalg
 from opframe.core.arrays import Complexes, norm
 from opframe.core.errors import ConvergenceError, SingularError
 from opframe.core.resources import progress
-from opframe.galerkin.sections import Section, probe
+from opframe.galerkin.sections import Combination, Section, probe
 
 MOST_ITERATIONS = 20_000
 #: Bytes for the Krylov vectors. Within it the restart length doubles whenever progress is slow.
@@ -21,24 +21,25 @@ _KRYLOV_MEMORY = 2**29
 class Solver:
     """Solves A x = b with a square section A, or with its adjoint."""
 
-    def __init__(self, section: Section, name: str) -> None:
+    def __init__(self, section: Combination, name: str) -> None:
         self.section, self.name = section, name
-        # Every composition keeps constants, so a lack of damping shows there, and at once.
-        at = section.columns.locate(np.zeros((len(section.columns.reach), 1), np.int64))[0]
-        if at >= 0:
-            constant = section.columns.zeros()
-            constant[at] = 1
-            if norm(section.apply(constant)) <= min(section.error, 1e-9) + 1e-14 * self._scale:
-                raise SingularError(
-                    f"{name} is singular: it sends the constant function to zero. "
-                    "(I - L) f = f0 needs some loss: a damping below 1."
-                )
 
-    @property
-    def _scale(self) -> float:
-        """The size of the smallest term, which is what cancellation is measured by."""
-        terms = getattr(self.section, "terms", [])
-        return min((abs(c) * part.size for c, part in terms), default=0.0)
+    def reject_lossless(self) -> None:
+        """Every composition keeps constants, so a lack of damping shows on them, and at once."""
+        section = self.section
+        at = section.columns.locate(np.zeros((len(section.columns.reach), 1), np.int64))[0]
+        if at < 0:
+            return
+        constant = section.columns.zeros()
+        constant[at] = 1
+        parts = [c * part.apply(constant) for c, part in section.terms]
+        if norm(sum(parts, section.rows.zeros())) <= min(section.error, 1e-7) + 1e-14 * sum(
+            map(norm, parts)
+        ):
+            raise SingularError(
+                f"{self.name} is singular: it sends the constant function to zero. "
+                "(I - L) f = f0 needs some loss: a damping below 1."
+            )
 
     @functools.cached_property
     def _factors(self) -> "scipy.sparse.linalg.SuperLU[np.complex128] | None":
@@ -52,13 +53,18 @@ class Solver:
             raise SingularError(f"{self.name} is singular in this basis.") from error
 
     def solve(
-        self, b: Complexes, target: float, limit: int = MOST_ITERATIONS, adjoint: bool = False
+        self,
+        b: Complexes,
+        target: float,
+        limit: int = MOST_ITERATIONS,
+        guess: Complexes | None = None,
+        adjoint: bool = False,
     ) -> tuple[Complexes, float, int]:
         """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations."""
         apply = self.section.adjoint if adjoint else self.section.apply
         if self._factors is None:
-            return self._iterate(apply, b, target, limit)
-        x = self._factors.solve(b, trans="H" if adjoint else "N")
+            return self._iterate(apply, b, target, limit, guess)
+        x = self._factors.solve(b, "H" if adjoint else "N")  # type: ignore[call-overload]
         with np.errstate(all="ignore"):
             residual, size = norm(b - apply(x)), norm(x)
         if not residual <= target:
@@ -70,14 +76,19 @@ class Solver:
         return x, residual, 0
 
     def _iterate(
-        self, apply: Callable[[Complexes], Complexes], b: Complexes, target: float, limit: int
+        self,
+        apply: Callable[[Complexes], Complexes],
+        b: Complexes,
+        target: float,
+        limit: int,
+        guess: Complexes | None,
     ) -> tuple[Complexes, float, int]:
         n = b.size
         matrix = scipy.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.complex128)
         longest = min(n, max(20, min(640, _KRYLOV_MEMORY // (16 * n))))
-        x, r, restart, count = np.zeros(n, complex), b, min(40, longest), 0
-        start = residual = norm(b)
-        if start <= target:
+        x, r = (np.zeros(n, complex), b) if guess is None else (guess.copy(), b - apply(guess))
+        start, residual, restart, count = norm(b), norm(r), min(40, longest), 0
+        if residual <= target:
             return x, residual, 0
         with progress("solving", math.log(start / target)) as bar:
 
@@ -117,9 +128,10 @@ class Solver:
 class Inverse(Section):
     """The inverse of a square section."""
 
-    def __init__(self, section: Section, name: str, tol: float) -> None:
+    def __init__(self, section: Combination, name: str, tol: float) -> None:
         self.rows, self.columns = section.columns, section.rows
         self._solver, self._tol = Solver(section, name), tol
+        self._solver.reject_lossless()
         v = probe(self.columns)
         self.size = norm(self.apply(v)) / norm(v)
         self.error = self.size * (self.size * section.error + tol)

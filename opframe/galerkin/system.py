@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from opframe.bases.coefficients import Expansion
 from opframe.bases.modes import Modes
-from opframe.core.arrays import Complexes, chunks, norm
+from opframe.core.arrays import Complexes, norm
 from opframe.core.resources import progress
 from opframe.galerkin.assembly import Assembler
 from opframe.galerkin.solvers import Solver
@@ -33,7 +33,7 @@ class System:
         self._axis = assembler.kept_axis(operator, modes) if large else None
         if self._axis is None:
             modes.require_room(32)
-        self._solver(self._slab(0, 0))
+        self._solver(self._slab(0, 0)).reject_lossless()
 
     def _slab(self, lower: int, upper: int) -> Modes:
         slab = self._modes if self._axis is None else self._modes.between(self._axis, lower, upper)
@@ -41,36 +41,48 @@ class System:
         return slab
 
     def _solver(self, slab: Modes) -> Solver:
-        return Solver(self._assembler.section(self._operator, slab, self._axis), repr(self._operator))
+        return Solver(
+            self._assembler.section(self._operator, slab, self._axis), repr(self._operator)
+        )
+
+    def _slabs(self) -> list[Modes]:
+        """Slabs that mirror each other in k → −k, so that a real problem keeps a real solution."""
+        modes, axis = self._modes, self._axis
+        if axis is None:
+            return [modes]
+        half = _SLAB * modes.shape[axis] // modes.size // 2
+        last = (modes.reach[axis] + half) // (2 * half + 1)
+        centres = (n * (2 * half + 1) for n in range(-last, last + 1))
+        return [self._slab(centre - half, centre + half) for centre in centres]
 
     def solve(self, source: Expansion, tol: float, limit: int) -> Outcome:
-        outcome, settled = self._solve(source, tol / 4, limit)
+        outcome, settled = self._solve(source, tol / 4, limit, None)
         # Weak damping makes the solution large, and with it the effect of a quadrature error.
         excess, assembler = outcome.quadrature_error / tol, self._assembler
         if settled and excess > 0.5 and assembler.tol > 2e-14:
             assembler.tighten(max(assembler.tol / (8 * excess), 1e-14))
-            outcome, _ = self._solve(source, tol / 4, limit)
+            better, _ = self._solve(source, tol / 4, limit, outcome.coefficients)
+            return better._replace(iterations=outcome.iterations + better.iterations)
         return outcome
 
-    def _solve(self, source: Expansion, tol: float, limit: int) -> tuple[Outcome, bool]:
+    def _solve(
+        self, source: Expansion, tol: float, limit: int, guess: Complexes | None
+    ) -> tuple[Outcome, bool]:
         """The outcome, and whether each quadrature met its own tolerance."""
-        modes, axis, b = self._modes, self._axis, source.coefficients
+        modes, b, slabs = self._modes, source.coefficients, self._slabs()
         size, x = norm(b), modes.zeros()
         residual, drift, iterations, settled = 0.0, 0.0, 0, True
-        rows = 1 if axis is None else modes.shape[axis]
-        with progress("blocks", rows, show=rows > 1) as bar:
-            for part in chunks(rows, _SLAB * rows // modes.size):
-                first = modes.lower[axis or 0]
-                slab = self._slab(first + part.start, first + part.stop - 1)
+        with progress("blocks", len(slabs), show=len(slabs) > 1) as bar:
+            for slab in slabs:
                 solver, piece = self._solver(slab), modes.transfer(b, slab)
                 # Half of the squared residual is shared out by source, and half by size.
                 target = tol * math.sqrt((norm(piece) ** 2 + size**2 * slab.size / modes.size) / 2)
-                found, its_residual, count = solver.solve(piece, target, limit)
-                where = ... if axis is None else (slice(None),) * axis + (part,)
-                x.reshape(modes.shape)[where] = found.reshape(slab.shape)
+                start = None if guess is None else modes.transfer(guess, slab)
+                found, its_residual, count = solver.solve(piece, target, limit, start)
+                slab.transfer(found, modes, out=x)
                 residual, iterations = math.hypot(residual, its_residual), max(iterations, count)
                 drift = math.hypot(drift, solver.section.error * norm(found))
                 settled &= solver.section.relative_error <= 2 * self._assembler.tol
-                bar.update(part.stop - part.start)
+                bar.update()
         outcome = Outcome(x, residual / (size or 1.0), iterations, drift / (source.size or 1.0))
         return outcome, settled

@@ -123,13 +123,14 @@ class Map(Parametric):
         return chain(self.domain, (*other._factors, *self._factors))
 
     def __pow__(self, n: Scalar) -> "Map":
-        n = as_whole(n, "The power of a map")
-        if n.is_negative:
-            return self.inverse**-n
+        count = as_whole(n, "The power of a map")
+        if count.is_negative:
+            return self.inverse.__pow__(-count)
         if len(self._factors) == 1:
             ((base, m),) = self._factors
-            return chain(self.domain, [(base, m * n)])
-        return chain(self.domain, self._factors * int(n) if n.is_Integer else [(self, n)])
+            return chain(self.domain, [(base, m * count)])
+        repeated = self._factors * int(count) if count.is_Integer else [(self, count)]
+        return chain(self.domain, repeated)
 
     @property
     def _factors(self) -> tuple[tuple["Map", sp.Expr], ...]:

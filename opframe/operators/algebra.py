@@ -50,7 +50,7 @@ class Operator(Parametric):
         if isinstance(other, Operator):
             require_same_domain(self, self.domain, other, other.domain)
             return other
-        return Identity(self.domain) * self._scalar(other)
+        return scale(self._scalar(other), Identity(self.domain))
 
     def _scalar(self, value: object) -> sp.Expr:
         reject_string(value, "An operand")
@@ -89,7 +89,7 @@ class Operator(Parametric):
     def __truediv__(self, scalar: Scalar) -> "Operator":
         if self._scalar(scalar).is_zero:
             raise InputError("An operator cannot be divided by zero.")
-        return self * (1 / self._scalar(scalar))
+        return scale(1 / self._scalar(scalar), self)
 
     def __matmul__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
@@ -141,12 +141,14 @@ class Scaled(Operator):
     operator: Operator
 
     def _act(self, function: Node) -> Node:
-        return nodes.multiply(nodes.constant(self.domain, self.scalar), self.operator._act(function))
+        return nodes.multiply(
+            nodes.constant(self.domain, self.scalar), self.operator._act(function)
+        )
 
     def _inverted(self) -> Operator:
         if self.scalar.is_zero:
             raise SingularError("The zero operator is singular: it has no inverse.")
-        return self.operator**-1 / self.scalar
+        return scale(1 / self.scalar, self.operator**-1)
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[2], Operator)
@@ -232,7 +234,7 @@ class Power(Operator):
         return apply_power(self, function)
 
     def _inverted(self) -> Operator:
-        return self.base**-self.exponent
+        return power(self.base, -self.exponent)
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[1], Operator)

@@ -77,7 +77,10 @@ class RaySum(Node):
 
     def _trace(self, points: Points, twins: int) -> tuple[Numbers, float]:
         """The sums, and the largest value of the source."""
-        samples = [self.domain._sample(1024), *(box.sample(64) for _, box in self.source.supports())]
+        samples = [
+            self.domain._sample(1024),
+            *(box.sample(64) for _, box in self.source.supports()),
+        ]
         height = max(largest(self.source.evaluate(Cloud(self.domain._fold(p)))) for p in samples)
         total, live = np.zeros(points[0].size, complex), np.arange(points[0].size)
         carried: Numbers = np.ones(live.size)

@@ -22,7 +22,7 @@ BUDGET = 2**22
 
 
 class Trial(NamedTuple, Generic[T]):
-    """What one grid gave: a result, numbers to compare between grids, and the size they count by."""
+    """What one grid gave: a result, numbers to compare between grids, and their scale."""
 
     result: T
     numbers: Numbers
@@ -30,30 +30,45 @@ class Trial(NamedTuple, Generic[T]):
 
 
 def refine(
-    compute: Callable[[Grid], Trial[T]], grid: Grid, tol: float, budget: int = BUDGET
+    compute: Callable[[Grid], Trial[T]],
+    grid: Grid,
+    tol: float,
+    budget: int = BUDGET,
+    thrifty: bool = False,
 ) -> tuple[Trial[T], float]:
     """Compute on finer grids until two agree. Gives the last trial and its relative error.
 
-    The error is the distance to the trial before. It belongs to the coarser grid, so it
-    overstates the error of the result wherever convergence is fast.
+    The error is the distance to the trial before, so it overstates the error of a finer grid
+    wherever convergence is fast. If `thrifty`, the first guess comes after its check, and is
+    the one that is kept if they agree.
     """
-    budget = max(budget, 4 * grid.size)
-    numbers = compute(grid).numbers
-    grid = grid.grown(1.125, 2)
-    previous = math.inf if any(grid.rough) else 0.0
-    while True:
-        trial = compute(grid)
+
+    def gap(trial: Trial[T], numbers: Numbers) -> float:
         change = distance(trial.numbers, numbers)
+        relative = change / trial.scale if trial.scale else float(change > 0)
         # A change within the noise of the integrand is no fault of the grid.
-        change = change if change > grid.noise else 0.0
-        change = change / trial.scale if trial.scale else float(change > 0)
-        # When convergence is slow, two grids may agree by chance; the change before still counts.
-        error = change if change < previous / 100 < math.inf else max(change, previous / 8)
-        grid = grid.grown(1.125 if any(grid.rough) else 1.25 if previous == 0 else 1.5, 2)
-        if error <= tol or (grid.size > budget and error < math.inf):
-            return trial, error
-        numbers, previous = trial.numbers, change
+        return min(relative, tol) if change <= grid.noise else relative
+
+    budget, rough = max(budget, 4 * grid.size), any(grid.rough)
+    finer = grid.grown(1.125, 2)
+    first, second = (finer, grid) if thrifty and not rough else (grid, finer)
+    numbers = compute(first).numbers
+    trial = compute(second)
+    change = gap(trial, numbers)
+    error = math.inf if rough else change
+    numbers = numbers if first is finer else trial.numbers
+    factor = 1.125
+    while error > tol:
+        finer = finer.grown(factor, 2)
+        if finer.size > budget and error < math.inf:
+            break
         del trial  # its result may be large
+        trial = compute(finer)
+        previous, change, numbers = change, gap(trial, numbers), trial.numbers
+        # When convergence is slow, two grids may agree by chance; the change before still counts.
+        error = change if change < previous / 100 else max(change, previous / 8)
+        factor = 1.125 if rough else 1.5
+    return trial, error
 
 
 def check_accuracy(what: str, error: float, tol: float) -> None:
@@ -65,7 +80,9 @@ def check_accuracy(what: str, error: float, tol: float) -> None:
             else "The integrand is not smooth: declare each jump or kink as the edge of a "
             "support=, or choose a larger tol."
         )
-        warn_inaccurate(f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}")
+        warn_inaccurate(
+            f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}"
+        )
 
 
 def integrate(integrand: Node, tol: float) -> tuple[complex, float, float]:

@@ -109,11 +109,11 @@ def first_grid(integrand: Node, waves: Sequence[Waves], tol: float) -> Grid | No
     assert best is not None
     # The floor keeps a small undeclared feature from slipping between the nodes.
     floor = min(1024, round(10_000 ** (1 / len(best.rules))))
-    rules = []
+    sized = []
     for rule, speed in zip(best.rules, _speeds(best.chart, waves), strict=True):
         rule = replace(rule, speed=speed)
-        rules.append(replace(rule, base=rule.base + max(0, floor - rule.size) / len(rule.segments)))
-    return replace(best, rules=tuple(rules))
+        sized.append(replace(rule, base=rule.base + max(0, floor - rule.size) / len(rule.segments)))
+    return replace(best, rules=tuple(sized))
 
 
 def _try_rules(
@@ -131,12 +131,16 @@ def _try_rules(
         nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
         cloud, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
         values = integrand.evaluate(cloud) * jacobian * _test(cloud, map)
-        pieces = np.split(values.reshape(through[0].size, -1), np.cumsum([w.size for w in weights]), 1)
+        pieces = np.split(
+            values.reshape(through[0].size, -1), np.cumsum([w.size for w in weights]), 1
+        )
         integrals = [piece @ w for piece, w in zip(pieces, weights, strict=False)]
         slack = max(tol, 2e-14) * largest(np.abs(pieces[0]) @ weights[0]) + noise * length
         for (rule, earlier), integral in zip(before, integrals, strict=False):
             if largest(earlier - integral) <= slack:
-                return replace(rule, base=rule.base + rule.size - replace(rule, speed=0).size), False
+                return replace(
+                    rule, base=rule.base + rule.size - replace(rule, speed=0).size
+                ), False
         before = list(zip(rules, integrals, strict=True))
     return AxisRule(Family.GRADED, segments, 128 + 2 * integrand.reach), True
 

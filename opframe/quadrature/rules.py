@@ -53,7 +53,7 @@ class AxisRule:
         waves = self.speed * (segment[1] - segment[0]) / (2 * math.pi)
         # Equal steps need one node a wave; Gauss needs π/2, and a quarter more in panels.
         per_wave = 1.0 if self.family is Family.TRAPEZOID else 1.25 * math.pi / 2
-        return math.ceil(self.growth * (self.base + per_wave * waves + 4 * waves ** (1 / 3)))
+        return math.ceil(self.growth * (self.base + per_wave * waves + 4 * math.cbrt(waves)))
 
     @property
     def size(self) -> int:
@@ -93,7 +93,9 @@ def _panels(a: float, b: float, n: int) -> Rule:
     panels = math.ceil(n / _PANEL)
     nodes, weights = gauss(math.ceil(n / panels))
     width = (b - a) / panels
-    return a + width * (np.arange(panels)[:, None] + nodes).ravel(), np.tile(width * weights, panels)
+    return a + width * (np.arange(panels)[:, None] + nodes).ravel(), np.tile(
+        width * weights, panels
+    )
 
 
 def _graded(a: float, b: float, n: int) -> Rule:
