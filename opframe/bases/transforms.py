@@ -66,15 +66,25 @@ class Transform:
             coefficients += (first.conj().T @ partial).ravel()
         return coefficients
 
+    def matrix(self, part: slice) -> Complexes:
+        """The entries e_k(z_j) for some of the points, one row for each."""
+        result, *others = self._factors(part)
+        for waves in others:
+            result = (result[:, :, None] * waves[:, None]).reshape(len(waves), -1)
+        return result
+
     def _waves(self) -> Iterator[tuple[slice, list[Complexes]]]:
-        """Blocks of points, with e_k there: as a factor for each axis if the set is a box."""
         shape = self.modes.shape
         for part in chunks(self.size, 2**20 // max(shape[0], math.prod(shape[1:]))):
-            pairs = zip(self._angles, self.modes.axes(), strict=True)
-            phases = [np.outer(angle[part], k) for angle, k in pairs]
-            if self.modes.listed is not None:
-                phases = [np.sum(phases, axis=0)]
-            yield part, [np.exp(1j * phase) for phase in phases]
+            yield part, self._factors(part)
+
+    def _factors(self, part: slice) -> list[Complexes]:
+        """e_k at some of the points: as a factor for each axis if the set is a box."""
+        pairs = zip(self._angles, self.modes.axes(), strict=True)
+        phases = [np.outer(angle[part], k) for angle, k in pairs]
+        if self.modes.listed is not None:
+            phases = [np.sum(phases, axis=0)]
+        return [np.exp(1j * phase) for phase in phases]
 
 
 def _box_cost(modes: Modes) -> float:

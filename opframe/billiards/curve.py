@@ -89,8 +89,9 @@ class Curve:
             factors.append(r[2] - r[0] + 2j * r[1])
         return [factor * wave for factor in factors]
 
-    def chords(self, x: Reals, s: Reals) -> Chords:
-        (first, start), (last, end) = self.jet(x, 1), self.jet(x + s, 1)
+    def chords(self, x: Reals, s: Reals, near: list[Complexes] | None = None) -> Chords:
+        """The chords from x to x + s. `near` is `jet(x, 1)`, if that is known."""
+        (first, start), (last, end) = near or self.jet(x, 1), self.jet(x + s, 1)
         short = np.abs(s) < self._short
         inverse = 1 / np.where(short, 1.0, s)
         slope = (last - first) * inverse
@@ -109,24 +110,22 @@ class Curve:
         method runs on log(angle) against log(s): near a flat point the angle grows like s³, where
         the plain method crawls. A bracket keeps it safe.
         """
-        side, angle = np.where(y < 0, -1.0, 1.0), np.pi / 2 - np.abs(y)
+        side, angle, near = np.where(y < 0, -1.0, 1.0), np.pi / 2 - np.abs(y), self.jet(x, 1)
         s, todo = 2 * angle, np.flatnonzero(angle > 0)
         lower, upper = np.zeros(todo.size), np.full(todo.size, 2 * np.pi)
-        for _ in range(200):
+        for round_ in range(256):
             if todo.size == 0:
-                return self.chords(x, side * s)
+                return self.chords(x, side * s, near)
             now = s[todo]
-            chords = self.chords(x[todo], side[todo] * now)
+            chords = self.chords(x[todo], side[todo] * now, [z[todo] for z in near])
             found, wanted = np.abs(chords.departure), angle[todo]
-            lower, upper = (
-                np.where(found < wanted, now, lower),
-                np.where(found < wanted, upper, now),
-            )
+            lower, upper = np.where(found < wanted, [now, upper], [lower, now])
             with np.errstate(all="ignore"):
                 better = now * (wanted / found) ** (found / (now * chords.turn_by_end))
-            done = np.abs(better - now) <= 1e-9 * self._short * now
-            safe = done | ((lower < better) & (better < upper))
-            s[todo] = np.where(safe, better, (lower + upper) / 2)
+            done = np.abs(better - now) <= 1e-8 * self._short * now
+            # Newton's method can also circle inside the bracket, so later on it alternates.
+            safe = (lower < better) & (better < upper) & (round_ < 7 or round_ % 2 == 0)
+            s[todo] = np.where(done | safe, better, (lower + upper) / 2)
             going = ~done & (upper - lower > 4 * EPS * upper)
             todo, lower, upper = todo[going], lower[going], upper[going]
         raise ConvergenceError(f"No next collision found from ({x[todo[0]]}, {y[todo[0]]}).")

@@ -58,18 +58,9 @@ class Assembler:
         words = multiply_out(operator).items()
         return Combination(modes, modes, [(c, self._word(w, modes, slab)) for w, c in words])
 
-    def is_exact(self, operator: Operator) -> bool:
-        """Whether the section is built from lattice maps and weights alone."""
-        return not any(
-            isinstance(factor, Power)
-            or (isinstance(factor, Composition) and not factor.map._lattice)
-            for word in multiply_out(operator)
-            for factor in word
-        )
-
     def kept_axis(self, operator: Operator, modes: Modes) -> int | None:
         """An axis such that the operator never mixes modes whose indices on it differ."""
-        if not self.is_exact(operator):
+        if not is_exact(operator):
             return None
         axes = set(range(self.domain.dimension))
         for runs, cuts in map(_split, multiply_out(operator)):
@@ -173,6 +164,17 @@ class Assembler:
         if not (known and np.all(np.less_equal(limits, known[0].limits))):
             known[:] = [exact.Spectrum(weight, limits, self.tol)]
         return known[0]
+
+
+def has_inverse(operator: Operator) -> bool:
+    """Whether the inverse of a sum is left when the operator is multiplied out."""
+    return any(isinstance(factor, Power) for word in multiply_out(operator) for factor in word)
+
+
+def is_exact(operator: Operator) -> bool:
+    """Whether the section is built from lattice maps and weights alone."""
+    maps = (f.map for word in multiply_out(operator) for f in word if isinstance(f, Composition))
+    return all(map._lattice for map in maps) and not has_inverse(operator)
 
 
 def _split(word: Word) -> tuple[list[Word], list[Operator]]:

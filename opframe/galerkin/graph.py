@@ -6,7 +6,7 @@ import numpy as np
 
 from opframe.bases.modes import Modes
 from opframe.bases.transforms import Transform, attainable
-from opframe.core.arrays import Complexes, Numbers, Points, norm
+from opframe.core.arrays import Complexes, Numbers, Points, chunks, norm
 from opframe.functions.nodes import Node
 from opframe.galerkin.sections import Combination, Section, probe
 from opframe.maps.map import Map, chain
@@ -42,6 +42,16 @@ class GraphSection(Section):
         values *= self._weights
         return self._points.analyse(values)
 
+    def dense(self) -> Complexes:
+        # For a small basis, matrix products beat a transform for each column.
+        if max(self.rows.size, self.columns.size) > 300:
+            return super().dense()
+        matrix = np.zeros((self.rows.size, self.columns.size), complex)
+        for part in chunks(self._weights.size, 2048):
+            left = self._points.matrix(part).conj().T * self._weights[part]
+            matrix += left @ self._images.matrix(part)
+        return matrix
+
     def adjoint(self, v: Complexes) -> Complexes:
         values = self._points.synthesise(v)
         values *= self._weights.conj()
@@ -68,9 +78,8 @@ def graph_section(weight: Node, map: Map, rows: Modes, columns: Modes, tol: floa
         section = GraphSection(weight, map, rows, columns, grid, eps)
         return Trial(section, section.apply(v), section.size * norm(v))
 
-    # The grid is kept and used at every iteration, so a hopeless one is given up early.
-    budget = 2**19 if any(grid.rough) else 2**22
-    trial, error = refine(compute, grid, max(tol, 4 * floor), budget, thrifty=True)
+    # The grid is used at every iteration, so it pays to keep the coarser of two that agree.
+    trial, error = refine(compute, grid, max(tol, 4 * floor), thrifty=True)
     section = trial.result
     section.error = max(error, eps) * section.size
     return section

@@ -17,7 +17,7 @@ from opframe.core.resources import require_memory
 from opframe.core.values import Value
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node
-from opframe.galerkin.assembly import Assembler
+from opframe.galerkin.assembly import Assembler, has_inverse, is_exact
 from opframe.galerkin.sections import Section
 from opframe.galerkin.solution import Solution
 from opframe.galerkin.solvers import MOST_ITERATIONS
@@ -71,7 +71,7 @@ class Galerkin(Value):
     def sparse_matrix(self, operator: Operator) -> "scipy.sparse.csr_array[np.complex128]":
         """The same matrix in sparse form, where each map is affine with an integer matrix."""
         self._check(operator)
-        if not self._assembler.is_exact(operator):
+        if not is_exact(operator):
             raise InputError(
                 f"The section of {operator!r} is not sparse: only affine maps with an integer "
                 "matrix keep it so. Use matrix(), linear_operator() or solve()."
@@ -115,7 +115,7 @@ class Galerkin(Value):
             check_accuracy(f"The projection of the source {node!r}", b.relative_error, self.tol)
         else:
             total = residual + drift + b.relative_error
-            check_accuracy(f"The solution with {operator!r}", total, self.tol)
+            self._report(f"The solution with {operator!r}", operator, total)
         return Solution(
             operator=operator,
             source=Function._of(node),
@@ -140,8 +140,15 @@ class Galerkin(Value):
     def _section(self, operator: Operator) -> Section:
         self._check(operator)
         section = self._assembler.section(operator, self.basis._modes)
-        check_accuracy(f"The section of {operator!r}", section.relative_error, self.tol)
+        self._report(f"The section of {operator!r}", operator, section.relative_error)
         return section
+
+    def _report(self, what: str, operator: Operator, error: float) -> None:
+        if error > self.tol and has_inverse(operator):
+            advice = "The section of an inverse converges slowly: choose a larger tol."
+            check_accuracy(what, error, self.tol, advice)
+        else:
+            check_accuracy(what, error, self.tol)
 
     @functools.cached_property
     def _assembler(self) -> Assembler:

@@ -112,7 +112,7 @@ class Solver:
                 r = b - apply(x)
                 gain, residual = norm(r) / residual, norm(r)
                 # At this rate, would ten times the limit be enough?
-                hopeless = not gain ** (10 * limit / restart) * residual < target
+                hopeless = not min(gain, 1) ** (10 * limit / restart) * residual < target
                 if not residual <= target and (count >= limit or (hopeless and restart == longest)):
                     raise ConvergenceError(
                         f"GMRES stalled on {self.name}: after {count} iterations the residual is "

@@ -17,8 +17,8 @@ from opframe.quadrature.grids import Grid, first_grid
 
 T = TypeVar("T")
 
-#: Refinement gives up beyond this many nodes, or four times the first guess if that is more.
-BUDGET = 2**22
+#: Refinement gives up beyond this many nodes, or three times the first guess if that is more.
+_BUDGET = 2**22
 
 
 class Trial(NamedTuple, Generic[T]):
@@ -30,11 +30,7 @@ class Trial(NamedTuple, Generic[T]):
 
 
 def refine(
-    compute: Callable[[Grid], Trial[T]],
-    grid: Grid,
-    tol: float,
-    budget: int = BUDGET,
-    thrifty: bool = False,
+    compute: Callable[[Grid], Trial[T]], grid: Grid, tol: float, thrifty: bool = False
 ) -> tuple[Trial[T], float]:
     """Compute on finer grids until two agree. Gives the last trial and its relative error.
 
@@ -49,37 +45,44 @@ def refine(
         # A change within the noise of the integrand is no fault of the grid.
         return min(relative, tol) if change <= grid.noise else relative
 
-    budget, rough = max(budget, 4 * grid.size), any(grid.rough)
-    finer = grid.grown(1.125, 2)
+    budget, rough = max(_BUDGET, 3 * grid.size), any(grid.rough)
+    finer = grid.grown(1.125)
     first, second = (finer, grid) if thrifty and not rough else (grid, finer)
     numbers = compute(first).numbers
     trial = compute(second)
     change = gap(trial, numbers)
-    error = math.inf if rough else change
     numbers = numbers if first is finer else trial.numbers
-    factor = 1.125
+    error, rate, factor = math.inf if rough else change, 0.0, 1.125
     while error > tol:
-        finer = finer.grown(factor, 2)
-        if finer.size > budget and error < math.inf:
+        size, finer = finer.size, finer.grown(factor)
+        rounds_left = math.log(budget / size) / math.log(finer.size / size + 0.01)
+        # Hopeless: even at twice the present rate, the budget would end far from the tolerance.
+        hopeless = (
+            rate
+            and size > _BUDGET / 8
+            and error * min(rate, 1) ** (2 * max(rounds_left, 0)) > 100 * tol
+        )
+        if hopeless or (finer.size > budget and error < math.inf):
             break
         del trial  # its result may be large
         trial = compute(finer)
         previous, change, numbers = change, gap(trial, numbers), trial.numbers
+        rate, factor = change / previous if previous else 1.0, 1.125 if rough else 1.5
         # When convergence is slow, two grids may agree by chance; the change before still counts.
-        error = change if change < previous / 100 else max(change, previous / 8)
-        factor = 1.125 if rough else 1.5
+        error = change if rate < 0.01 else max(change, previous / 8)
     return trial, error
 
 
-def check_accuracy(what: str, error: float, tol: float) -> None:
-    """Warn if quadrature fell short of `tol`."""
+_NOT_SMOOTH = (
+    "The integrand is not smooth enough. If a function jumps or has a kink, declare that as the "
+    "edge of a support=; or choose a larger tol."
+)
+
+
+def check_accuracy(what: str, error: float, tol: float, advice: str = _NOT_SMOOTH) -> None:
+    """Warn if a result fell short of `tol`."""
     if error > tol:
-        advice = (
-            "Rounding limits it: choose a larger tol."
-            if error < 1e-11
-            else "The integrand is not smooth: declare each jump or kink as the edge of a "
-            "support=, or choose a larger tol."
-        )
+        advice = "Rounding limits it: choose a larger tol." if error < 1e-11 else advice
         warn_inaccurate(
             f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}"
         )

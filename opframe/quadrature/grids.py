@@ -43,13 +43,15 @@ class Grid:
     def size(self) -> int:
         return math.prod(rule.size for rule in self.rules)
 
-    def grown(self, smooth: float, rough: float) -> "Grid":
+    def grown(self, factor: float) -> "Grid":
+        """A finer grid. Rough axes, where the error is, grow fastest."""
+        smooth, rough = factor, 2.0 if sum(self.rough) == 1 else 1.5
         pairs = zip(self.rules, self.rough, strict=True)
         return replace(self, rules=tuple(r.grown(rough if bad else smooth) for r, bad in pairs))
 
     def require_room(self, bytes_per_node: int, what: str) -> None:
         """Refuse a job that cannot hold the grid that checks this one."""
-        size = self.grown(1.125, 2).size
+        size = self.grown(1.125).size
         require_memory(size * bytes_per_node, f"{what} on {size:.3g} nodes", "Use a smaller K.")
 
     def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
@@ -125,24 +127,25 @@ def _try_rules(
     families = list(Family)[0 if segments == (line._ends,) else 1 :]
     speed = integrand.reach * 2 * math.pi / line._length
     length = sum(b - a for a, b in segments)
-    before: list[tuple[AxisRule, Numbers]] = []
+    rules: list[AxisRule] = []
+    integrals: list[Numbers] = []
     for n in _TRIALS:
+        coarser, earlier = rules, integrals
         rules = [AxisRule(family, segments, n, speed) for family in families]
         nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
         cloud, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
         values = integrand.evaluate(cloud) * jacobian * _test(cloud, map)
-        pieces = np.split(
-            values.reshape(through[0].size, -1), np.cumsum([w.size for w in weights]), 1
-        )
-        integrals = [piece @ w for piece, w in zip(pieces, weights, strict=False)]
+        ends = np.cumsum([w.size for w in weights])[:-1]
+        pieces = np.split(values.reshape(through[0].size, -1), ends, axis=1)
+        integrals = [piece @ w for piece, w in zip(pieces, weights, strict=True)]
         slack = max(tol, 2e-14) * largest(np.abs(pieces[0]) @ weights[0]) + noise * length
-        for (rule, earlier), integral in zip(before, integrals, strict=False):
-            if largest(earlier - integral) <= slack:
-                return replace(
-                    rule, base=rule.base + rule.size - replace(rule, speed=0).size
-                ), False
-        before = list(zip(rules, integrals, strict=True))
-    return AxisRule(Family.GRADED, segments, 128 + 2 * integrand.reach), True
+        changes = [largest(a - b) for a, b in zip(earlier, integrals, strict=False)]
+        for rule, change in zip(coarser, changes, strict=True):
+            if change <= slack:
+                return rule.absorbed(), False
+    # A cheaper family that does about as well as the best is the better buy.
+    rule = next(r for r, change in zip(rules, changes, strict=True) if change <= 4 * min(changes))
+    return replace(rule, base=128).absorbed(), True
 
 
 def _test(cloud: Cloud, map: Map) -> Numbers:

@@ -49,6 +49,10 @@ class AxisRule:
     def grown(self, factor: float) -> "AxisRule":
         return replace(self, growth=self.growth * factor)
 
+    def absorbed(self) -> "AxisRule":
+        """A rule with at least these nodes, all of them counted as its base."""
+        return replace(self, base=max(map(self._count, self.segments)), speed=0.0, growth=1.0)
+
     def _count(self, segment: Segment) -> int:
         waves = self.speed * (segment[1] - segment[0]) / (2 * math.pi)
         # Equal steps need one node a wave; Gauss needs π/2, and a quarter more in panels.
@@ -92,10 +96,11 @@ def gauss(order: int) -> Rule:
 def _panels(a: float, b: float, n: int) -> Rule:
     panels = math.ceil(n / _PANEL)
     nodes, weights = gauss(math.ceil(n / panels))
-    width = (b - a) / panels
-    return a + width * (np.arange(panels)[:, None] + nodes).ravel(), np.tile(
-        width * weights, panels
-    )
+    edges = np.linspace(a, b, panels + 1)
+    # Two rules that shared an inner edge would both miss a jump close to it, and agree.
+    edges[1:-1] += (b - a) / panels * 0.04 * (n * 0.618034 % 1 - 0.5)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
 def _graded(a: float, b: float, n: int) -> Rule:

@@ -9,6 +9,11 @@ from opframe.functions.function import FunctionLike, as_node
 from opframe.functions.nodes import Node
 from opframe.quadrature.adaptive import check_accuracy
 
+_ADVICE = (
+    "The function is not smooth enough, and may lie outside the space. Declare each jump or kink "
+    "as the edge of a support=, or choose a larger tol."
+)
+
 
 class Space(Parametric):
     """A Hilbert space of functions on a domain."""
@@ -29,7 +34,7 @@ class Space(Parametric):
             value._require_numeric()
         product, error = self._inner(f, g, as_tolerance(tol))
         what = f"The norm of {f!r}" if f is g else f"The inner product of {f!r} and {g!r}"
-        check_accuracy(f"{what} in {self!r}", error, tol)
+        check_accuracy(f"{what} in {self!r}", error, tol, _ADVICE)
         return product
 
     def _inner(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
