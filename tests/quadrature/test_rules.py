@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from common import close
+from opframe.quadrature.rules import AxisRule, Family
+
+
+@pytest.mark.parametrize("family", [Family.GAUSS, Family.GRADED])
+@pytest.mark.parametrize("speed", [1, 40, 3000])
+def test_rule_integrates_the_wave_that_it_was_sized_for(family, speed):
+    nodes, weights = AxisRule(family, ((0.0, 1.0), (2.0, 5.0)), 19, speed).build()
+    exact = np.exp(1j * speed * np.array([0, 1, 2, 5])) @ [-1, 1, -1, 1] / (1j * speed)
+    close(weights @ np.exp(1j * speed * nodes), exact)
+
+
+def test_graded_rule_takes_a_logarithm_at_an_end():
+    nodes, weights = AxisRule(Family.GRADED, ((0.0, 1.0),), 64).build()
+    close(weights @ (nodes * np.log(nodes)), -0.25, 1e-14)
