@@ -14,6 +14,4 @@ space, f0 = of.L2(omega, density=table.invariant_density), paper.source("W1")
 for value in (0.1, 0.5, 0.9):
     f = scheme.solve(1 - L.subs(mu, value), f0).function
     gain = space.inner(f, 1).real / space.inner(f0, 1).real
-    print(
-        f"mu = {value}: the energy is {gain:.3f} times the source's; 1/(1 - mu) = {1 / (1 - value):.3f}"
-    )
+    print(f"mu = {value}: the energy grows by {gain:.4f}, and should by {1 / (1 - value):.4f}")

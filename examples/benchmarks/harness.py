@@ -1,6 +1,5 @@
 """Timing and memory, each job in a process of its own."""
 
-import multiprocessing
 import resource
 import sys
 import time
@@ -22,10 +21,11 @@ def _timed(job, *arguments):
     return Run(result, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
-def measure(job, *arguments):
-    """Run a job in a new interpreter: no cache is warm, and the peak memory is the job's own."""
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_timed, job, *arguments).result()
+def measure(job, *arguments, repeat=1):
+    """The median run. Each has a new interpreter: no cache is warm, and the peak is its own."""
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        runs = [pool.submit(_timed, job, *arguments).result() for _ in range(repeat)]
+    return sorted(runs, key=lambda run: run.seconds)[repeat // 2]
 
 
 def report(name, figure, target, met):

@@ -5,22 +5,12 @@ import sys
 import dense
 import numpy as np
 from harness import measure, report
+from reference import ELEMENTS, SOLUTIONS
 
 import opframe as of
 from opframe import billiards, paper
 
 OMEGA = billiards.Circle().phase_space
-# δ, μ, source, ‖f_30‖ and f_30(2, 0.3), from a separate script
-SOLUTIONS = [
-    (0, 0.9, "G", 5.3247371117, 7.1875557309),
-    (0, 0.9, "W1", 0.85431161372, 1.3621574561),
-    (0, 0.9, "W2", 0.033208242850, 0.064148977799),
-    (0.01, 0.1, "G", 0.69123702609, 1.0118480488),
-    (0.01, 0.1, "W2", 0.0047857053503, 0.013571603000),
-    (0.1, 0.1, "W1", 0.11395224403, 0.23978313396),
-    (0.1, 0.9, "G", 5.1593510649, 5.5375957504),
-    (0.1, 0.9, "W2", 0.030937741103, 0.038840118079),
-]
 
 
 def solve(delta, K, damping, tol=1e-10, source="W1"):
@@ -35,8 +25,14 @@ def residual(*arguments):
 
 
 def accuracy():
-    errors = []
-    for delta, damping, source, norm, value in SOLUTIONS:
+    errors, scheme = [], of.Galerkin(of.Fourier(OMEGA, 8))
+    for column, delta in enumerate((0.01, 0.1), start=2):
+        C = of.Composition(billiards.Limacon(delta, 3).collision_map.inverse)
+        matrix = scheme.matrix(C).reshape(15, 15, 15, 15)
+        errors += [abs(matrix[tuple(np.add(e[0] + e[1], 7))] - e[column]) for e in ELEMENTS]
+    worst, errors = max(errors), []
+    yield report("Eight reference matrix elements", f"off by {worst:.0e}", "1e-9", worst < 1e-9)
+    for delta, damping, source, norm, value, _ in SOLUTIONS:
         f = solve(delta or None, 30, damping, source=source).function
         errors += [abs(of.L2(OMEGA).norm(f) - norm), abs(f(2, 0.3) - value)]
     yield report(
@@ -50,8 +46,7 @@ def against_dense():
     # 6K chords a side give the matrix to 1e-9, so opframe is asked for the same.
     b = np.array(of.Fourier(OMEGA, 30).project(paper.source("W1")).coefficients)
     slow = measure(dense.solve, 0.1, 3, 0.1, b, 180)
-    runs = sorted((measure(solve, 0.1, 30, 0.1, 1e-9) for _ in range(5)), key=lambda r: r.seconds)
-    fast = runs[2]
+    fast = measure(solve, 0.1, 30, 0.1, 1e-9, repeat=5)
     ratio = slow.seconds / fast.seconds
     gap = np.linalg.norm(fast.result.coefficients - slow.result) / np.linalg.norm(b)
     figure = f"{ratio:.0f}x ({fast.seconds:.2f} s, {slow.seconds:.0f} s; {gap:.0e} apart)"
@@ -62,7 +57,7 @@ def large():
     run = measure(residual, 0.1, 512, 0.1, 1e-8)
     figure = f"{run.gigabytes:.2f} GB, {run.seconds:.0f} s"
     yield report("Limacon, K = 512", figure, "3 GB", run.gigabytes < 3)
-    small, run = (measure(residual, None, K, 0.9) for K in (1024, 2048))
+    small, run = (measure(residual, None, K, 0.9, repeat=3) for K in (1024, 2048))
     figure = f"{run.gigabytes:.2f} GB, {run.seconds:.0f} s"
     yield report("Circle, K = 2048", figure, "2 GB", run.gigabytes < 2)
     ratio = run.seconds / small.seconds

@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable
 from typing import SupportsComplex, SupportsFloat, TypeAlias
 
 import numpy as np
+import scipy.special
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.numpy import SciPyPrinter
 
 from opframe.core.errors import InputError, InputTypeError
 
@@ -112,9 +114,12 @@ def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., 
     require_numeric(unknowns(formula) - set(symbols), text(formula))
     # Floats print with 15 digits, and a double needs 17.
     formula = formula.doit().xreplace({f: sp.Float(f, 17) for f in formula.atoms(sp.Float)})
+    # Given the names of the modules instead, SymPy would import every submodule of NumPy.
+    names = vars(np) | vars(scipy.special) | {"reduce": functools.reduce}
+    options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     try:
         function: Callable[..., object] = sp.lambdify(
-            symbols, formula, modules=["scipy", "numpy"], dummify=True, cse=True
+            symbols, formula, [names], printer=SciPyPrinter(options), dummify=True, cse=True
         )
     except (NotImplementedError, ValueError) as error:
         raise InputError(f"{text(formula)} cannot be evaluated with NumPy and SciPy.") from error

@@ -72,7 +72,8 @@ def graph_section(weight: Node, map: Map, rows: Modes, columns: Modes, tol: floa
         return Combination(rows, columns, [])
     grid.require_room(48 + 32 * map.domain.dimension, f"The quadrature for {map!r}")
     floor = max(attainable(rows), attainable(columns))
-    eps, v = max(tol / 2, floor), probe(columns)
+    # The transforms' own error must not pass for a disagreement between two grids.
+    eps, v = max(tol / 3, floor), probe(columns)
 
     def compute(grid: Grid) -> Trial[Section]:
         section = GraphSection(weight, map, rows, columns, grid, eps)

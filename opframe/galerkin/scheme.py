@@ -13,7 +13,7 @@ from opframe.core.arrays import Complexes
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.core.resources import require_memory
+from opframe.core.resources import require_memory, serial_blas
 from opframe.core.values import Value
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node
@@ -108,9 +108,10 @@ class Galerkin(Value):
         node, modes = as_node(self.basis.domain, source), self.basis._modes
         node._require_numeric()
         modes.require_room(4)
-        system = System(self._assembler, operator, modes)
-        b = self._source(node)
-        x, residual, iterations, drift = system.solve(b, self.tol, limit)
+        with serial_blas():
+            system = System(self._assembler, operator, modes)
+            b = self._source(node)
+            x, residual, iterations, drift = system.solve(b, self.tol, limit)
         if b.relative_error > self.tol:
             check_accuracy(f"The projection of the source {node!r}", b.relative_error, self.tol)
         else:

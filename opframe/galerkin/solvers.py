@@ -84,6 +84,7 @@ class Solver:
         guess: Complexes | None,
     ) -> tuple[Complexes, float, int]:
         n = b.size
+        apply = _remembering(apply)  # SciPy ends with a residual, which it does not hand back
         matrix = scipy.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.complex128)
         longest = min(n, max(20, min(640, _KRYLOV_MEMORY // (16 * n))))
         x, r = (np.zeros(n, complex), b) if guess is None else (guess.copy(), b - apply(guess))
@@ -123,6 +124,18 @@ class Solver:
                 if gain > 0.8:
                     restart = min(2 * restart, longest)
         return x, residual, count
+
+
+def _remembering(apply: Callable[[Complexes], Complexes]) -> Callable[[Complexes], Complexes]:
+    """`apply`, without the work if it is given the same vector twice in a row."""
+    last: list[Complexes] = []
+
+    def remembered(v: Complexes) -> Complexes:
+        if not (last and np.array_equal(v, last[0])):
+            last[:] = v.copy(), apply(v)
+        return last[1].copy()
+
+    return remembered
 
 
 class Inverse(Section):

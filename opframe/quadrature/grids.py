@@ -160,7 +160,7 @@ def _test(cloud: Cloud, map: Map) -> Numbers:
 def _speeds(chart: Chart, waves: Sequence[Waves]) -> list[float]:
     """For each axis of u, a bound on |∂phase/∂u| over all products of the waves."""
     domain = chart.frame.domain
-    u = spread(chart.segments, 512)
+    u = spread(chart.segments, 2048)
     here, _ = chart.place(u)
     speeds = []
     for axis, line in enumerate(domain.axes):
@@ -172,5 +172,5 @@ def _speeds(chart: Chart, waves: Sequence[Waves]) -> list[float]:
             for i, (k, frequency) in enumerate(zip(reach, domain._frequencies, strict=True)):
                 total += k * frequency * np.abs(domain.axes[i]._gap(b[i], a[i]) / step)
         # Not the very largest: a sample may straddle a jump, or sit by a singular point.
-        speeds.append(float(np.sort(total)[-3]))
+        speeds.append(1.01 * float(np.sort(total)[-3]))
     return speeds

@@ -16,6 +16,20 @@ def test_number_formula_and_callable_evaluate_alike():
         close(of.Function(omega, value)(XS, 0), np.full(4, 2.0))
 
 
+@pytest.mark.parametrize(
+    "formula",
+    [
+        sp.besselj(1, x) * sp.erf(y) + sp.gamma(x),
+        sp.Max(x, 1) + sp.Heaviside(y) + abs(y) + sp.sign(y) + sp.floor(x) + sp.Mod(x, 2),
+        sp.conjugate(sp.sqrt(x + sp.I)) + sp.E + sp.atan2(y, x) + sp.sec(y) + sp.sinc(x),
+        sp.Piecewise((x, (x > 1) & (y < 1)), (sp.legendre(3, y), True)),
+    ],
+)
+def test_special_functions(formula):
+    expected = [complex(formula.subs({x: a, y: b})) for a, b in zip(XS, YS, strict=True)]
+    close(of.Function(omega, formula)(XS, YS), expected)
+
+
 def test_arithmetic():
     f, g = of.Function(omega, sp.cos(x)), of.Function(omega, lambda a, b: 2 + b)
     h = (np.float64(2) * f - g * 1j + sp.pi) * f / g + sum([f, f]) - (1 - f) / 2
