@@ -115,7 +115,7 @@ def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., 
     # Floats print with 15 digits, and a double needs 17.
     formula = formula.doit().xreplace({f: sp.Float(f, 17) for f in formula.atoms(sp.Float)})
     # Given the names of the modules instead, SymPy would import every submodule of NumPy.
-    names = vars(np) | vars(scipy.special) | {"reduce": functools.reduce}
+    names = vars(np) | vars(scipy.special) | {"reduce": functools.reduce, "numpy": np}
     options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     try:
         function: Callable[..., object] = sp.lambdify(
