@@ -1,4 +1,4 @@
-"""Operators on Hilbert spaces: write one once, then apply it, measure with it and solve with it.
+"""Operators on Hilbert spaces: write one once, then prove, measure and solve with it.
 
 The public names are those of this module, `billiards`, `paper` and `plot`.
 """
@@ -19,11 +19,15 @@ from opframe.functions.function import Function
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.solution import Solution
 from opframe.maps.map import Graph, Map
-from opframe.operators.algebra import Identity, Operator
+from opframe.operators.algebra import Identity, Operator, commutator
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.indexed import Product, Sum
 from opframe.operators.rays import ray_sum
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
+from opframe.symbolic.export import normal_form
+from opframe.symbolic.verdict import Verdict, Witness
+from opframe.symbolic.verify import verify
 
 # isort: split
 from opframe import paper  # a client of the names above
@@ -49,15 +53,22 @@ __all__ = [
     "Operator",
     "OpframeError",
     "Periodic",
+    "Product",
     "Projection",
     "Series",
     "SingularError",
     "Sobolev",
     "Solution",
+    "Sum",
     "TooLargeError",
     "UnboundedError",
+    "Verdict",
+    "Witness",
     "billiards",
+    "commutator",
+    "normal_form",
     "paper",
     "plot",
     "ray_sum",
+    "verify",
 ]

@@ -51,6 +51,8 @@ class Image(IndexSet):
 
     def __post_init__(self) -> None:
         self._set(matrix=self.matrix.applyfunc(lambda a: as_whole(a, "A matrix entry")))
+        if isinstance(self.base, Image):
+            self._set(base=self.base.base, matrix=self.matrix * self.base.matrix)
 
     def modes(self) -> Modes:
         base = self.base.modes()

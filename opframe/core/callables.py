@@ -132,6 +132,7 @@ def differentiate(
     if largest(result.error) > 1e-7 * scale:
         warn_inaccurate(
             f"Finite differences give the derivative of {name} only to about "
-            f"{largest(result.error) / scale:.0e}. A SymPy formula is differentiated exactly."
+            f"{largest(result.error) / scale:.0e}. A SymPy formula is differentiated exactly.",
+            largest(result.error) / scale,
         )
     return np.asarray(result.df, float)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from opframe.core.arrays import EPS, Points, Reals, scattered
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_formula, as_real, latex, text
+from opframe.core.formulas import Scalar, as_formula, as_real, latex, rational, text
 from opframe.core.values import Value
 
 
@@ -87,7 +87,7 @@ def _exact(value: object, what: str) -> sp.Expr:
     multiple = Fraction(number / math.pi).limit_denominator(64)
     if abs(multiple * math.pi - number) <= 2 * EPS * abs(number) and abs(number) < 1e4:
         return sp.Rational(multiple) * sp.pi
-    return sp.Rational(Fraction(repr(number)))
+    return rational(sp.Float(number))
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -1,6 +1,7 @@
 """The errors that opframe raises, and its one warning."""
 
 import inspect
+import math
 import warnings
 
 
@@ -39,10 +40,15 @@ class MissingDependencyError(OpframeError, ImportError):
 class AccuracyWarning(UserWarning):
     """A result is returned although it falls short of its tolerance."""
 
+    #: The estimated relative error of that result.
+    error: float = math.inf
 
-def warn_inaccurate(message: str) -> None:
+
+def warn_inaccurate(message: str, error: float) -> None:
     """Give an `AccuracyWarning` that points at the first line outside opframe."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("opframe."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warning = AccuracyWarning(message)
+    warning.error = error
+    warnings.warn(warning, stacklevel=level)

@@ -6,6 +6,7 @@ Nothing here parses text. `sympify` evaluates a string as code, so it runs in st
 import functools
 import numbers
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from typing import SupportsComplex, SupportsFloat, TypeAlias
 
 import numpy as np
@@ -90,6 +91,21 @@ def as_tolerance(value: object) -> float:
     if not 1e-14 <= tol < 1:
         raise InputError(f"tol must lie between 1e-14 and 1, not {tol:g}.")
     return tol
+
+
+def rational(formula: sp.Expr) -> sp.Expr:
+    """The formula with each float read as the decimal that it prints as: 0.1 is 1/10."""
+    decimals = {f: repr(float(f)) if f._prec == 53 else str(f) for f in formula.atoms(sp.Float)}
+    return formula.xreplace({f: sp.Rational(Fraction(digits)) for f, digits in decimals.items()})
+
+
+def exactly(operation: Callable[..., sp.Expr], *operands: sp.Expr) -> sp.Expr:
+    """Arithmetic that never rounds. A result stays a float only if that is the same decimal."""
+    rounded = operation(*operands)
+    if not any(operand.has(sp.Float) for operand in operands):
+        return rounded
+    exact = operation(*map(rational, operands))
+    return rounded if rational(rounded) == exact else exact
 
 
 def unknowns(formula: sp.Basic) -> set[sp.Basic]:

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_formula, latex_word, require_numeric, unknowns
+from opframe.core.formulas import as_formula, exactly, latex_word, require_numeric, unknowns
 
 
 class Value:
@@ -78,7 +78,7 @@ class Parametric(Value):
         else:
             raise InputTypeError("subs takes a symbol and its value, or a dict of them.")
         rules = dict(rule for key, value in pairs for rule in self._rules(key, value))
-        return cast("Self", _substitute(self, rules))
+        return cast("Self", substitute(self, rules))
 
     def _rules(self, key: object, value: object) -> Iterator[tuple[sp.Basic, sp.Basic]]:
         if isinstance(key, UndefinedFunction) and isinstance(value, sp.Lambda):
@@ -97,6 +97,11 @@ class Parametric(Value):
         else:
             raise InputTypeError(f"subs replaces symbols and undefined functions, not {key!r}.")
 
+    def _substituted(self, rules: Mapping[sp.Basic, sp.Basic]) -> object:
+        old = self._parts()
+        new = tuple(substitute(part, rules) for part in old)
+        return self if new == old else self._rebuild(new)
+
     def _unknowns(self) -> set[sp.Basic]:
         return set(_unknowns(self._parts())) - set(self._coordinates())
 
@@ -114,19 +119,26 @@ def _unknowns(parts: Iterable[object]) -> Iterator[sp.Basic]:
             yield from _unknowns(part)
 
 
-def _substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
+def substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
+    """Any part of a value, with symbols and undefined functions replaced."""
     if isinstance(part, sp.Basic):
-        functions = {f: g for f, g in rules.items() if isinstance(f, UndefinedFunction)}
-        result = part.subs(
-            {s: v for s, v in rules.items() if s not in functions}, simultaneous=True
-        )
-        for function, formula in functions.items():
-            result = result.replace(function, formula).doit()
-        return result
+        return exactly(lambda formula: _replaced(formula, rules), part)
     if isinstance(part, tuple):
-        return tuple(_substitute(item, rules) for item in part)
-    if isinstance(part, Parametric):
-        old = part._parts()
-        new = tuple(_substitute(item, rules) for item in old)
-        return part if new == old else part._rebuild(new)
-    return part
+        return tuple(substitute(item, rules) for item in part)
+    return part._substituted(rules) if isinstance(part, Parametric) else part
+
+
+def _replaced(formula: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    functions = {f: g for f, g in rules.items() if isinstance(f, UndefinedFunction)}
+    result = formula.subs({s: v for s, v in rules.items() if s not in functions}, simultaneous=True)
+    for function, replacement in functions.items():
+        result = result.replace(function, replacement).doit()
+    return result
+
+
+def descendants(part: object) -> Iterator[object]:
+    """A value and everything that it is made of, down to whole formulas."""
+    yield part
+    if isinstance(part, Parametric | tuple):
+        for item in part if isinstance(part, tuple) else part._parts():
+            yield from descendants(item)

@@ -16,12 +16,20 @@ import sympy as sp
 from opframe.core.arrays import Numbers, Points, Reals, largest
 from opframe.core.callables import Routine, differentiate, evaluate
 from opframe.core.domains import Domain
-from opframe.core.formulas import compiled, latex, latex_word, require_numeric, text, unknowns
+from opframe.core.formulas import (
+    compiled,
+    exactly,
+    latex,
+    latex_word,
+    require_numeric,
+    text,
+    unknowns,
+)
 from opframe.core.values import Parametric
 from opframe.functions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.cloud import Cloud
-from opframe.maps.map import Map, chain
+from opframe.maps.map import Map, cancelled, chain
 
 
 @dataclass(frozen=True, repr=False)
@@ -315,10 +323,10 @@ class Composed(Node):
         return 2 * self.function.reach
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
-        return ((frame @ self.map, support) for frame, support in self.function.supports())
+        return ((cancelled(frame @ self.map), box) for frame, box in self.function.supports())
 
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        return frame != self.map or self.function.may_live(chain(self.domain), axis, t)
+        return frame != cancelled(self.map) or self.function.may_live(chain(self.domain), axis, t)
 
     def __repr__(self) -> str:
         return f"({self.function!r}) ∘ {self.map!r}"
@@ -420,7 +428,7 @@ def factors_of(node: Node) -> tuple[Node, ...]:
 def add(*nodes: Node) -> Node:
     """The sum, flattened and with its constants gathered."""
     domain, parts = nodes[0].domain, [term for node in nodes for term in terms_of(node)]
-    total = sp.Add(*(value for value in map(constant_value, parts) if value is not None))
+    total = exactly(sp.Add, *(value for value in map(constant_value, parts) if value is not None))
     rest = [part for part in parts if constant_value(part) is None]
     if not total.is_zero or not rest:
         rest.insert(0, constant(domain, total))
@@ -430,7 +438,7 @@ def add(*nodes: Node) -> Node:
 def multiply(*nodes: Node) -> Node:
     """The product, flattened and with its constants gathered. A constant enters a lone sum."""
     domain, parts = nodes[0].domain, [factor for node in nodes for factor in factors_of(node)]
-    scale = sp.Mul(*(value for value in map(constant_value, parts) if value is not None))
+    scale = exactly(sp.Mul, *(value for value in map(constant_value, parts) if value is not None))
     rest = [part for part in parts if constant_value(part) is None]
     if scale.is_zero or not rest:
         return constant(domain, scale)
@@ -444,7 +452,9 @@ def multiply(*nodes: Node) -> Node:
 def apply(outer: sp.Lambda, node: Node) -> Node:
     """outer(node), as one formula where that is possible."""
     if isinstance(node, Formula) and node.support.is_whole:
-        return Formula(node.domain, node.support, outer(node.expression))
+        return Formula(
+            node.domain, node.support, exactly(lambda f, v: f(v), outer, node.expression)
+        )
     if not outer.expr.has(*outer.variables):
         return constant(node.domain, outer.expr)
     return Applied(node.domain, outer, node)

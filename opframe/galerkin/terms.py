@@ -6,7 +6,7 @@ from opframe.bases.coefficients import pieces
 from opframe.core.domains import Domain
 from opframe.functions import nodes
 from opframe.functions.nodes import Node
-from opframe.maps.map import Map, chain
+from opframe.maps.map import Map, cancelled, chain
 from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.words import Word
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
@@ -42,7 +42,7 @@ def reorder(domain: Domain, word: Word) -> list[Term]:
         for piece in pieces(weight):
             scale, rest = nodes.split_scale(piece)
             if scale:
-                terms.append(Term(scale, outer, rest, map, inner))
+                terms.append(Term(scale, outer, rest, cancelled(map), inner))
     return terms
 
 

@@ -1,7 +1,7 @@
 """Points that remember where maps have sent them."""
 
 from opframe.core.arrays import Points
-from opframe.maps.map import Map, steps
+from opframe.maps.map import Map, cancelled, steps
 
 
 class Cloud:
@@ -20,7 +20,7 @@ class Cloud:
         self._images[step] = image
 
     def image(self, map: Map) -> "Cloud":
-        path = steps(map)
+        path = steps(cancelled(map))
         if len(path) > 64:  # too many stations to keep
             return Cloud(map._apply(self.points))
         cloud = self

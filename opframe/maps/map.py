@@ -12,7 +12,7 @@ from opframe.core.arrays import Points, Reals, largest
 from opframe.core.callables import Routine, differentiate, evaluate, evaluate_several
 from opframe.core.domains import Domain, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_whole, compiled, latex, latex_word, text
+from opframe.core.formulas import Scalar, as_whole, compiled, latex, latex_word, rational, text
 from opframe.core.values import Parametric
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
@@ -152,7 +152,9 @@ class Map(Parametric):
         lattice = self._lattice
         if lattice is not None and abs(lattice.matrix.det()) != 1:
             return f"{self!r} has no inverse: it is not one-to-one."
-        formulas = self.formulas and closed_forms.invert(self.domain, self.formulas)
+        formulas = self.formulas and closed_forms.invert(
+            self.domain, tuple(map(rational, self.formulas))
+        )
         if formulas:
             found = Map(self.domain, formulas)
             if self._undoes(found):
@@ -329,13 +331,13 @@ class Chain(Map):
         return r" \circ ".join(parts) or r"\mathrm{id}"
 
 
-def chain(domain: Domain, factors: Iterable[tuple[Map, sp.Expr]] = ()) -> Map:
+def chain(domain: Domain, factors: Iterable[tuple[Map, sp.Expr]] = (), cancel: bool = False) -> Map:
     """The map that applies `factors` in turn. Neighbouring powers of one map are merged."""
     links: list[tuple[Map, sp.Expr]] = []
     for base, n in factors:
         if links and links[-1][0] == base:
             n += links.pop()[1]
-        elif links and known_inverse(base) == links[-1][0]:
+        elif links and cancel and known_inverse(base) == links[-1][0]:
             previous, m = links.pop()
             base, n = previous, m - n
         if n.is_negative:
@@ -345,6 +347,14 @@ def chain(domain: Domain, factors: Iterable[tuple[Map, sp.Expr]] = ()) -> Map:
     if len(links) == 1 and links[0][1] == 1:
         return links[0][0]
     return Chain(domain, tuple(links))
+
+
+def cancelled(map: Map) -> Map:
+    """The map without the steps that undo each other.
+
+    This is for numerical work only: an inverse has been checked on sample points, not proved.
+    """
+    return chain(map.domain, map._factors, cancel=True)
 
 
 def known_inverse(map: Map) -> Map | None:

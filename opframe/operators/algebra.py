@@ -7,7 +7,7 @@ import sympy as sp
 
 from opframe.core.domains import Domain, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, SingularError
-from opframe.core.formulas import Scalar, as_whole, is_scalar, latex, reject_string, text
+from opframe.core.formulas import Scalar, as_whole, exactly, is_scalar, latex, reject_string, text
 from opframe.core.values import Parametric
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike, as_node
@@ -89,7 +89,7 @@ class Operator(Parametric):
     def __truediv__(self, scalar: Scalar) -> "Operator":
         if self._scalar(scalar).is_zero:
             raise InputError("An operator cannot be divided by zero.")
-        return scale(1 / self._scalar(scalar), self)
+        return scale(exactly(sp.Pow, self._scalar(scalar), sp.S.NegativeOne), self)
 
     def __matmul__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
@@ -148,7 +148,7 @@ class Scaled(Operator):
     def _inverted(self) -> Operator:
         if self.scalar.is_zero:
             raise SingularError("The zero operator is singular: it has no inverse.")
-        return scale(1 / self.scalar, self.operator**-1)
+        return (self.operator**-1).__truediv__(self.scalar)
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[2], Operator)
@@ -165,7 +165,7 @@ class Scaled(Operator):
 
 
 @dataclass(frozen=True, repr=False)
-class Sum(Operator):
+class Plus(Operator):
     """A + B + …"""
 
     _precedence = _SUM
@@ -192,7 +192,7 @@ def _signed(terms: list[str]) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Product(Operator):
+class Times(Operator):
     """A B …, with the last factor acting first."""
 
     _precedence = _PRODUCT
@@ -248,6 +248,11 @@ class Power(Operator):
         return f"{{{self.base._tex_within(_ATOM)}}}^{{{latex(self.exponent)}}}"
 
 
+def commutator(a: Operator, b: Operator) -> Operator:
+    """A B − B A."""
+    return a @ b - b @ a
+
+
 def split(operator: Operator) -> tuple[sp.Expr, Operator]:
     """An operator as a scalar times the rest."""
     if isinstance(operator, Scaled):
@@ -263,25 +268,25 @@ def scale(scalar: sp.Expr, operator: Operator) -> Operator:
             f"Use Multiplication(domain, {text(scalar)})."
         )
     own, rest = split(operator)
-    scalar = scalar * own
+    scalar = exactly(sp.Mul, scalar, own)
     if scalar.is_zero:
         return Scaled(domain, sp.S.Zero, Identity(domain))
     return rest if scalar == 1 else Scaled(domain, scalar, rest)
 
 
 def add(*operators: Operator) -> Operator:
-    flat = [term for a in operators for term in (a.terms if isinstance(a, Sum) else [a])]
+    flat = [term for a in operators for term in (a.terms if isinstance(a, Plus) else [a])]
     terms = [term for term in flat if split(term)[0] != 0] or flat[:1]
-    return terms[0] if len(terms) == 1 else Sum(terms[0].domain, tuple(terms))
+    return terms[0] if len(terms) == 1 else Plus(terms[0].domain, tuple(terms))
 
 
 def multiply(*operators: Operator) -> Operator:
     domain = operators[0].domain
     scalars, rests = zip(*map(split, operators), strict=True)
-    flat = [factor for a in rests for factor in (a.factors if isinstance(a, Product) else [a])]
+    flat = [factor for a in rests for factor in (a.factors if isinstance(a, Times) else [a])]
     factors = [factor for factor in flat if not isinstance(factor, Identity)] or flat[:1]
-    product = factors[0] if len(factors) == 1 else Product(domain, tuple(factors))
-    return scale(sp.Mul(*scalars), product)
+    product = factors[0] if len(factors) == 1 else Times(domain, tuple(factors))
+    return scale(exactly(sp.Mul, *scalars), product)
 
 
 def power(base: Operator, n: sp.Expr) -> Operator:

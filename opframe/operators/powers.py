@@ -1,13 +1,18 @@
 """Powers and inverses of operators, applied to functions."""
 
+import functools
+from typing import cast
+
+from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError
 from opframe.core.formulas import require_numeric
 from opframe.functions import nodes
+from opframe.functions.function import Function
 from opframe.functions.nodes import Node
 from opframe.operators.algebra import Operator, Power
-from opframe.operators.elementary import Composition
+from opframe.operators.elementary import Composition, Projection
 from opframe.operators.rays import RaySum
-from opframe.operators.words import as_transfer, multiply_out
+from opframe.operators.words import Polynomial, as_transfer, multiply_out
 
 
 def apply_power(operator: Power, function: Node) -> Node:
@@ -23,9 +28,14 @@ def apply_power(operator: Power, function: Node) -> Node:
 
 
 def _solve(operator: Operator, function: Node) -> Node:
-    """A⁻¹ f for a sum A = M_a + M_w C, which is the ray sum of −(w/a) C applied to f/a."""
+    """A⁻¹ f for a sum A, where that needs no basis to be chosen."""
     operator._require_numeric()
     words = multiply_out(operator)
+    leading = [word[0] for word in words if word]
+    if () in words and leading and all(isinstance(first, Projection) for first in leading):
+        bases = [first.basis for first in leading if isinstance(first, Projection)]
+        return _solve_finite_rank(operator, function, words, bases)
+    # A = M_a + M_w C has the ray sum of −(w/a) C, applied to f/a.
     moving = {w: c for w, c in words.items() if any(isinstance(a, Composition) for a in w)}
     local = as_transfer(operator, {w: c for w, c in words.items() if w not in moving})
     transfer = as_transfer(operator, moving)
@@ -40,3 +50,18 @@ def _solve(operator: Operator, function: Node) -> Node:
         return source
     weight = nodes.multiply(nodes.constant(operator.domain, -1), divide, transfer.weight)
     return RaySum(operator.domain, weight, transfer.map, source)
+
+
+def _solve_finite_rank(
+    operator: Operator, function: Node, words: Polynomial, bases: list[Fourier]
+) -> Node:
+    """For A = c I + P B the solution is f/c plus a term in the range of P: a finite problem."""
+    from opframe.galerkin.scheme import Galerkin  # the one import against the layers' direction
+
+    c = words[()]
+    basis = Fourier(operator.domain, indices=[k for b in dict.fromkeys(bases) for k in b.indices])
+    first = Function._of(function) / (c if c.imag else c.real)
+    # c − A without its multiple of the identity, which cancels: the rest is a series.
+    rest = sum(-k * functools.reduce(Operator.__matmul__, w) for w, k in words.items() if w)
+    leftover = cast("Operator", rest)._act(first._node)
+    return (first + Galerkin(basis).solve(operator, Function._of(leftover)).function)._node

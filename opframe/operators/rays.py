@@ -67,11 +67,12 @@ class RaySum(Node):
         points = tuple(np.concatenate([p, p[some]]) for p in cloud.points)
         values, height = self._trace(points, twins=some.size)
         values, twins = values[: cloud.size], values[cloud.size :]
-        drift = largest(values[some] - twins)
-        if drift > self.tol * max(height, largest(values)):
+        drift = largest(values[some] - twins) / (max(height, largest(values)) or 1.0)
+        if drift > self.tol:
             warn_inaccurate(
-                f"The ray sum is good to about {drift / max(height, largest(values)):.0e} only, "
-                f"not {self.tol:.0e}: the map magnifies rounding faster than the weight damps it."
+                f"The ray sum is good to about {drift:.0e} only, "
+                f"not {self.tol:.0e}: the map magnifies rounding faster than the weight damps it.",
+                drift,
             )
         return values
 

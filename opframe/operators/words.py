@@ -7,9 +7,10 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.functions import nodes
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
-from opframe.maps.map import Map, chain
-from opframe.operators.algebra import Identity, Operator, Power, Product, Scaled, Sum
+from opframe.maps.map import Map, cancelled, chain
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.indexed import Indexed
 
 #: A product of elementary operators and inverses of sums. The empty word is the identity.
 Word: TypeAlias = tuple[Operator, ...]
@@ -29,9 +30,9 @@ def multiply_out(operator: Operator) -> Polynomial:
             return {(): 1}
         case Scaled():
             return _sum([(complex(operator.scalar), multiply_out(operator.operator))])
-        case Sum():
+        case Plus():
             return _sum([(1, multiply_out(term)) for term in operator.terms])
-        case Product():
+        case Times():
             result: Polynomial = {(): 1}
             for factor in operator.factors:
                 result = _product(result, multiply_out(factor))
@@ -47,6 +48,8 @@ def multiply_out(operator: Operator) -> Polynomial:
             return _sum([(scale, {word: 1})])
         case Composition():
             return {(operator,) if operator.map._factors else (): 1}
+        case Indexed():
+            return multiply_out(operator._written_out())
         case Derivative() | Projection():
             return {(operator,): 1}
     raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
@@ -75,7 +78,7 @@ def _too_long() -> InputError:
 
 def _join(u: Word, v: Word) -> Word:
     if u and v and isinstance(u[-1], Composition) and isinstance(v[0], Composition):
-        map = v[0].map @ u[-1].map  # (f ∘ ψ) ∘ φ = f ∘ (ψ ∘ φ)
+        map = cancelled(v[0].map @ u[-1].map)  # (f ∘ ψ) ∘ φ = f ∘ (ψ ∘ φ)
         return (*u[:-1], Composition(map), *v[1:]) if map._factors else _join(u[:-1], v[1:])
     if u and v and isinstance(v[0], Projection) and u[-1] == v[0]:
         return u + v[1:]
@@ -124,5 +127,5 @@ def as_transfer(operator: Operator, words: Polynomial) -> Transfer | None:
             weight = factor._act(weight)
             map = map @ factor.map if isinstance(factor, Composition) else map
         weights.append(weight)
-        maps.add(map)
+        maps.add(cancelled(map))
     return None if len(maps) > 1 else Transfer(nodes.add(*weights), (*maps, chain(domain))[0])

@@ -4,5 +4,6 @@ That paper is by Slipantschuk, Richter, Chappell, Tanner, Just and Bandtlow (arX
 """
 
 from opframe.paper.sources import source
+from opframe.paper.statement import Statement, statements
 
-__all__ = ["source"]
+__all__ = ["Statement", "source", "statements"]

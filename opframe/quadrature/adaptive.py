@@ -84,7 +84,7 @@ def check_accuracy(what: str, error: float, tol: float, advice: str = _NOT_SMOOT
     if error > tol:
         advice = "Rounding limits it: choose a larger tol." if error < 1e-11 else advice
         warn_inaccurate(
-            f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}"
+            f"{what} has a relative error of about {error:.1e}, not {tol:.1e}. {advice}", error
         )
 
 

@@ -10,7 +10,7 @@ from opframe.core.arrays import Points, Reals, largest
 from opframe.core.errors import InputError
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
-from opframe.maps.map import Map, chain, known_inverse, steps
+from opframe.maps.map import Map, cancelled, chain, known_inverse, steps
 from opframe.quadrature.rules import Segment
 
 
@@ -78,7 +78,7 @@ def charts(integrand: Node, map: Map) -> Iterator[Chart]:
             continue
         boxes = [support for other, support in supports if other == frame]
         edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
-        first_steps = (step for other in frames for step in steps(other @ inverse)[:1])
+        first_steps = (step for other in frames for step in steps(cancelled(other @ inverse))[:1])
         graph = next((step for step in dict.fromkeys(first_steps) if _suits(step, edges)), None)
         segments = (_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
         yield Chart(frame, graph, tuple(segments))

@@ -37,7 +37,7 @@ def test_inverse_is_found_from_formulas(formulas):
     close(phi.inverse(*phi(*start)), start)
     close((phi**-3)(*phi(*phi(*phi(*start)))), start, 1e-11)
     assert phi.inverse.inverse == phi
-    assert phi @ phi.inverse == phi**0
+    assert of.verify(phi @ phi.inverse, phi**0)
 
 
 def test_composition_applies_the_right_map_first():

@@ -1,0 +1,99 @@
+"""Sums and ordered products of operators over an index, with limits that may be symbols."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import sympy as sp
+
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import Scalar, as_whole, latex, require_numeric
+from opframe.core.values import substitute
+from opframe.functions.nodes import Node
+from opframe.operators.algebra import Identity, Operator, add, multiply
+
+_MOST_ITEMS = 100_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Indexed(Operator):
+    """An operator for each whole number from `lower` to `upper`, both included."""
+
+    _sign: ClassVar[str]
+
+    body: Operator
+    index: sp.Symbol
+    lower: sp.Expr
+    upper: sp.Expr
+
+    def __init__(self, body: Operator, limits: tuple[sp.Symbol, Scalar, Scalar]) -> None:
+        name = type(self).__name__
+        shaped = isinstance(limits, tuple | list) and len(limits) == 3
+        if not (isinstance(body, Operator) and shaped and isinstance(limits[0], sp.Symbol)):
+            raise InputTypeError(f"{name} takes an operator and (symbol, lower, upper).")
+        index, lower, upper = limits[0], *(as_whole(end, "A limit") for end in limits[1:])
+        if index.name in {symbol.name for symbol in body.domain.symbols}:
+            raise InputError(f"The index {index} of a {name} is a coordinate. Use another symbol.")
+        if sp.Tuple(lower, upper).has(index, *body.domain.symbols):
+            raise InputError(f"The limits of a {name} must not hold its index or a coordinate.")
+        self._set(domain=body.domain, body=body, index=index, lower=lower, upper=upper)
+
+    def _at(self, value: sp.Expr) -> Operator:
+        item = substitute(self.body, {self.index: value})
+        assert isinstance(item, Operator)
+        return item
+
+    def _items(self) -> list[Operator]:
+        count = sp.expand(self.upper - self.lower + 1)
+        require_numeric(count.free_symbols, self)
+        if count > _MOST_ITEMS:
+            raise InputError(f"{self!r} has {count} items: too many to write out.")
+        return [self._at(self.lower + n) for n in range(count)]
+
+    def _written_out(self) -> Operator:
+        raise NotImplementedError
+
+    def _act(self, function: Node) -> Node:
+        return self._written_out()._act(function)
+
+    def _unknowns(self) -> set[sp.Basic]:
+        return super()._unknowns() - {self.index}
+
+    def _substituted(self, rules: Mapping[sp.Basic, sp.Basic]) -> Self:
+        """The index is bound: it takes no value, and steps aside if a value holds its symbol."""
+        rules = {old: new for old, new in rules.items() if old != self.index}
+        index = self.index
+        if any(value.has(index) for value in rules.values()):
+            index = sp.Dummy(index.name, integer=True)
+        parts = substitute((self.body, self.lower, self.upper), {**rules, self.index: index})
+        assert isinstance(parts, tuple)
+        return type(self)(parts[0], (index, *parts[1:]))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.body!r}, ({self.index}, {self.lower}, {self.upper}))"
+
+    def _tex(self) -> str:
+        limits = f"_{{{latex(self.index)}={latex(self.lower)}}}^{{{latex(self.upper)}}}"
+        return rf"\left({self._sign}{limits} {self.body._tex_within(1)}\right)"
+
+
+class Sum(Indexed):
+    """``Sum(A, (i, a, b))`` is A(a) + … + A(b). It is zero if b < a."""
+
+    _sign = r"\sum"
+
+    def _written_out(self) -> Operator:
+        return add(0 * Identity(self.domain), *self._items())
+
+
+class Product(Indexed):
+    """``Product(A, (l, a, b))`` is A(a) A(a + 1) … A(b), in that order. It is I if b < a."""
+
+    _sign = r"\prod"
+
+    def _written_out(self) -> Operator:
+        return multiply(Identity(self.domain), *self._items())
+
+    def _inverted(self) -> Operator:
+        mirrored = self._at(self.lower + self.upper - self.index)
+        return Product(mirrored**-1, (self.index, self.lower, self.upper))

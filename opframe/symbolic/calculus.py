@@ -1,0 +1,252 @@
+"""Functions and maps as formulas, with a record of what is assumed of them."""
+
+import functools
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from opframe.core.domains import Domain, Periodic
+from opframe.core.formulas import rational, text, unknowns
+from opframe.maps.closed_forms import Formulas
+from opframe.symbolic import reading
+from opframe.symbolic.effort import Unsupported
+from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
+
+
+@dataclass
+class Unknown:
+    """A function without a formula.
+
+    Attributes
+    ----------
+    periods
+        For each argument, its period or None.
+    undefined
+        SymPy's function, if it is the user's. Its periods are then an assumption.
+    component
+        For an iterate of a map, which coordinate this is. The first argument is the power.
+    """
+
+    name: str
+    periods: tuple[sp.Expr | None, ...]
+    undefined: sp.FunctionClass | None = None
+    component: int | None = None
+
+
+def periods_of(domain: Domain) -> tuple[sp.Expr | None, ...]:
+    return tuple(a.upper - a.lower if isinstance(a, Periodic) else None for a in domain.axes)
+
+
+def undefined_periods(
+    domain: Domain, symbols: Iterable[sp.Basic]
+) -> dict[sp.FunctionClass, tuple[sp.Expr | None, ...]]:
+    """Where w(y) appears, w is a function on the domain, and has the period of y."""
+    known = dict(zip(domain.symbols, periods_of(domain), strict=True))
+    found: dict[sp.FunctionClass, tuple[sp.Expr | None, ...]] = {}
+    for use in sorted((s for s in symbols if isinstance(s, AppliedUndef)), key=str):
+        before = found.get(use.func, (None,) * len(use.args))
+        if len(before) != len(use.args):
+            raise Unsupported(f"{use.func} is used with different numbers of arguments.")
+        pairs = zip(before, map(known.get, use.args), strict=True)
+        found[use.func] = tuple(min(filter(None, pair), default=None) for pair in pairs)
+    return found
+
+
+class Calculus:
+    """Reads, composes and differentiates formulas on one domain, for one attempt at a proof."""
+
+    def __init__(self, domain: Domain, symbols: Iterable[sp.Basic]) -> None:
+        self.domain, self.z, self.periods = domain, domain.symbols, periods_of(domain)
+        self.unknowns: list[Unknown] = []
+        #: Ordered sets.
+        self.assumptions: dict[str, None] = {}
+        self.steps: dict[str, None] = {}
+        self._labels: dict[Hashable, int] = {}
+        self._undefined = undefined_periods(domain, symbols)
+        self.normal = functools.cache(self._normal)
+        self.is_periodic = functools.cache(self._is_periodic)
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions[sentence] = None
+
+    def note(self, step: str) -> None:
+        self.steps[step] = None
+
+    def label(self, key: Hashable, unknown: Unknown) -> int:
+        if key not in self._labels:
+            self._labels[key] = len(self.unknowns)
+            self.unknowns.append(unknown)
+        return self._labels[key]
+
+    def opaque(self, key: Hashable, name: str) -> sp.Expr:
+        """A function on the domain of which nothing is known."""
+        return Jet(self.label(key, Unknown(name, self.periods)), *[0] * len(self.z), *self.z)
+
+    def read(self, formula: sp.Expr) -> sp.Expr:
+        """A user's formula, exact, and with jets for its undefined functions."""
+        if not formula.is_commutative:
+            raise Unsupported(f"{text(formula)} is not a commuting scalar.")
+        formula = rational(formula)
+        for power in formula.atoms(sp.Pow):
+            if not power.exp.is_nonnegative:
+                self.require_nonzero(power.base)
+        return self.resolved(self._convert(formula))
+
+    def require_nonzero(self, formula: sp.Expr) -> None:
+        if not formula.has(sp.Sum, sp.Integral) and is_zero(self._convert(formula)):
+            raise Unsupported(f"It divides by {self.show(formula)}, which is zero.")
+        if not (formula.is_zero is False or reading.has_no_zero(formula, self.domain)):
+            self.assume(f"{self.show(formula)} is not zero")
+
+    def _convert(self, e: sp.Basic) -> sp.Expr:
+        if e.is_Atom:
+            return e
+        if isinstance(e, sp.Derivative):
+            result = self._convert(e.expr)
+            for symbol, order in e.variable_count:
+                result = self._differentiate(result, symbol, order)
+            return result
+        if isinstance(e, sp.Subs):
+            values = map(self._convert, e.point)
+            return self._convert(e.expr).xreplace(dict(zip(e.variables, values, strict=True)))
+        if isinstance(e, sp.Integral | sp.Sum | sp.Product):
+            value = reading.by_orthogonality(e) if isinstance(e, sp.Integral) else e
+            if value is not e:
+                self.note("Orthogonality: a wave integrates to zero over whole periods.")
+                return self._convert(value)
+            if e.free_symbols & set(self.z) or unknowns(e) - e.free_symbols:
+                raise Unsupported(f"No rule handles {text(e)}.")
+            return e
+        arguments = [self._convert(argument) for argument in e.args]
+        if isinstance(e, AppliedUndef):
+            periods = self._undefined.get(e.func, (None,) * len(arguments))
+            label = self.label(e.func, Unknown(e.name, periods, undefined=e.func))
+            return Jet(label, *[0] * len(arguments), *arguments)
+        if isinstance(e, sp.Mod) and e.args[1].is_positive:
+            return Fold(arguments[0], 0, arguments[1])
+        if isinstance(e, sp.KroneckerDelta):
+            return reading.delta(*arguments[:2])
+        return e.func(*arguments)
+
+    def _differentiate(self, e: sp.Expr, symbol: sp.Symbol, order: sp.Expr) -> sp.Expr:
+        if order.is_Integer:
+            return functools.reduce(self.derivative, [symbol] * int(order), e)
+        slopes = [a.diff(symbol) for a in e.arguments] if isinstance(e, Jet) else []
+        if sorted(map(str, slopes)) != ["0"] * (len(slopes) - 1) + ["1"]:
+            raise Unsupported(f"No rule gives derivative number {order} of {self.show(e)}.")
+        orders = (old + slope * order for old, slope in zip(e.orders, slopes, strict=True))
+        return Jet(e.label, *orders, *e.arguments)
+
+    def derivative(self, e: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        """The pointwise derivative."""
+        slope = e.diff(symbol)
+        if slope.has(sp.DiracDelta, sp.Piecewise, sp.sign, sp.Heaviside, Fold):
+            self.assume("Derivatives are pointwise, away from jumps")
+        slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        if slope.has(sp.Derivative):
+            raise Unsupported(f"No rule gives the derivative of {self.show(e)}.")
+        for jet in e.atoms(Jet):
+            if jet.has(symbol):
+                self.assume(f"{self.unknowns[jet.label].name} is smooth")
+        return self.normal(slope)
+
+    def compose(self, e: sp.Expr, images: Formulas) -> sp.Expr:
+        """e ∘ images. Where e is not periodic, the image is folded back into the domain."""
+        for axis, (symbol, image) in enumerate(zip(self.z, images, strict=True)):
+            if image != symbol and self.periods[axis] is not None:
+                e = self._guard(e, axis)
+        return self.normal(e.xreplace(dict(zip(self.z, images, strict=True))))
+
+    def _guard(self, e: sp.Basic, axis: int) -> sp.Basic:
+        if not e.has(self.z[axis]) or (isinstance(e, sp.Expr) and self.is_periodic(e, axis)):
+            return e
+        if e == self.z[axis]:
+            return self.fold(e, axis)
+        return e.func(*(self._guard(argument, axis) for argument in e.args))
+
+    def fold(self, u: sp.Expr, axis: int) -> sp.Expr:
+        period = self.periods[axis]
+        return u if period is None else Fold(u, self.domain.axes[axis].lower, period)
+
+    def _is_periodic(self, e: sp.Expr, axis: int) -> bool:
+        symbol = self.z[axis]
+        # A free copy of the coordinate, since `normal` takes the real one to lie in the domain.
+        free = sp.Dummy(real=True)
+        here, there = (e.xreplace({symbol: free + shift}) for shift in (0, self.periods[axis]))
+        return is_zero(self.normal(there) - self.normal(here))
+
+    def is_analytic(self, e: sp.Expr, axis: int) -> bool:
+        """Whether e is built along an axis from nothing that can jump or have a kink."""
+        parts = [part for part in sp.preorder_traversal(e) if part.has(self.z[axis])]
+        plain = (sp.Symbol, sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, Jet)
+        if not all(isinstance(p, plain) or (p.is_Pow and p.exp.is_integer) for p in parts):
+            return False
+        for jet in (part for part in parts if isinstance(part, Jet)):
+            self.assume(f"{self.unknowns[jet.label].name} is smooth")
+        return True
+
+    def resolved(self, e: sp.Expr) -> sp.Expr:
+        return self.normal(reading.resolve_roots(e, self.domain))
+
+    def _normal(self, e: sp.Expr) -> sp.Expr:
+        """Tidy, with whole periods gone from the arguments of jets and folds."""
+        if e.has(Jet, Fold):
+            e = e.replace(lambda part: isinstance(part, Jet | Fold), self._reduce)
+        return tidy(e)
+
+    def _reduce(self, e: sp.Expr) -> sp.Expr:
+        if isinstance(e, Fold):
+            u = reduce_modulo(e.args[0], e.args[2])
+            axes = (i for i in range(len(self.z)) if u == self.z[i] or self.component(u) == i)
+            inside = any(self.fold(u, i) == Fold(u, *e.args[1:]) for i in axes)
+            return u if inside else Fold(u, *e.args[1:])
+        unknown = self.unknowns[e.label]
+        pairs = zip(e.arguments, unknown.periods, strict=True)
+        arguments = [tidy(u) if p is None else reduce_modulo(u, p) for u, p in pairs]
+        if unknown.undefined is not None and arguments != list(map(tidy, e.arguments)):
+            periods = ", ".join(text(p) if p else "none" for p in unknown.periods)
+            self.assume(f"{unknown.name} has the period of its coordinate ({periods})")
+        if unknown.component is not None and not any(e.orders):
+            first = e.label - unknown.component
+            if (inner := self.as_iterate(arguments[1:])) and inner[0] == first:
+                arguments = [tidy(arguments[0] + inner[1]), *inner[2]]
+            if arguments[0] == 0:
+                return self.normal(self.fold(arguments[1 + unknown.component], unknown.component))
+        return Jet(e.label, *map(tidy, e.orders), *arguments)
+
+    def component(self, e: sp.Expr) -> int | None:
+        """Which coordinate of an iterate of a map `e` is, if it is one."""
+        plain = isinstance(e, Jet) and not any(e.orders)
+        return self.unknowns[e.label].component if plain else None
+
+    def as_iterate(self, images: Sequence[sp.Expr]) -> tuple[int, sp.Expr, Formulas] | None:
+        """If images = φⁿ(u) for a map φ without formulas: its label, n and u."""
+        first = images[0]
+        if self.component(first) != 0:
+            return None
+        same = all(e == Jet(first.label + i, *first.args[1:]) for i, e in enumerate(images))
+        return (first.label, first.arguments[0], first.arguments[1:]) if same else None
+
+    def readable(self, e: sp.Expr) -> sp.Expr:
+        """A formula in SymPy's own terms again."""
+
+        def restore(part: sp.Expr) -> sp.Expr:
+            if isinstance(part, Fold):
+                u, lower, period = part.args
+                return sp.Mod(u - lower, period, evaluate=False) + lower
+            unknown, arguments = self.unknowns[part.label], part.arguments
+            suffix = "" if unknown.component is None else f"_{self.z[unknown.component]}"
+            function = unknown.undefined or sp.Function(f"[{unknown.name}]{suffix}")
+            if not any(order != 0 for order in part.orders):
+                return function(*arguments)
+            plain = all(a.is_Symbol for a in arguments) and len(set(arguments)) == len(arguments)
+            slots = arguments if plain else [sp.Dummy("u") for _ in arguments]
+            slope = sp.Derivative(function(*slots), *zip(slots, part.orders, strict=True))
+            return slope if plain else sp.Subs(slope, slots, arguments)
+
+        return e.replace(lambda part: isinstance(part, Jet | Fold), restore)
+
+    def show(self, e: sp.Expr) -> str:
+        return text(self.readable(e))

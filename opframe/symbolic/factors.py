@@ -1,0 +1,69 @@
+"""Neighbouring factors of a product that combine before any of them is multiplied out."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from opframe.operators.algebra import Identity, Operator, Plus, Power, add, multiply, power, scale
+from opframe.symbolic.letters import Term, total
+from opframe.symbolic.scalars import Jet, is_zero
+
+if TYPE_CHECKING:
+    from opframe.symbolic.forms import Normaliser
+
+
+def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Operator]:
+    """An equal product, in which powers of one operator are merged."""
+    result: list[Operator] = []
+    for factor in factors:
+        (base, n), (other, m) = _as_power(factor), _as_power(result[-1] if result else None)
+        if base == other and (isinstance(factor, Power) or isinstance(result[-1], Power)):
+            for part, exponent in ((factor, n), (result[-1], m)):
+                normaliser.ranges.require_whole(exponent)
+                if not normaliser.ranges.is_nonnegative(exponent):
+                    normaliser.form(part)  # for its assumptions
+            normaliser.calculus.note("Powers of one operator add.")
+            assert base is not None
+            result[-1] = power(base, sp.expand(n + m))
+        else:
+            result.append(factor)
+    return _absorbed(normaliser, result) if normaliser.thorough else result
+
+
+def _as_power(factor: Operator | None) -> tuple[Operator | None, sp.Expr]:
+    return (factor.base, factor.exponent) if isinstance(factor, Power) else (factor, sp.S.One)
+
+
+def _absorbed(normaliser: "Normaliser", factors: list[Operator]) -> list[Operator]:
+    """Beside A⁻¹, factors whose product is p A + q I give way to p I + q A⁻¹."""
+    for at, inverse in enumerate(factors):
+        if not (
+            isinstance(inverse, Power) and inverse.exponent == -1 and isinstance(inverse.base, Plus)
+        ):
+            continue
+        spans = [(at, end) for end in range(at + 2, min(at + 6, len(factors) + 1))]
+        spans += [(start, at + 1) for start in range(max(at - 4, 0), at)]
+        for start, end in spans:
+            neighbours = multiply(*factors[start:at], *factors[at + 1 : end])
+            if (found := _in_terms_of(normaliser, neighbours, inverse.base)) is not None:
+                normaliser.form(inverse)  # for its assumptions
+                normaliser.calculus.note(f"{neighbours!r} cancels against {inverse!r}.")
+                merged = add(scale(found[0], Identity(inverse.domain)), scale(found[1], inverse))
+                return _absorbed(normaliser, [*factors[:start], merged, *factors[end:]])
+    return factors
+
+
+def _in_terms_of(
+    normaliser: "Normaliser", b: Operator, a: Operator
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """Scalars p and q with B = p A + q I."""
+    of_a, of_b = normaliser.form(a), normaliser.form(b)
+    shared = [term for term in of_a if term != Term(()) and term in of_b]
+    if not shared or is_zero(of_a[shared[0]]):
+        return None
+    p = sp.cancel(of_b[shared[0]] / of_a[shared[0]])
+    rest = total([of_b, normaliser.rules.multiply(-p, of_a)])
+    q = rest.pop(Term(()), sp.S.Zero)
+    scalars = not sp.Tuple(p, q).has(Jet, *a.domain.symbols)
+    return (p, q) if scalars and all(map(is_zero, rest.values())) else None

@@ -1,0 +1,134 @@
+"""Proofs that an operator is zero: by its normal form, or by induction."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from opframe.core.errors import OpframeError
+from opframe.core.values import descendants
+from opframe.maps.map import Chain
+from opframe.operators.algebra import Identity, Operator, Power
+from opframe.operators.elementary import Composition, Multiplication
+from opframe.operators.indexed import Product
+from opframe.symbolic.effort import Unsupported
+from opframe.symbolic.forms import Normaliser
+from opframe.symbolic.letters import Block
+from opframe.symbolic.vanishing import vanishes
+
+
+class Proof(NamedTuple):
+    steps: tuple[str, ...]
+    assumptions: tuple[str, ...]
+
+    def under(self, heading: str) -> "Proof":
+        return Proof((heading, *(f"  {step}" for step in self.steps)), self.assumptions)
+
+
+def _joined(*proofs: Proof) -> Proof:
+    steps = itertools.chain.from_iterable(proof.steps for proof in proofs)
+    assumptions = itertools.chain.from_iterable(proof.assumptions for proof in proofs)
+    return Proof(tuple(steps), tuple(dict.fromkeys(assumptions)))
+
+
+def directly(
+    difference: Operator, thorough: bool, sides: Sequence[str] = ("right", "left")
+) -> Proof | None:
+    """A proof by normal form."""
+    for side in sides:
+        normaliser = Normaliser(difference.domain, difference._unknowns(), side, thorough)
+        form, calculus = normaliser.form(difference), normaliser.calculus
+        if vanishes(normaliser, form):
+            steps = (*calculus.steps, "In normal form, all terms of the difference cancel.")
+            return Proof(steps, tuple(calculus.assumptions))
+        blocks = any(isinstance(letter, Block) for term in form for letter in term.word)
+        iterates = any(unknown.component is not None for unknown in calculus.unknowns)
+        if not (blocks or iterates):
+            break  # the side made no difference
+    return None
+
+
+def prove(difference: Operator, thorough: bool, symbols: Sequence[sp.Symbol]) -> Proof | None:
+    """A proof by normal form, or else by induction on one of `symbols` or several in turn."""
+    if proof := directly(difference, thorough):
+        return proof
+    attempts = (by_induction(difference, n, thorough, symbols) for n in symbols)
+    return next(filter(None, attempts), None)
+
+
+def by_induction(
+    difference: Operator, n: sp.Symbol, thorough: bool, symbols: Sequence[sp.Symbol]
+) -> Proof | None:
+    """F(n) = 0 for all n, from F(start) = 0 and an identity F(n + 1) = X F(n) Y."""
+    if n not in difference.free_symbols:
+        return None
+    others = [symbol for symbol in symbols if symbol != n]
+    # A new symbol, since n + 1 may lack what n has: being even, say.
+    m = sp.Dummy(n.name, integer=True, **{"positive" if n.is_positive else "nonnegative": True})
+    try:
+        upwards = _induct(difference.subs(n, m), m, thorough, others)
+        if upwards is None or n.is_nonnegative:
+            return upwards
+        downwards = _induct(difference.subs(n, -m), m, thorough, others)
+    except (Unsupported, OpframeError):
+        return None
+    return downwards and _joined(upwards, downwards.under(f"The same with -{n} in place of {n}:"))
+
+
+def _induct(
+    claim: Operator, n: sp.Symbol, thorough: bool, others: Sequence[sp.Symbol]
+) -> Proof | None:
+    start = 1 if n.is_positive else 0
+    base = prove(claim.subs(n, start), thorough, others)
+    if base is None:
+        return None
+    following = claim.subs(n, n + 1)
+    for left, right in _multipliers(claim, n):
+        if step := directly(following - left @ claim @ right, thorough):
+            name = n.name
+            factors = [f"({left!r})", f"F({name})", f"({right!r})"]
+            recurrence = " @ ".join(f for f in factors if f != "(I)").replace(str(n), name)
+            heading = Proof(
+                (f"Induction on {name}, with F({name}) for left minus right side.",), ()
+            )
+            step = step._replace(steps=tuple(s.replace(str(n), name) for s in step.steps))
+            step = step._replace(
+                assumptions=tuple(s.replace(str(n), name) for s in step.assumptions)
+            )
+            return _joined(
+                heading,
+                base.under(f"Start: F({start}) = 0."),
+                step.under(f"Step: F({name} + 1) = {recurrence}."),
+            )
+    return None
+
+
+def _multipliers(claim: Operator, n: sp.Symbol) -> Iterator[tuple[Operator, Operator]]:
+    """Guesses for X and Y: whatever a power or a product in the claim gains from n to n + 1."""
+    identity = Identity(claim.domain)
+    gains = [
+        gain for gain in dict.fromkeys(_gains(claim, n)) if gain.free_symbols <= claim.free_symbols
+    ][:4]
+    for gain in gains:
+        yield from ((gain, identity), (identity, gain))
+    yield identity, identity
+    yield from itertools.product(gains, repeat=2)
+
+
+def _gains(claim: Operator, n: sp.Symbol) -> Iterator[Operator]:
+    def growth(exponent: sp.Expr) -> sp.Expr:
+        step = sp.expand(exponent.subs(n, n + 1) - exponent)
+        return step if step.is_Integer else sp.S.Zero
+
+    for part in descendants(claim):
+        if isinstance(part, Power) and growth(part.exponent):
+            yield part.base ** growth(part.exponent)
+        elif isinstance(part, Chain):
+            yield from (Composition(base) ** growth(m) for base, m in part._links if growth(m))
+        elif isinstance(part, Product) and growth(part.upper) == 1:
+            yield part._at(part.upper + 1)
+            yield part._at(part.lower)
+        elif isinstance(part, sp.Expr):
+            powers = (p for p in sorted(part.atoms(sp.Pow), key=str) if growth(p.exp))
+            yield from (Multiplication(claim.domain, p.base ** growth(p.exp)) for p in powers)

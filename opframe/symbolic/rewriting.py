@@ -1,0 +1,275 @@
+"""The rules of the normal form, each of which puts one more factor in front of a form.
+
+Functions move to the left, derivatives to the right, and lattice maps to the right of projections.
+"""
+
+from collections.abc import Callable, Iterator
+
+import sympy as sp
+
+from opframe.maps.closed_forms import Formulas
+from opframe.symbolic import cuts
+from opframe.symbolic.letters import (
+    Block,
+    Cut,
+    Derive,
+    Form,
+    Move,
+    Term,
+    Weight,
+    Word,
+    of_word,
+    total,
+)
+from opframe.symbolic.motions import Motions
+from opframe.symbolic.scalars import tidy
+
+
+class Rules:
+    """The rules on one domain.
+
+    Parameters
+    ----------
+    plain
+        Use only the rules whose results can be written with the public operators.
+    """
+
+    def __init__(self, motions: Motions, plain: bool) -> None:
+        self.motions, self.plain = motions, plain
+        self.calculus, self.z = motions.calculus, motions.calculus.z
+        self.k = sp.Matrix(cuts.generic_mode(len(self.z)))
+
+    def _each(self, form: Form, rule: Callable[[sp.Expr, Word], Form]) -> Form:
+        """A rule for one coefficient and word, extended by linearity."""
+        return total(
+            {Term(new.word, term.sums + new.sums): c for new, c in rule(old, term.word).items()}
+            for term, old in form.items()
+        )
+
+    def multiply(self, weight: sp.Expr, form: Form) -> Form:
+        return form if weight == 1 else total([{t: tidy(weight * c) for t, c in form.items()}])
+
+    def wave(self, k: sp.Matrix) -> sp.Expr:
+        """The mode e_k."""
+        turns = (j * s / p for j, s, p in zip(k, self.z, self.calculus.periods, strict=True))
+        return tidy(sp.exp(2 * sp.pi * sp.I * sum(turns)), True)
+
+    # Composition
+
+    def move(self, images: Formulas, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Word) -> Form:
+            if weight.has(*self.z):
+                self.calculus.note("Composition: C[φ] M[w] = M[w ∘ φ] C[φ].")
+            return self.multiply(self.calculus.compose(weight, images), self._move(images, word))
+
+        return form if images == self.motions.identity else self._each(form, rule)
+
+    def _move(self, images: Formulas, word: Word) -> Form:
+        first, rest = (word or (None,))[0], of_word(word[1:])
+        if isinstance(first, Move):
+            self.calculus.note("Maps compose, and count as equal if they differ by whole periods.")
+            return self.move(self.motions.after(first.images, images), rest)
+        if isinstance(first, Cut):
+            if mode := self._only_mode(first):
+                self.calculus.note("On a single mode, each operator acts as a function.")
+                wave = self.wave(sp.Matrix(mode))
+                return {Term(word): tidy(self.calculus.compose(wave, images) / wave)}
+            matrix = self.motions.lattice(images)
+            if matrix is not None and abs(tidy(matrix.det())) == 1:
+                self._note_lattice(images, matrix)
+                region = cuts.pulled_back(first.region, matrix.adjugate() * matrix.det() * self.k)
+                bases = tuple(basis.transformed(matrix) for basis in first.bases)
+                return (
+                    {} if region is None else self.cut(Cut(region, bases), self.move(images, rest))
+                )
+        return of_word((Move(images), *word))
+
+    def _note_lattice(self, images: Formulas, matrix: sp.Matrix) -> None:
+        self.calculus.note(
+            f"Action on modes: C[{self.motions.show(images)}] sends e_k to a multiple of e_(Ak), "
+            f"with A = {matrix.tolist()}, and so carries projections along."
+        )
+
+    # Projection
+
+    def cut(self, cut: Cut, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Word) -> Form:
+            parts = []
+            for scalar, shift, rest in self.monomials(weight):
+                region = cuts.pulled_back(cut.region, self.k + shift) if any(shift) else cut.region
+                if any(shift):
+                    self.calculus.note("Action on modes: a factor e_j shifts a projection by j.")
+                if region is not None:
+                    inner = word if rest == 1 else (Weight(rest), *word)
+                    found = self._cut(Cut(region, cut.bases), inner)
+                    parts.append(self.multiply(scalar * self.wave(shift), found))
+            return total(parts)
+
+        return self._each(form, rule)
+
+    def monomials(self, weight: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Matrix, sp.Expr]]:
+        """A function as a sum of products scalar · e_j · rest."""
+        for term in sp.Add.make_args(tidy(weight, not self.plain)):
+            scalar, rest = term.as_independent(*self.z, as_Add=False)
+            # Over a denominator, the waves of the numerator are no longer unique.
+            divided = any(f.is_Pow and f.base.is_Add for f in sp.Mul.make_args(rest))
+            factors = () if self.plain or divided else sp.Mul.make_args(rest)
+            phase = sp.Add(*(f.args[0] for f in factors if isinstance(f, sp.exp)))
+            shift = []
+            for symbol, period in zip(self.z, self.calculus.periods, strict=True):
+                waves = sp.Add.make_args(tidy(phase.coeff(symbol) * period / (2 * sp.pi * sp.I)))
+                whole = (sp.floor(j) for j in waves if j.is_integer or j.is_Rational)
+                shift.append(sp.Add(*whole))
+            yield (
+                scalar,
+                sp.Matrix(shift),
+                tidy(rest * self.wave(-sp.Matrix(shift)), not self.plain),
+            )
+
+    def _cut(self, cut: Cut, word: Word) -> Form:
+        first, mode = (word or (None,))[0], self._only_mode(cut)
+        if isinstance(first, Cut):
+            self.calculus.note("Projections multiply by intersecting their index sets.")
+            region = cuts.region(sorted(cut.region | first.region, key=str), len(self.z))
+            same = [c.bases for c in (cut, first) if c.region == region]
+            bases = same[0] if same else cut.bases + first.bases
+            return {} if region is None else self._cut(Cut(region, bases), word[1:])
+        if isinstance(first, Move) and not self.plain:
+            matrix = self.motions.lattice(first.images)
+            if matrix is not None and (mode or abs(tidy(matrix.det())) != 1):
+                self._note_lattice(first.images, matrix)
+                region = cuts.pulled_back(cut.region, matrix * self.k)
+                return (
+                    {}
+                    if region is None
+                    else self.move(first.images, self._cut(Cut(region), word[1:]))
+                )
+        if isinstance(first, Derive) and mode and len(word) == 1:
+            self.calculus.note("On a single mode, each operator acts as a function.")
+            slopes = (
+                2 * sp.pi * sp.I * j / p for j, p in zip(mode, self.calculus.periods, strict=True)
+            )
+            return self.multiply(sp.Mul(*map(pow, slopes, first.orders)), of_word((cut,)))
+        return of_word((cut, *word))
+
+    def _only_mode(self, cut: Cut) -> tuple[sp.Expr, ...] | None:
+        return None if self.plain else cuts.only_mode(cut.region, len(self.z))
+
+    # Differentiation
+
+    def derive(self, orders: tuple[sp.Expr, ...], form: Form) -> Form:
+        for axis, order in enumerate(orders):
+            single = order if order.is_Integer else self.motions.ranges.spare(order)
+            for _ in range(single):
+                form = self._once(axis, form)
+            if order != single:
+                form = self._many(axis, order - single, form)
+        return form
+
+    def _once(self, axis: int, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Word) -> Form:
+            slope = self.calculus.derivative(weight, self.z[axis])
+            if slope != 0:
+                self.calculus.note("Product rule: D M[w] = M[Dw] + M[w] D.")
+            return total([{Term(word): slope}, self.multiply(weight, self._pass_once(axis, word))])
+
+        return self._each(form, rule)
+
+    def _pass_once(self, axis: int, word: Word) -> Form:
+        if not (word and isinstance(word[0], Move)):
+            return self._pass(axis, sp.S.One, word, self._once)
+        images, rest = word[0].images, of_word(word[1:])
+        slopes = [self.calculus.derivative(u, self.z[axis]) for u in images]
+        terms = (
+            f"({self.calculus.show(a)}) C D[{s}]"
+            for a, s in zip(slopes, self.z, strict=True)
+            if a != 0
+        )
+        self.calculus.note(
+            f"Chain rule: D[{self.z[axis]}] C = {' + '.join(terms) or 0} "
+            f"for C = C[{self.motions.show(images)}]."
+        )
+        return total(
+            self.multiply(slope, self.move(images, self._once(i, rest)))
+            for i, slope in enumerate(slopes)
+            if slope != 0
+        )
+
+    def _many(self, axis: int, order: sp.Expr, form: Form) -> Form:
+        """A derivative of symbolic order. It passes only what it commutes with."""
+
+        def rule(weight: sp.Expr, word: Word) -> Form:
+            parts = []
+            for term in sp.Add.make_args(weight):
+                free, rest = term.as_independent(self.z[axis], as_Add=False)
+                inner = word if rest == 1 else (Weight(rest), *word)
+                found = self._pass(axis, order, inner, lambda a, f: self._many(a, order, f))
+                parts.append(self.multiply(free, found))
+            return total(parts)
+
+        return self._each(form, rule)
+
+    def _pass(
+        self, axis: int, order: sp.Expr, word: Word, again: Callable[[int, Form], Form]
+    ) -> Form:
+        """A derivative in front of a word, moved past the first letter if they commute."""
+        orders = tuple(order if i == axis else sp.S.Zero for i in range(len(self.z)))
+        first, rest = (word or (None,))[0], word[1:]
+        if isinstance(first, Derive):
+            if self._commutes(axis, order, rest):
+                return self.derive(first.orders, again(axis, of_word(rest)))
+            return of_word((Derive(tuple(map(sp.Add, orders, first.orders))), *rest))
+        if not self._commutes(axis, order, word):
+            return of_word((Derive(orders), *word))
+        if isinstance(first, Cut):
+            self.calculus.note("Action on modes: derivatives commute with projections.")
+            return self.cut(first, again(axis, of_word(rest)))
+        assert isinstance(first, Move)
+        return self.move(first.images, again(axis, of_word(rest)))
+
+    def _commutes(self, axis: int, order: sp.Expr, word: Word) -> bool:
+        """Whether a rule takes this derivative past the first letter."""
+        match word[0] if word else None:
+            case Cut():
+                return self._is_smooth(word[1:], [axis])
+            case Weight(formula):
+                return bool(order == 1 or not formula.has(self.z[axis]))
+            case Move(images):
+                slopes = [u.diff(self.z[axis]) for u in images]
+                return bool(order == 1 or slopes == [int(i == axis) for i in range(len(images))])
+        return False
+
+    def _is_smooth(self, word: Word, axes: list[int]) -> bool:
+        """Whether a word keeps functions smooth on the torus.
+
+        P D g = D P g fails if g jumps, be it only across the seam.
+        """
+        calculus = self.calculus
+        for letter in word:
+            match letter:
+                case Cut():
+                    return True
+                case Block():
+                    return False
+                case Weight(w):
+                    if not all(
+                        calculus.is_analytic(w, i) and calculus.is_periodic(w, i) for i in axes
+                    ):
+                        return False
+                case Move(images):
+                    if not all(self.motions.is_smooth(images, i) for i in axes):
+                        return False
+                    axes = [i for i, u in enumerate(images) if u.has(*(self.z[j] for j in axes))]
+        return True
+
+    # Anything else
+
+    def block(self, block: Block, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Word) -> Form:
+            terms = (t.as_independent(*self.z, as_Add=False) for t in sp.Add.make_args(weight))
+            return total(
+                {Term((block, *word) if rest == 1 else (block, Weight(rest), *word)): scalar}
+                for scalar, rest in terms
+            )
+
+        return self._each(form, rule)

@@ -1,0 +1,118 @@
+"""Prove an identity, refute it, or say why neither was done."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from opframe.core.domains import Domain, Interval, require_same_domain
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import Scalar, as_formula, as_real
+from opframe.core.values import descendants
+from opframe.functions.function import Function
+from opframe.maps.map import Map
+from opframe.operators.algebra import Identity, Operator, Plus, Power
+from opframe.operators.elementary import Composition, Multiplication
+from opframe.symbolic import proofs
+from opframe.symbolic.effort import first_result
+from opframe.symbolic.refutation import Search
+from opframe.symbolic.verdict import Verdict, Witness
+
+Side = Operator | Map | Function | Scalar
+
+#: A stand-in for claims about scalars.
+_NOWHERE = Domain(_=Interval(0, 1))
+
+
+def verify(
+    lhs: Side, rhs: Side, *, induction: sp.Symbol | None = None, timeout: float = 20.0
+) -> Verdict:
+    """Decide whether lhs = rhs, for all values of the symbols that their assumptions allow.
+
+    The sides are two operators, two maps, two functions or two scalars. Beside an operator or a
+    function, a scalar stands for that multiple of the identity or for that constant. A float is
+    the decimal that it prints as.
+
+    Parameters
+    ----------
+    induction
+        The integer symbol to use induction on. By default each one is tried if the normal form
+        does not settle the claim.
+    timeout
+        The seconds after which the claim is left undecided.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> table = of.billiards.Circle()
+    >>> C = of.Composition(table.collision_map.inverse)
+    >>> Dx, Dy = (of.Derivative(table.phase_space, name) for name in "xy")
+    >>> of.verify(Dx @ C, C @ Dx).status, of.verify(Dy @ C, C @ Dy).status
+    ('proved', 'refuted')
+    """
+    left, right = _as_operators(lhs, rhs)
+    # Not left − right, which would drop a side that is multiplied by zero, and its inverses too.
+    difference = Plus(left.domain, (left, -right))
+    symbols = sorted((s for s in difference.free_symbols if s.is_integer), key=str)
+    if induction is not None:
+        if induction not in symbols:
+            raise InputError(
+                f"induction={induction} must be a symbol of the claim with integer=True."
+            )
+        symbols.sort(key=lambda symbol: symbol != induction)
+    seconds = as_real(timeout, "timeout")
+    if seconds <= 0:
+        raise InputError(f"timeout must be positive, not {seconds:g}.")
+    pointwise = not isinstance(lhs, Operator | Map) and not isinstance(rhs, Operator)
+    search = Search(left, right, constant=pointwise)
+
+    def prove(thorough: bool) -> proofs.Proof | None:
+        asked = induction and proofs.by_induction(difference, induction, thorough, symbols)
+        return asked or proofs.prove(difference, thorough, symbols)
+
+    plan: list[Callable[[], proofs.Proof | Witness | None]] = [
+        lambda: prove(False),
+        lambda: search.exact(4),
+        lambda: prove(True),
+        lambda: search.numerical(4),
+        lambda: search.exact(None),
+        lambda: search.numerical(None),
+    ]
+    found, obstacles = first_result(plan, seconds)
+    if isinstance(found, proofs.Proof):
+        floats = ("Each float is exactly the decimal that it prints as",) * search.floats
+        return Verdict("proved", lhs, rhs, found.steps, found.assumptions + floats)
+    if found is not None:
+        powers = (part for part in descendants(difference) if isinstance(part, Power))
+        inverted = (p.base for p in powers if p.exponent.is_negative and isinstance(p.base, Plus))
+        assumed = tuple(dict.fromkeys(f"{base!r} is invertible" for base in inverted))
+        return Verdict("refuted", lhs, rhs, witness=found, assumptions=assumed)
+    if search.rounding:
+        obstacles = ["The sides differ only by the rounding of floats: use SymPy's exact numbers."]
+    reason = " ".join(obstacles) or "The rules do not make the sides equal."
+    return Verdict("undecided", lhs, rhs, reason=f"{reason} No counterexample was found.")
+
+
+def _as_operators(lhs: Side, rhs: Side) -> tuple[Operator, Operator]:
+    """The claim as one about operators."""
+    typed = [side for side in (lhs, rhs) if isinstance(side, Operator | Map | Function)]
+    kinds = {kind for side in typed for kind in (Operator, Map, Function) if isinstance(side, kind)}
+    if len(kinds) > 1 or (Map in kinds and len(typed) == 1):
+        raise InputTypeError(
+            f"verify compares two of a kind, not {type(lhs).__name__} and {type(rhs).__name__}."
+        )
+    domain = typed[0].domain if typed else _NOWHERE
+    if len(typed) == 2:
+        require_same_domain(lhs, domain, rhs, typed[1].domain)
+
+    def convert(side: Side) -> Operator:
+        if isinstance(side, Operator):
+            return side
+        if isinstance(side, Map):
+            return Composition(side)
+        if Operator in kinds:
+            return Identity(domain) * side  # type: ignore[operator]
+        return Multiplication(
+            domain, side if isinstance(side, Function) else as_formula(side, "A side")
+        )
+
+    return convert(lhs), convert(rhs)
