@@ -30,6 +30,7 @@ def generic_mode(dimension: int) -> tuple[sp.Symbol, ...]:
     return tuple(sp.Dummy(f"k{i + 1}", integer=True) for i in range(dimension))
 
 
+@functools.lru_cache(maxsize=256)
 def regions(index_set: IndexSet, dimension: int, pointwise: bool) -> list[Region]:
     """Disjoint regions that make up an index set: single modes if `pointwise`, where it can."""
     k, concrete = generic_mode(dimension), not index_set._unknowns()

@@ -67,15 +67,13 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     """
     worker, finished, lock = threading.get_ident(), threading.Event(), threading.Lock()
 
-    def interrupt(exception: object) -> None:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker), exception)
-
     def watch() -> None:
         wait = seconds
         while not finished.wait(wait):
             with lock:
                 if not finished.is_set():
-                    interrupt(ctypes.py_object(OutOfTime))
+                    thread, exception = ctypes.c_ulong(worker), ctypes.py_object(OutOfTime)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, exception)
             wait = 0.5  # again, in case a finaliser swallowed it
 
     try:
@@ -83,9 +81,9 @@ def within(seconds: float, work: Callable[[], T]) -> T:
             threading.Thread(target=watch, daemon=True).start()
             return work()
         finally:
+            # An exception that is on its way arrives in this call at the latest. It is never
+            # withdrawn, since that sends Python 3.11 into an endless loop under a profiler.
             with lock:
                 finished.set()
     finally:
-        # The exception may have struck in the block above, or may still be on its way.
         finished.set()
-        interrupt(None)

@@ -1,11 +1,13 @@
 """Proofs that an operator is zero: by its normal form, or by induction."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
+from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
 from opframe.maps.map import Chain
@@ -47,6 +49,14 @@ def directly(
         if not (blocks or iterates):
             break  # the side made no difference
     return None
+
+
+def induction_symbols(claim: Operator) -> list[sp.Symbol]:
+    """The integer symbols, without those that are only ever the size of a basis."""
+    boxes = [part for part in descendants(claim) if isinstance(part, Box)]
+    sizes = Counter(s for box in boxes for size in box.sizes for s in size.free_symbols)
+    uses = Counter(s for e in descendants(claim) if isinstance(e, sp.Basic) for s in e.free_symbols)
+    return sorted((s for s in claim.free_symbols if s.is_integer and uses[s] > sizes[s]), key=str)
 
 
 def prove(difference: Operator, thorough: bool, symbols: Sequence[sp.Symbol]) -> Proof | None:

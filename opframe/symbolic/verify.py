@@ -52,9 +52,9 @@ def verify(
     left, right = _as_operators(lhs, rhs)
     # Not left − right, which would drop a side that is multiplied by zero, and its inverses too.
     difference = Plus(left.domain, (left, -right))
-    symbols = sorted((s for s in difference.free_symbols if s.is_integer), key=str)
+    symbols = proofs.induction_symbols(difference)
     if induction is not None:
-        if induction not in symbols:
+        if induction not in difference.free_symbols or not induction.is_integer:
             raise InputError(
                 f"induction={induction} must be a symbol of the claim with integer=True."
             )

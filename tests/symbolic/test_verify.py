@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -93,6 +95,15 @@ def test_hard_claim_ends_undecided_in_any_thread():
     worker.join()
     assert found[0].status == "undecided"
     assert "timeout=1" in found[0].reason
+
+
+def test_profiler_can_run_after_a_claim():
+    script = (
+        "import cProfile, opframe as of; of.verify(1, 1); of.verify(1, 2, timeout=1e-3);"
+        "cProfile.run('of.verify(1, 1)')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=100)
+    assert b"function calls" in done.stdout
 
 
 def test_induction_can_be_asked_for():
