@@ -4,6 +4,9 @@ The public names are those of this module, `billiards`, `paper` and `plot`.
 """
 
 from opframe import billiards, plot
+from opframe.analysis.convergence import Study, convergence
+from opframe.analysis.enclosure import Enclosure
+from opframe.analysis.typed import Embedding, TypedOperator
 from opframe.bases.fourier import Fourier, Series
 from opframe.core.domains import Domain, Interval, Periodic
 from opframe.core.errors import (
@@ -41,6 +44,8 @@ __all__ = [
     "ConvergenceError",
     "Derivative",
     "Domain",
+    "Embedding",
+    "Enclosure",
     "Fourier",
     "Function",
     "Galerkin",
@@ -59,13 +64,16 @@ __all__ = [
     "SingularError",
     "Sobolev",
     "Solution",
+    "Study",
     "Sum",
     "TooLargeError",
+    "TypedOperator",
     "UnboundedError",
     "Verdict",
     "Witness",
     "billiards",
     "commutator",
+    "convergence",
     "normal_form",
     "paper",
     "plot",

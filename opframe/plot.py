@@ -1,6 +1,5 @@
 """Pictures. They need Matplotlib, which the extra ``plot`` installs."""
 
-import importlib.util
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,8 +7,9 @@ import sympy as sp
 
 from opframe.core.arrays import largest
 from opframe.core.domains import Axis
-from opframe.core.errors import InputError, MissingDependencyError
+from opframe.core.errors import InputError
 from opframe.core.formulas import as_count, latex
+from opframe.core.resources import require_matplotlib
 from opframe.functions.function import Function
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
     pixels
         The number of samples along each axis.
     """
-    _require_matplotlib()
+    require_matplotlib()
     if not isinstance(function, Function) or function.domain.dimension != 2:
         raise InputError(f"plot.density draws a Function of two variables, not {function!r}.")
     first, second = function.domain.axes
@@ -59,8 +59,3 @@ def _label(target: "PlotAxis", symbol: sp.Symbol, axis: Axis) -> None:
         ticks = [axis.lower + (axis.upper - axis.lower) * n / 4 for n in range(5)]
         labels = [f"${sp.latex(tick, fold_short_frac=True)}$" for tick in ticks]
         target.set_ticks([float(tick) for tick in ticks], labels)
-
-
-def _require_matplotlib() -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise MissingDependencyError("Plotting needs Matplotlib: pip install matplotlib")

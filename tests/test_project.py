@@ -7,7 +7,10 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["core", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
-LAYERS += ["symbolic", "galerkin", "billiards", "plot", "paper", "cli", "__main__"]
+LAYERS += ["symbolic", "galerkin", "analysis", "billiards", "plot", "paper", "cli", "__main__"]
+# The thin delegations to a later layer that docs/architecture.md lists.
+DELEGATIONS = {"powers.py": "galerkin"}
+DELEGATIONS |= dict.fromkeys(["algebra.py", "solution.py", "space.py"], "analysis")
 
 
 def imported_modules(path):
@@ -29,8 +32,7 @@ def test_imports_follow_the_layers():
             if layer == "paper"
             else LAYERS[: LAYERS.index(layer) + 1]
         )
-        if path.name == "powers.py":  # see docs/architecture.md
-            used.remove("galerkin")
+        used -= {DELEGATIONS.get(path.name)}
         assert used & set(LAYERS) <= set(allowed), path
 
 

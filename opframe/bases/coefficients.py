@@ -10,7 +10,7 @@ from opframe.bases.modes import Modes
 from opframe.bases.series import split_series
 from opframe.bases.transforms import Transform, analyse_axis, attainable
 from opframe.core.arrays import Complexes, Numbers, largest, norm
-from opframe.functions.nodes import Node, add, terms_of
+from opframe.functions.nodes import Node, add, split_scale, terms_of
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain
 from opframe.quadrature.adaptive import Trial, refine
@@ -30,11 +30,26 @@ class Expansion(NamedTuple):
         return self.error / self.size if self.size else 0.0
 
 
+class Spectral(Node):
+    """A function that is defined by its coefficients."""
+
+    def expansion(self, modes: Modes, tol: float) -> Expansion:
+        raise NotImplementedError
+
+
 def expand(function: Node, modes: Modes, tol: float) -> Expansion:
     """(f, e_k) for each mode. Terms with different supports are integrated apart."""
     modes.require_room(4)
     series, rest = split_series(function)
-    parts = [_integrate(piece, modes, tol) for piece in pieces(rest)] if rest else []
+    parts, others = [], []
+    for term in terms_of(rest) if rest else ():
+        scale, bare = split_scale(term)
+        if isinstance(bare, Spectral):
+            values, error, size = bare.expansion(modes, tol)
+            parts.append(Expansion(scale * values, abs(scale) * error, abs(scale) * size))
+        else:
+            others.append(term)
+    parts += [_integrate(piece, modes, tol) for piece in pieces(add(*others))] if others else []
     if series is not None:
         values = series.modes.transfer(series.coefficients, modes)
         parts.append(Expansion(values, 0.0, norm(series.coefficients)))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import opframe
-from opframe.cli import solve, verify
+from opframe.cli import reproduce, solve, verify
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="opframe", description="Operators on Hilbert spaces.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"opframe {opframe.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in {"solve": solve, "verify": verify}.items():
+    for name, module in {"solve": solve, "verify": verify, "reproduce": reproduce}.items():
         summary = module.__doc__
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)

@@ -10,7 +10,8 @@ import numpy as np
 
 import opframe as of
 from opframe import billiards, paper, plot
-from opframe.cli.files import staged
+from opframe.core.files import staged
+from opframe.core.resources import require_matplotlib
 
 FORMAT_VERSION = 1
 
@@ -87,7 +88,7 @@ def _shape(options: argparse.Namespace) -> dict[str, float]:
 
 
 def _check_picture(path: Path) -> None:
-    plot._require_matplotlib()
+    require_matplotlib()
     if path.suffix.lower() not in {".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"}:
         raise of.InputError(f"--plot {path} must end in .png, .pdf, .svg, .eps or .jpg.")
 

@@ -1,7 +1,8 @@
-"""The machine's memory and threads, and progress bars."""
+"""The machine's memory, threads and packages, and progress bars."""
 
 import contextlib
 import functools
+import importlib.util
 import os
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import NoReturn
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from opframe.core.errors import TooLargeError
+from opframe.core.errors import MissingDependencyError, TooLargeError
 
 
 @functools.cache
@@ -34,6 +35,11 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} needs {_in_words(size)} of memory, and this machine has "
             f"{_in_words(machine_memory())}. {remedy}"
         )
+
+
+def require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise MissingDependencyError("Plotting needs Matplotlib: pip install matplotlib")
 
 
 def _in_words(size: float) -> str:

@@ -108,6 +108,9 @@ class Function(Parametric):
     def __truediv__(self, other: "Function | Scalar") -> "Function":
         return self._combine(_divide, other)
 
+    def __rtruediv__(self, other: Scalar) -> "Function":
+        return self._combine(lambda own, scalar: _divide(scalar, own), other)
+
     def _parts(self) -> tuple[object, ...]:
         return (self._node,)
 

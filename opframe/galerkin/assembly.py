@@ -22,6 +22,7 @@ from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import Map
 from opframe.operators.algebra import Operator, Power
 from opframe.operators.elementary import Composition, Projection
+from opframe.operators.weighting import Weighting
 from opframe.operators.words import Word, multiply_out
 
 T = TypeVar("T")
@@ -80,7 +81,7 @@ class Assembler:
         return min(axes, default=None)
 
     def _word(self, word: Word, modes: Modes, slab: int | None) -> Section:
-        if not any(isinstance(factor, Power) for factor in word):
+        if not any(isinstance(factor, Power | Weighting) for factor in word):
             return self._cut(word, modes, modes, slab)
         return self.cached((word, modes), 9 * modes.size, lambda: self._resolve(word, modes))
 
@@ -123,6 +124,8 @@ class Assembler:
             if isinstance(cut, Power):
                 whole = self.section(cut.base, wide)
                 factors.append(Inverse(whole, repr(cut.base), max(self.tol, 1e-13)))
+            elif isinstance(cut, Weighting):
+                factors.append(exact.diagonal(wide, cut._values(wide)))
             rows = columns
         if not factors:
             return self._cut((), modes, wide, slab)
@@ -167,8 +170,9 @@ class Assembler:
 
 
 def has_inverse(operator: Operator) -> bool:
-    """Whether the inverse of a sum is left when the operator is multiplied out."""
-    return any(isinstance(factor, Power) for word in multiply_out(operator) for factor in word)
+    """Whether a sum's inverse or a Sobolev weight is left when the operator is multiplied out."""
+    factors = (factor for word in multiply_out(operator) for factor in word)
+    return any(isinstance(factor, Power | Weighting) for factor in factors)
 
 
 def is_exact(operator: Operator) -> bool:
@@ -179,7 +183,7 @@ def is_exact(operator: Operator) -> bool:
 
 def _split(word: Word) -> tuple[list[Word], list[Operator]]:
     """The projections and inverses of a word, and the runs before, between and after them."""
-    at = [i for i, factor in enumerate(word) if isinstance(factor, Projection | Power)]
+    at = [i for i, factor in enumerate(word) if isinstance(factor, Projection | Power | Weighting)]
     runs = [word[a + 1 : b] for a, b in itertools.pairwise([-1, *at, len(word)])]
     return runs, [word[i] for i in at]
 

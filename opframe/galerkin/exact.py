@@ -40,7 +40,11 @@ def derivative(domain: Domain, orders: Sequence[int], modes: Modes) -> Section:
     values = np.ones(modes.shape, complex)
     for k, frequency, order in zip(modes.axes(), domain._frequencies, orders, strict=True):
         values *= 1j**order * (frequency * k) ** order
-    return Stored(modes, modes, _one_per_column(modes, np.arange(modes.size), values.ravel()))
+    return diagonal(modes, values.ravel())
+
+
+def diagonal(modes: Modes, values: Numbers) -> Section:
+    return Stored(modes, modes, _one_per_column(modes, np.arange(modes.size), values))
 
 
 class Spectrum:

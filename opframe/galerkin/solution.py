@@ -6,6 +6,7 @@ from opframe.bases.fourier import Fourier, Series
 from opframe.core.arrays import Complexes
 from opframe.functions.function import Function
 from opframe.operators.algebra import Operator
+from opframe.spaces.space import Space
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -43,6 +44,18 @@ class Solution:
     def with_tail(self) -> Function:
         """f + (I − P) f0. For A = I − L this solves (I − P L P) f = f0, with f0 not projected."""
         return self.function + self.source - self.basis.project(self.source)
+
+    def error_bound(self, space: Space) -> float:
+        """A bound on the distance in `space` from `function` to the true solution.
+
+        It is ‖f0 − (I − L) f‖ / (1 − ‖L‖), with the whole residual and not just its projection.
+        Raises `ConvergenceError` where ‖L‖ < 1 cannot be shown.
+        """
+        from opframe.analysis.residual import (
+            error_bound,
+        )  # a convenience that reaches a later layer
+
+        return error_bound(self, space)
 
     def __repr__(self) -> str:
         return (

@@ -1,7 +1,7 @@
 """Operators, and their sums, products, multiples and powers."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import sympy as sp
 
@@ -12,6 +12,10 @@ from opframe.core.values import Parametric
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node
+
+if TYPE_CHECKING:
+    from opframe.analysis.typed import TypedOperator
+    from opframe.spaces.space import Space
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
@@ -37,6 +41,12 @@ class Operator(Parametric):
     def inverse(self) -> "Operator":
         """The same as ``self**-1``."""
         return self**-1
+
+    def on(self, domain: "Space", codomain: "Space | None" = None) -> "TypedOperator":
+        """This operator from one Hilbert space to another, by default the same."""
+        from opframe.analysis.typed import TypedOperator  # a convenience that reaches a later layer
+
+        return TypedOperator(self, domain, domain if codomain is None else codomain)
 
     def _act(self, function: Node) -> Node:
         raise NotImplementedError

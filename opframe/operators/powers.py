@@ -1,8 +1,5 @@
 """Powers and inverses of operators, applied to functions."""
 
-import functools
-from typing import cast
-
 from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError
 from opframe.core.formulas import require_numeric
@@ -12,7 +9,7 @@ from opframe.functions.nodes import Node
 from opframe.operators.algebra import Operator, Power
 from opframe.operators.elementary import Composition, Projection
 from opframe.operators.rays import RaySum
-from opframe.operators.words import Polynomial, as_transfer, multiply_out
+from opframe.operators.words import Polynomial, as_transfer, multiply_out, rebuild
 
 
 def apply_power(operator: Power, function: Node) -> Node:
@@ -61,7 +58,5 @@ def _solve_finite_rank(
     c = words[()]
     basis = Fourier(operator.domain, indices=[k for b in dict.fromkeys(bases) for k in b.indices])
     first = Function._of(function) / (c if c.imag else c.real)
-    # c − A without its multiple of the identity, which cancels: the rest is a series.
-    rest = sum(-k * functools.reduce(Operator.__matmul__, w) for w, k in words.items() if w)
-    leftover = cast("Operator", rest)._act(first._node)
-    return (first + Galerkin(basis).solve(operator, Function._of(leftover)).function)._node
+    rest = rebuild(operator.domain, {word: -k for word, k in words.items() if word})
+    return (first + Galerkin(basis).solve(operator, rest(first)).function)._node

@@ -3,14 +3,16 @@
 from collections import defaultdict
 from typing import NamedTuple, TypeAlias
 
+from opframe.core.domains import Domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.functions import nodes
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
 from opframe.maps.map import Map, cancelled, chain
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add, multiply
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Indexed
+from opframe.operators.weighting import Weighting
 
 #: A product of elementary operators and inverses of sums. The empty word is the identity.
 Word: TypeAlias = tuple[Operator, ...]
@@ -50,9 +52,16 @@ def multiply_out(operator: Operator) -> Polynomial:
             return {(operator,) if operator.map._factors else (): 1}
         case Indexed():
             return multiply_out(operator._written_out())
-        case Derivative() | Projection():
+        case Derivative() | Projection() | Weighting():
             return {(operator,): 1}
     raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
+
+
+def rebuild(domain: Domain, words: Polynomial) -> Operator:
+    """The words as an operator again."""
+    identity = Identity(domain)
+    terms = (multiply(identity, *word) * (c if c.imag else c.real) for word, c in words.items())
+    return add(0 * identity, *terms)
 
 
 def _sum(parts: list[tuple[complex, Polynomial]]) -> Polynomial:
@@ -101,11 +110,7 @@ def _inverse(operator: Operator) -> Polynomial:
     if len(words) > 1:
         return {(operator**-1,): 1}
     # A sum that has collapsed to one word, or to none.
-    word, coefficient = next(iter(words.items()), ((), 0))
-    product: Operator = Identity(operator.domain)
-    for factor in word:
-        product @= factor
-    return multiply_out((coefficient * product) ** -1)
+    return multiply_out(rebuild(operator.domain, words) ** -1)
 
 
 class Transfer(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from opframe.bases.coefficients import Expansion, bandwidth, expand
+from opframe.bases.coefficients import Expansion, Spectral, bandwidth, expand
 from opframe.bases.modes import Modes
 from opframe.bases.series import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Reals, largest, norm
@@ -64,21 +64,26 @@ class Sobolev(Space):
     def _inner(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
         if not self.domain._is_torus:
             return self._by_derivatives(f, g, tol)
-        modes = _finite_modes(f) or (None if f is g else _finite_modes(g))
+        modes = finite_modes(f) or (None if f is g else finite_modes(g))
         if modes is not None:
             a, b = _expand_both(f, g, modes, tol)
             return complex(self._terms(a, b, modes).sum()), a.relative_error + b.relative_error
-        sampled = any(isinstance(node, Sampled) for node in itertools.chain(f.walk(), g.walk()))
+        sampled = any(
+            isinstance(node, Sampled | Spectral) for node in itertools.chain(f.walk(), g.walk())
+        )
         if all(s.is_Integer for s in self.order) and not sampled:
             return self._by_derivatives(f, g, tol)
         return self._by_shells(f, g, tol)
 
-    def _terms(self, a: Expansion, b: Expansion, modes: Modes) -> Complexes:
-        """The terms of the inner product's sum."""
+    def _weights(self, modes: Modes) -> Reals:
         weights = np.ones(modes.shape)
         for k, frequency, s in zip(modes.axes(), self.domain._frequencies, self.order, strict=True):
             weights += np.abs(frequency * k) ** (2 * float(s))
-        return weights * (a.coefficients * b.coefficients.conj()).reshape(modes.shape)
+        return weights
+
+    def _terms(self, a: Expansion, b: Expansion, modes: Modes) -> Complexes:
+        """The terms of the inner product's sum."""
+        return self._weights(modes) * (a.coefficients * b.coefficients.conj()).reshape(modes.shape)
 
     def _by_derivatives(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
         parts = [product_integral(f, g, tol)]
@@ -139,11 +144,13 @@ def _limit(domain: Domain) -> int:
     return min(2**14, int(2 ** (20 / domain.dimension - 1)))
 
 
-def _finite_modes(f: Node) -> Modes | None:
+def finite_modes(f: Node) -> Modes | None:
     """A set that holds all coefficients of `f` above rounding, if there is one of modest size."""
     series, rest = split_series(f)
     if series is not None and rest is None:
         return series.modes
+    if any(isinstance(node, Spectral) for node in f.walk()):
+        return None
     limit = _limit(f.domain) + f.reach
     modes = Modes.centred(bandwidth(f, (limit,) * f.domain.dimension))
     if max(modes.reach) > 0.9 * limit or any(not box.is_whole for _, box in f.supports()):

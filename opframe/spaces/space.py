@@ -16,7 +16,10 @@ _ADVICE = (
 
 
 class Space(Parametric):
-    """A Hilbert space of functions on a domain."""
+    """A Hilbert space of functions on a domain.
+
+    ``H <= G`` says that H embeds continuously in G. It is a partial order, up to equivalent norms.
+    """
 
     domain: Domain
 
@@ -28,6 +31,14 @@ class Space(Parametric):
         """The norm. It is exact for a series; else `tol` is the relative error of quadrature."""
         node = as_node(self.domain, f)
         return math.sqrt(max(self._checked(node, node, tol).real, 0.0))
+
+    def __le__(self, other: "Space") -> bool:
+        from opframe.analysis.order import embeds  # a convenience that reaches a later layer
+
+        return embeds(self, other) if isinstance(other, Space) else NotImplemented
+
+    def __lt__(self, other: "Space") -> bool:
+        return self <= other and not other <= self
 
     def _checked(self, f: Node, g: Node, tol: float) -> complex:
         for value in (self, f, g):

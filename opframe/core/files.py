@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from opframe import InputError
+from opframe.core.errors import InputError
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""Operators between spaces: norms, adjoints, error bounds and convergence."""

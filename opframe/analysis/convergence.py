@@ -1,0 +1,204 @@
+"""Convergence studies."""
+
+import csv
+import math
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from opframe.analysis.estimates import density_of
+from opframe.bases.fourier import Fourier
+from opframe.bases.series import split_series
+from opframe.core.arrays import Reals
+from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
+from opframe.core.files import staged
+from opframe.core.formulas import Scalar, as_count, as_real
+from opframe.core.resources import progress, require_matplotlib
+from opframe.functions.function import Function, FunctionLike
+from opframe.galerkin.scheme import Galerkin
+from opframe.maps.cloud import Cloud
+from opframe.operators.algebra import Operator
+from opframe.spaces.l2 import L2
+from opframe.spaces.sobolev import Sobolev
+from opframe.spaces.space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """The result of `convergence`. A rate α means a fall like K^(−α).
+
+    Attributes
+    ----------
+    sizes
+        The K of each basis: one more than its largest index.
+    differences
+        The distance from each solution to the one that it is compared with; NaN if there is none.
+    errors
+        The distance from each solution to the reference, if there is one.
+    predicted_rate
+        s − t, for a source of smoothness s and a norm of order t. The paper's Theorem 3.4 proves
+        it for the true error on the circle.
+    """
+
+    sizes: tuple[int, ...]
+    differences: tuple[float, ...]
+    errors: tuple[float, ...] | None
+    predicted_rate: float
+
+    @property
+    def difference_rate(self) -> float:
+        """The rate that fits the differences."""
+        return fitted_rate(self.sizes, self.differences)
+
+    @property
+    def rate(self) -> float:
+        """The rate that fits the true errors, or the differences if there is no reference."""
+        return fitted_rate(self.sizes, self.errors or self.differences)
+
+    def _columns(self) -> dict[str, tuple[float, ...]]:
+        return {"difference": self.differences} | ({"error": self.errors} if self.errors else {})
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the columns K, difference and, if there is a reference, error."""
+        with staged(Path(path)) as scratch, scratch.open("w", newline="") as file:
+            columns = self._columns()
+            csv.writer(file).writerows(
+                [("K", *columns), *zip(self.sizes, *columns.values(), strict=True)]
+            )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the study on logarithmic axes, with the predicted slope."""
+        require_matplotlib()
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            _, ax = plt.subplots(layout="constrained")
+        sizes = np.array(self.sizes, float)
+        for name, values in self._columns().items():
+            ax.loglog(
+                sizes, values, "o-", label=f"{name}: rate {fitted_rate(self.sizes, values):.2f}"
+            )
+        if math.isfinite(self.predicted_rate):
+            guide = (
+                2
+                * (self.errors or self.differences)[0]
+                * (sizes / sizes[0]) ** -self.predicted_rate
+            )
+            ax.loglog(sizes, guide, "k--", lw=1, label=f"predicted: rate {self.predicted_rate:g}")
+        ax.set_xlabel("$K$")
+        ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        columns = self._columns()
+        lines = [f"{'K':>9}" + "".join(f"{name:>13}" for name in columns)]
+        for K, *values in zip(self.sizes, *columns.values(), strict=True):
+            lines.append(f"{K:9}" + "".join(f"{v:13.3e}" for v in values).replace("nan", "  -"))
+        lines.append(
+            f"{'rate':>9}"
+            + "".join(f"{fitted_rate(self.sizes, v):13.2f}" for v in columns.values())
+        )
+        return "\n".join([*lines, f"{'predicted':>9}{self.predicted_rate:{13 * len(columns)}.2f}"])
+
+
+def fitted_rate(sizes: Iterable[float], values: Iterable[float]) -> float:
+    """Minus the least-squares slope on logarithmic axes; NaN with fewer than two points."""
+    points = np.log([(K, value) for K, value in zip(sizes, values, strict=True) if value > 0])
+    return float(-np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else math.nan
+
+
+def convergence(
+    operator: Operator,
+    source: FunctionLike,
+    bases: Iterable[Fourier],
+    space: Space,
+    *,
+    reference: FunctionLike | None = None,
+    step: int | None = None,
+    smoothness: Scalar | None = None,
+    tol: float = 1e-10,
+) -> Study:
+    """Solve A f = f0 in each of a growing family of bases, and measure the solutions in `space`.
+
+    Parameters
+    ----------
+    reference
+        The true solution: a ray sum, a formula, or a much finer solution's function. In L², a
+        reference that is not a series is compared on 131,072 scattered points.
+    step
+        Compare each solution with that for the box K + step, not with the next in the family. The
+        paper's proxy has ``step=1``; it falls half a power faster than the error.
+    smoothness
+        The Sobolev order of the source. By default it is read from its coefficients' decay.
+    tol
+        The tolerance of each solve.
+    """
+    family = list(bases) if isinstance(bases, Iterable) else []
+    if len(family) < 2 or not all(isinstance(basis, Fourier) for basis in family):
+        raise InputTypeError(
+            "convergence needs at least two bases, as in [Fourier(omega, K) for K in ...]."
+        )
+    sizes = tuple(max(basis._modes.reach) + 1 for basis in family)
+    if sorted(set(sizes)) != list(sizes):
+        raise InputError(f"The bases must grow, but their sizes are {sizes}.")
+    if not isinstance(operator, Operator):
+        raise InputTypeError(f"convergence takes an operator first, not {type(operator).__name__}.")
+    domain = operator.on(space).operator.domain
+    f0, extra = Function(domain, source), None if step is None else as_count(step, "step", 1)
+    order = _smoothness(f0) if smoothness is None else as_real(smoothness, "smoothness")
+    distance = None if reference is None else _distance_to(Function(domain, reference), space)
+
+    differences, errors, before = [], [], None
+    with progress("convergence", sum(K * K for K in sizes)) as bar:
+        for K, basis in zip(sizes, family, strict=True):
+            f = Galerkin(basis, tol).solve(operator, f0).function
+            if extra is not None:
+                before = Galerkin(Fourier(domain, K + extra), tol).solve(operator, f0).function
+            if before is not None:
+                differences.append(space.norm(f - before))
+            errors += [distance(f)] if distance else []
+            before = f
+            bar.update(K * K)
+    differences += [math.nan] * (len(sizes) - len(differences))
+    taken = float(max(space.order)) if isinstance(space, Sobolev) else 0.0
+    return Study(sizes, tuple(differences), tuple(errors) or None, order - taken)
+
+
+def _smoothness(source: Function) -> float:
+    """The decay rate of the coefficients in shells that double, to the nearest tenth."""
+    reach = min(4096, int(2 ** (18 / source.domain.dimension)) // 2)
+    basis = Fourier(source.domain, reach)
+    c, shell = (
+        np.abs(basis.project(source, tol=1e-8).coefficients),
+        np.abs(basis.indices).max(axis=1),
+    )
+    starts = [reach // 8, reach // 4, reach // 2]
+    norms = [float(np.linalg.norm(c.ravel()[(shell >= K) & (shell < 2 * K)])) for K in starts]
+    return math.inf if norms[-1] <= 1e-12 * c.max() else round(fitted_rate(starts, norms), 1)
+
+
+def _distance_to(reference: Function, space: Space) -> Callable[[Function], float]:
+    reference._require_numeric()
+    if not isinstance(space, L2) or split_series(reference._node)[1] is None:
+        return lambda f: space.norm(f - reference, tol=1e-3)
+    # A ray sum has edges along every image of the source's, which no tensor grid can follow.
+    cloud = Cloud(space.domain._sample(2**17))
+    values, density = reference._node.evaluate(cloud), np.abs(density_of(space).evaluate(cloud))
+
+    def distance(f: Function) -> float:
+        squares: Reals = density * np.abs(f._node.evaluate(cloud) - values) ** 2
+        mean = float(squares.mean())
+        if (error := float(squares.std()) / (2 * mean * math.sqrt(cloud.size) or 1)) > 0.1:
+            warn_inaccurate(
+                f"The sampled error is uncertain by {error:.0%}: it sits on few points.", error
+            )
+        return math.sqrt(mean)
+
+    return distance

@@ -1,0 +1,180 @@
+"""Operators with a domain and a codomain."""
+
+from dataclasses import dataclass, field
+
+from opframe.analysis.adjoints import adjoint
+from opframe.analysis.enclosure import NOTHING, Enclosure, End, combined, enclose, least, product
+from opframe.analysis.estimates import composition_bound, multiplier_bound
+from opframe.analysis.lower import lower_bound
+from opframe.analysis.order import embeds, is_compact
+from opframe.analysis.radius import radius_ends
+from opframe.analysis.upper import known_ends, upper_bound
+from opframe.core.domains import require_same_domain
+from opframe.core.errors import InputError, InputTypeError, UnboundedError
+from opframe.core.formulas import Scalar, as_count
+from opframe.core.values import Parametric
+from opframe.functions.function import Function, FunctionLike
+from opframe.operators.algebra import Identity, Operator
+from opframe.operators.elementary import Composition, Multiplication
+from opframe.operators.words import multiply_out
+from opframe.spaces.sobolev import Sobolev
+from opframe.spaces.space import Space
+
+
+@dataclass(frozen=True, repr=False)
+class TypedOperator(Parametric):
+    """An operator from one Hilbert space to another, as `Operator.on` gives it.
+
+    Typed operators add and scale, and compose where the codomain of one is the domain of the next.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> table = of.billiards.Circle()
+    >>> C = of.Composition(table.collision_map.inverse)
+    >>> round(C.on(of.Sobolev(table.phase_space, (2, 1))).norm().upper ** 2, 9)
+    3.0
+    """
+
+    __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
+
+    operator: Operator
+    domain: Space
+    codomain: Space
+    #: The step that made this operator, and its operands: they may bound the norm better.
+    _origin: tuple[str, tuple["TypedOperator", ...]] = field(default=("", ()), compare=False)
+
+    def __post_init__(self) -> None:
+        for space in (self.domain, self.codomain):
+            if not isinstance(space, Space):
+                raise InputTypeError(
+                    f"An operator acts on a space such as L2(domain), not {space!r}."
+                )
+            require_same_domain(self.operator, self.operator.domain, space, space.domain)
+
+    def __call__(self, function: FunctionLike) -> Function:
+        """The image of a function."""
+        return self.operator(function)
+
+    @property
+    def adjoint(self) -> "TypedOperator":
+        """The operator A* with (A f, g) in the codomain equal to (f, A* g) in the domain."""
+        if self._origin[0] == "adjoint":
+            return self._origin[1][0]
+        star = adjoint(self.operator, self.domain, self.codomain)
+        return TypedOperator(star, self.codomain, self.domain, ("adjoint", (self,)))
+
+    def norm(self, *, K: int | None = None) -> Enclosure:
+        """The operator norm. Raises `UnboundedError` if it is shown to be infinite.
+
+        Where the norm has no formula, the lower end is that of a finite section, of size `K`.
+        """
+        if self._origin[0] == "adjoint":
+            return self._origin[1][0].norm(K=K)
+        size = None if K is None else as_count(K, "K", 1)
+        lower, upper = self._known_lower(), self._upper()
+        if lower.value < 0.99 * upper.value:
+            lower = max(lower, lower_bound(self.operator, self.domain, self.codomain, size))
+        return enclose(lower, upper)
+
+    def spectral_radius(self) -> Enclosure:
+        """The spectral radius, lim ‖Aⁿ‖^(1/n). It may be far below the norm."""
+        if self.domain != self.codomain:
+            raise InputError(
+                f"A spectrum needs one space, not {self.domain!r} and {self.codomain!r}."
+            )
+        if self._origin[0] == "adjoint":
+            return self._origin[1][0].spectral_radius()
+        self._known_lower()
+        return enclose(*radius_ends(self.operator, self.domain))
+
+    def _known_lower(self) -> End:
+        """A lower end of the norm that needs no section. It finds unbounded operators, too."""
+        self._require_numeric()
+        H, words = self.domain, list(multiply_out(self.operator))
+        if isinstance(H, Sobolev) and self.codomain == H and len(words) == 1:
+            match words[0]:
+                case (Multiplication(weight=weight),):
+                    multiplier_bound(weight._node, H)
+                case (Composition(map=map),) if map._lattice is None:
+                    composition_bound(map, H)
+        return (known_ends(self.operator, H, self.codomain) or (NOTHING,))[0]
+
+    def _upper(self) -> End:
+        step, operands = self._origin
+        parts = [operand._upper() for operand in operands]
+        if step == "adjoint":
+            return parts[0]
+        ends = [upper_bound(self.operator, self.domain, self.codomain)]
+        if step == "product":
+            ends.append(product(*parts))
+        elif step == "sum":
+            ends.append(combined(sum(p.value for p in parts), "triangle inequality", *parts))
+        return least(ends)
+
+    def __matmul__(self, other: "TypedOperator") -> "TypedOperator":
+        other = _typed(other)
+        if other.codomain != self.domain:
+            raise InputError(
+                f"The spaces do not fit: {other.operator!r} maps into {other.codomain!r}, but "
+                f"{self.operator!r} acts on {self.domain!r}. Put an Embedding between them."
+            )
+        composed = self.operator @ other.operator
+        return TypedOperator(composed, other.domain, self.codomain, ("product", (self, other)))
+
+    def __add__(self, other: "TypedOperator") -> "TypedOperator":
+        other = _typed(other)
+        if (self.domain, self.codomain) != (other.domain, other.codomain):
+            raise InputError(f"The spaces do not fit: {self!r} and {other!r} cannot be added.")
+        total = self.operator + other.operator
+        return TypedOperator(total, self.domain, self.codomain, ("sum", (self, other)))
+
+    def __mul__(self, scalar: Scalar) -> "TypedOperator":
+        return (Identity(self.operator.domain) * scalar).on(self.codomain) @ self
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "TypedOperator":
+        return self * -1
+
+    def __sub__(self, other: "TypedOperator") -> "TypedOperator":
+        return self + -_typed(other)
+
+    def __pow__(self, n: Scalar) -> "TypedOperator":
+        if self.domain != self.codomain:
+            raise InputError(f"The spaces do not fit: {self!r} cannot follow itself.")
+        return (self.operator**n).on(self.domain)
+
+    def _parts(self) -> tuple[object, ...]:
+        return self.operator, self.domain, self.codomain
+
+    def _rebuild(self, parts: tuple[object, ...]) -> "TypedOperator":
+        return TypedOperator(*parts)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"{self.operator!r}: {self.domain!r} → {self.codomain!r}"
+
+    def _tex(self) -> str:
+        return rf"{self.operator._tex()} \colon {self.domain._tex()} \to {self.codomain._tex()}"
+
+
+def _typed(other: object) -> TypedOperator:
+    if not isinstance(other, TypedOperator):
+        raise InputTypeError(f"{other!r} has no spaces yet. Give it some with .on(H, G).")
+    return other
+
+
+class Embedding(TypedOperator):
+    """The operator f ↦ f from a space into a larger one. It exists if ``domain <= codomain``."""
+
+    def __init__(self, domain: Space, codomain: Space) -> None:
+        if not isinstance(domain, Space):
+            raise InputTypeError(f"Embedding takes two spaces, not {domain!r}.")
+        super().__init__(Identity(domain.domain), domain, codomain)
+        if not embeds(domain, codomain):
+            raise UnboundedError(f"{domain!r} does not embed in {codomain!r}.")
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether bounded sets become relatively compact: every order must drop."""
+        return is_compact(self.domain, self.codomain)
