@@ -22,6 +22,7 @@ from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.cloud import Cloud
 from opframe.operators.algebra import Operator
+from opframe.operators.rays import RaySum
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
@@ -186,6 +187,11 @@ def _smoothness(source: Function) -> float:
 
 def _distance_to(reference: Function, space: Space) -> Callable[[Function], float]:
     reference._require_numeric()
+    if not isinstance(space, L2) and any(isinstance(n, RaySum) for n in reference._node.walk()):
+        raise InputError(
+            f"A ray sum has no derivatives to measure in {space!r}. "
+            "Take the function of a much finer solution as the reference."
+        )
     if not isinstance(space, L2) or split_series(reference._node)[1] is None:
         return lambda f: space.norm(f - reference, tol=1e-3)
     # A ray sum has edges along every image of the source's, which no tensor grid can follow.

@@ -32,8 +32,8 @@ def supremum(
 
     The supports of the functions in `edges` get samples of their own.
     """
-    near, far = (_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP))
-    if near > 1.5 * far:  # still growing towards an end
+    (near, climbing), (far, _) = (_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP))
+    if climbing or near > 1.5 * far:  # still growing, at a pole or towards an end
         return Supremum(near, math.inf)
     # What the last stretch towards the ends gained is more than what is left beyond it.
     return Supremum(max(near, far), max(near, far) * (1 + 1e-8) + abs(near - far))
@@ -45,7 +45,8 @@ def sup_modulus(node: Node) -> Supremum:
 
 def _peak(
     domain: Domain, values: Callable[[Cloud], Reals], gap: float, edges: Sequence[Node]
-) -> float:
+) -> tuple[float, bool]:
+    """The largest finite value found, and whether it was still rising when the zoom ended."""
     d = domain.dimension
     lower, upper = np.array([axis._ends for axis in domain.axes]).T[:, :, None]
     length = upper - lower
@@ -63,7 +64,7 @@ def _peak(
             return points, np.nan_to_num(values(Cloud(tuple(points))), nan=0.0, posinf=np.inf)
 
     points, found = at(np.concatenate(clouds, axis=1))
-    first = float(found.max())
+    heights = [found.max()]
     best, radius = points[:, np.argsort(found)[-24:]], length / n
     stencil = np.array(tensor([np.linspace(-1, 1, 5 if d < 3 else 3)] * d))
     for _ in range(30):
@@ -71,5 +72,6 @@ def _peak(
         choice = found.reshape(best.shape[1], -1).argmax(axis=1)
         best = points.reshape(d, best.shape[1], -1)[:, np.arange(best.shape[1]), choice]
         radius = radius * 0.6
-    last = float(found.max())
-    return math.inf if last > 1e3 * first else last  # a pole, which the zoom has climbed
+        heights.append(found.max())
+    seen = max((h for h in heights if h < math.inf), default=0.0)
+    return float(seen), bool(heights[-1] == math.inf or heights[-1] > 1.02 * heights[-12])

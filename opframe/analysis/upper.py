@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from opframe.analysis import estimates
 from opframe.analysis.enclosure import UNKNOWN, End, combined, least, product
+from opframe.analysis.sampling import sup_modulus
 from opframe.analysis.shifts import is_shift, shift_norm
 from opframe.core.errors import UnboundedError
 from opframe.functions import nodes
@@ -25,6 +26,13 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
     transfer = as_transfer(operator, multiply_out(operator))
     if transfer is not None and isinstance(H, L2) and isinstance(G, L2):
         return estimates.transfer_norm(transfer, H, G)
+    if transfer is not None and is_shift(shift := Composition(transfer.map)):
+        # A weight with a coefficient c_j ≠ 0 keeps that share of each mode's image, only j away.
+        try:
+            shift_norm(shift, H, G)
+        except UnboundedError as error:
+            if sup_modulus(transfer.weight).seen > 0:
+                raise UnboundedError(f"No weight helps {operator!r}: {error}") from None
     return None
 
 

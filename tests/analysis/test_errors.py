@@ -90,3 +90,9 @@ def test_true_rates_on_the_circle(name, rate, predicted):
 def test_bad_family(family, cause):
     with pytest.raises(of.InputError, match=cause):
         of.convergence(I - C / 2, 1, family, L2)
+
+
+def test_a_ray_sum_is_no_reference_in_a_sobolev_space():
+    bases, f0 = [of.Fourier(omega, K) for K in (4, 8)], paper.source("W2")
+    with pytest.raises(of.InputError, match="finer solution"):
+        of.convergence(I - C / 2, f0, bases, of.Sobolev(omega, 1), reference=of.ray_sum(C / 2, f0))

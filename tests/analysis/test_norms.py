@@ -209,3 +209,15 @@ def test_adjoint_has_the_same_norm_and_composes():
 def test_bad_input_names_its_cause(use, cause):
     with pytest.raises(of.InputError, match=cause):
         use()
+
+
+def test_a_narrow_peak_is_no_pole():
+    square = (x - 2) ** 2 + (y - 0.4) ** 2
+    assert tight(M(sp.exp(-1e5 * square)).on(L2).norm(), 1)
+    pole = M(square**-0.1).on(L2).norm()
+    assert pole.lower < pole.upper == math.inf
+
+
+def test_a_weight_does_not_make_a_shift_bounded():
+    with pytest.raises(of.UnboundedError, match="frequency in x"):
+        (M(w) @ C).on(H(1, 2)).norm()
