@@ -1,16 +1,11 @@
 """Adjoints: in L² from the expression, and in other spaces by their weights."""
 
-import itertools
-
 import sympy as sp
-from sympy.combinatorics import Permutation
 
 from opframe.core.domains import Periodic
 from opframe.core.errors import InputError
 from opframe.functions import nodes
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
-from opframe.maps.map import Map, known_inverse
 from opframe.operators.algebra import (
     Identity,
     Operator,
@@ -25,12 +20,11 @@ from opframe.operators.algebra import (
 )
 from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.indexed import Indexed
+from opframe.operators.transfer import transfer
 from opframe.operators.weighting import Weighting
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
-
-_MODULUS = sp.Lambda(nodes.VALUE, sp.Abs(nodes.VALUE))
 
 
 def adjoint(operator: Operator, H: Space, G: Space) -> Operator:
@@ -78,27 +72,5 @@ def _dagger(operator: Operator) -> Operator:
                 )
             return -operator
         case Composition():
-            inverse = known_inverse(operator.map)
-            if inverse is None:
-                raise InputError(
-                    f"The adjoint of {operator!r} needs the map's inverse: pass inverse=."
-                )
-            volume = nodes.apply(_MODULUS, _determinant(inverse))
-            weight = (
-                Identity(domain)
-                if nodes.constant_value(volume) == 1
-                else Multiplication(domain, Function._of(volume))
-            )
-            return weight @ Composition(inverse)
+            return transfer(operator.map)
     return operator  # the identity, a projection or a Sobolev weight
-
-
-def _determinant(map: Map) -> Node:
-    domain, terms = map.domain, []
-    for order in itertools.permutations(range(domain.dimension)):
-        entries = (nodes.jacobian_entry(map, i, j) for i, j in enumerate(order))
-        terms.append(
-            nodes.multiply(nodes.constant(domain, Permutation(order).signature()), *entries)
-        )
-    total = nodes.add(*terms)
-    return total if total.formula is None else Function(domain, sp.expand(total.formula))._node

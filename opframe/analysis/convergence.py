@@ -12,7 +12,7 @@ import numpy as np
 
 from opframe.analysis.estimates import density_of
 from opframe.bases.fourier import Fourier
-from opframe.bases.series import split_series
+from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged

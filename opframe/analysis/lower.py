@@ -1,9 +1,6 @@
 """Lower bounds on norms: what an operator does to particular functions."""
 
-import contextlib
 import math
-import warnings
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse.linalg
@@ -12,7 +9,7 @@ import sympy as sp
 from opframe.analysis.enclosure import NOTHING, End
 from opframe.analysis.shifts import lattice_weight
 from opframe.bases.fourier import Fourier
-from opframe.core.errors import AccuracyWarning, ConvergenceError, InputError
+from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import Function
 from opframe.galerkin.assembly import is_exact
@@ -25,27 +22,18 @@ from opframe.spaces.space import Space
 _TOL = 1e-6
 
 
-@contextlib.contextmanager
-def _admitted_errors() -> Iterator[list[float]]:
-    """Collects the errors of inaccurate results, which are then taken off the bound."""
-    errors = [_TOL]
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield errors
-    errors += [w.message.error for w in caught if isinstance(w.message, AccuracyWarning)]
-
-
 def lower_bound(operator: Operator, H: Space, G: Space, K: int | None) -> End:
     source, target = lattice_weight(H), lattice_weight(G)
     if source is None or target is None:
         return _by_functions(operator, H, G)
     if K is None:
-        sets = (part.basis._modes for part in descendants(operator) if isinstance(part, Projection))
+        bases = (part.basis for part in descendants(operator) if isinstance(part, Projection))
         roomy = int(2 ** (10 / H.domain.dimension)) // 2
-        K = min(max((max(modes.reach) + 8 for modes in sets), default=0), 6 * roomy)
+        K = min(max((basis._reach + 8 for basis in bases), default=0), 6 * roomy)
         K = max(K, min(roomy, 64), 2)
     basis = Fourier(H.domain, K)
     into, out = (np.sqrt(weight(basis.indices.T)) for weight in (source, target))
-    with _admitted_errors() as errors:
+    with admitted_errors() as errors:
         section = Galerkin(basis, _TOL).linear_operator(operator)
     scaled = scipy.sparse.linalg.LinearOperator(
         section.shape,
@@ -63,9 +51,9 @@ def lower_bound(operator: Operator, H: Space, G: Space, K: int | None) -> End:
         v = scaled.rmatvec(image / gain)
     # The section is good to a share of its terms' size, which may be far above its own.
     size = sum(map(abs, multiply_out(operator).values())) * float(out.max() / into.min())
-    slack = sum(errors) * gain + (sum(errors) if not is_exact(operator) else 1e-13) * min(
-        size, 10 * gain + 1
-    )
+    slack = sum(errors, _TOL) * gain + (
+        sum(errors, _TOL) if not is_exact(operator) else 1e-13
+    ) * min(size, 10 * gain + 1)
     return End(max(gain - slack, 0.0), f"finite section with K = {K}")
 
 
@@ -78,9 +66,9 @@ def _by_functions(operator: Operator, H: Space, G: Space) -> End:
     for formula in (1, *(sp.cos(2 * sp.pi * n * share) for n in (1, 4) for share in shares)):
         f = Function(domain, formula)
         try:
-            with _admitted_errors() as errors:
+            with admitted_errors() as errors:
                 gain = G.norm(operator(f), tol=_TOL) / (H.norm(f, tol=_TOL) or math.inf)
         except (ConvergenceError, InputError):  # the image has no pointwise formula
             continue
-        best = max(best, End(gain * (1 - 2 * sum(errors)), f"the image of {formula}"))
+        best = max(best, End(gain * (1 - 2 * sum(errors, _TOL)), f"the image of {formula}"))
     return best

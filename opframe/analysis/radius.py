@@ -10,6 +10,7 @@ from opframe.analysis.enclosure import NOTHING, End, combined, least
 from opframe.analysis.sampling import sup_modulus
 from opframe.analysis.shifts import is_shift, lattice_weight
 from opframe.analysis.upper import upper_bound
+from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError
 from opframe.functions import nodes
 from opframe.maps.lattice import LatticeMap
@@ -26,14 +27,12 @@ def radius_ends(operator: Operator, H: Space) -> tuple[End, End]:
 def _lower(operator: Operator) -> Iterator[End]:
     """From the growth of Aⁿ 1."""
     words, zero = multiply_out(operator), np.zeros((operator.domain.dimension, 1), np.int64)
-    if all(isinstance(f, Composition | Derivative | Projection) for word in words for f in word):
+    if all(isinstance(f, Composition) or is_shift(f) for word in words for f in word):
 
         def keeps(f: Operator) -> bool:
-            return (
-                f.basis._modes.locate(zero)[0] >= 0
-                if isinstance(f, Projection)
-                else isinstance(f, Composition)
-            )
+            if isinstance(f, Projection) and isinstance(f.basis, Fourier):
+                return bool(f.basis._modes.locate(zero)[0] >= 0)
+            return isinstance(f, Composition)
 
         value = sum(c for word, c in words.items() if all(map(keeps, word)))
         yield End(abs(value), "the constant function is an eigenfunction")

@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.analysis.enclosure import NOTHING, UNKNOWN, End, combined
+from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Integers, Numbers, Reals, chunks
 from opframe.core.domains import Domain
 from opframe.core.errors import UnboundedError
@@ -59,7 +60,7 @@ def lattice_weight(space: Space) -> Weight | None:
 def is_shift(factor: Operator) -> bool:
     if isinstance(factor, Composition):
         return factor.map._lattice is not None and factor.map._lattice.matrix.det() != 0
-    return isinstance(factor, Derivative | Projection)
+    return factor._is_fourier if isinstance(factor, Projection) else isinstance(factor, Derivative)
 
 
 @functools.lru_cache(maxsize=256)
@@ -101,6 +102,7 @@ class _Path:
                     2 * sp.pi * sp.I / (axis.upper - axis.lower) * (matrix * self.k)[letter._axis]
                 )
             elif isinstance(letter, Projection):
+                assert isinstance(letter.basis, Fourier)
                 self.cuts.append((letter.basis._modes, matrix))
 
     def reach(self) -> Reals:

@@ -148,6 +148,8 @@ def _of_atom(atom: Operator, H: Space) -> End | None:
         return estimates.multiplier_bound(atom.weight._node, H)
     if isinstance(atom, Composition) and isinstance(H, Sobolev):
         return estimates.composition_bound(atom.map, H)
+    if isinstance(atom, Projection) and L2(H.domain) == H:
+        return End(1.0, "an orthogonal projection")
     if isinstance(atom, Power) and (parts := split_identity(atom.base)):
         return _neumann(*parts, H)
     return None

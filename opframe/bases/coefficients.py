@@ -1,33 +1,23 @@
 """The Fourier coefficients of a function, by quadrature."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from opframe.bases.gram import moments
 from opframe.bases.modes import Modes
-from opframe.bases.series import split_series
+from opframe.bases.series import Expansion
 from opframe.bases.transforms import Transform, analyse_axis, attainable
-from opframe.core.arrays import Complexes, Numbers, largest, norm
+from opframe.bases.trigonometric import split_series
+from opframe.core.arrays import Numbers, largest, norm
 from opframe.functions.nodes import Node, add, split_scale, terms_of
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.charts import charts
 from opframe.quadrature.grids import Grid, first_grid, lines, spread
-
-
-class Expansion(NamedTuple):
-    """Flat coefficients, their error in the Euclidean norm, and the function's size in L²."""
-
-    coefficients: Complexes
-    error: float
-    size: float
-
-    @property
-    def relative_error(self) -> float:
-        return self.error / self.size if self.size else 0.0
+from opframe.quadrature.meshing import is_piecewise
 
 
 class Spectral(Node):
@@ -67,6 +57,10 @@ def pieces(function: Node) -> list[Node]:
 
 def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
     domain = function.domain
+    if is_piecewise(function):
+        from opframe.bases.fourier import Fourier  # which is built on this file
+
+        return moments(Fourier._of(domain, modes), function, tol)
     grid = first_grid(function, [(chain(domain), modes.reach)], tol)
     if grid is None:
         return Expansion(modes.zeros(), 0.0, 0.0)
@@ -84,7 +78,9 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
         del values
         if points:
             nodes = tuple(map(np.concatenate, zip(*points, strict=True)))
-            return Trial(None, Transform(domain, modes, nodes).analyse(weighted), math.sqrt(square))
+            return Trial(
+                None, Transform.at(domain, modes, nodes).analyse(weighted), math.sqrt(square)
+            )
         # On a tensor grid the axes are summed one at a time, which takes far less memory.
         for rule, frequency, reach in reversed(
             list(zip(grid.rules, domain._frequencies, modes.reach, strict=True))
@@ -105,7 +101,7 @@ def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
     """
     domain = function.domain
     cut = [(frame, box) for frame, box in function.supports() if not box.is_whole]
-    if any(frame._factors for frame, _ in cut):
+    if any(frame._factors for frame, _ in cut) or is_piecewise(function):
         return limits
     segments = next(charts(function, chain(domain))).segments
     if not all(segments):

@@ -1,28 +1,32 @@
 """The Fourier basis."""
 
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from opframe.bases.basis import Basis
 from opframe.bases.coefficients import expand
-from opframe.bases.index_sets import Box, Image, IndexSet, Listed, read_matrix
+from opframe.bases.gram import Gram
+from opframe.bases.index_sets import Box, Given, Image, IndexSet, Listed, read_matrix
+from opframe.bases.matrices import banded, row_products
 from opframe.bases.modes import Modes
-from opframe.bases.series import Trigonometric
-from opframe.core.arrays import Complexes, Integers
+from opframe.bases.samplers import Sampler, Waves
+from opframe.bases.series import Expansion, Series
+from opframe.bases.transforms import Transform, mode_values
+from opframe.bases.trigonometric import Trigonometric
+from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_tolerance
-from opframe.core.values import Parametric
-from opframe.functions.function import Function, FunctionLike, as_node
-from opframe.quadrature.adaptive import check_accuracy
+from opframe.core.formulas import Scalar
+from opframe.functions.nodes import Node
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Fourier(Parametric):
+class Fourier(Basis):
     """The orthonormal modes e_k(z) = exp(i Σ 2π k_j z_j / period_j), for k in a finite set.
 
     Parameters
@@ -77,7 +81,7 @@ class Fourier(Parametric):
         """The shape of a coefficient array: 2K − 1 on each axis for a box, and else flat."""
         return self._modes.shape
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         """The number of modes."""
         return self._modes.size
@@ -88,25 +92,71 @@ class Fourier(Parametric):
         self._modes.require_room(self.domain.dimension)
         return self._modes.indices.T.copy()
 
-    def project(self, function: FunctionLike, *, tol: float = 1e-12) -> "Series":
-        """The orthogonal projection of a function, to `tol` relative to its L² norm."""
-        tol, node = as_tolerance(tol), as_node(self.domain, function)
-        node._require_numeric()
-        expansion = expand(node, self._modes, tol / 4)
-        check_accuracy(f"The projection of {node!r}", expansion.relative_error, tol)
-        return self._series(expansion.coefficients)
+    def evaluate(self, points: Points) -> Complexes:
+        angles = [w * p for w, p in zip(self.domain._frequencies, points, strict=True)]
+        return np.asarray(row_products(mode_values(self._modes, angles)))
 
-    def series(self, coefficients: ArrayLike) -> "Series":
-        """The function Σ c_k e_k, from coefficients that have this basis's shape or are flat."""
-        values = np.asarray(coefficients)
-        if values.shape not in {self.shape, (self.size,)}:
-            raise InputError(f"{self!r} takes coefficients of shape {self.shape}: {values.shape}.")
-        if values.dtype.kind not in "biufc" or not np.isfinite(values).all():
-            raise InputError("Coefficients must be finite numbers, without NaN.")
-        return self._series(np.array(values, complex, order="C").ravel())
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> Complexes:
+        return self.evaluate(points) * self._slopes(orders)
 
-    def _series(self, coefficients: Complexes) -> "Series":
-        return Series._of(Trigonometric(self.domain, self._modes, coefficients))
+    def refined(self) -> "Fourier":
+        return Fourier(self.domain, [k + 1 + max((k + 1) // 2, 2) for k in self._modes.reach])
+
+    @classmethod
+    def _of(cls, domain: Domain, modes: Modes) -> "Fourier":
+        basis = object.__new__(cls)
+        basis._set(domain=domain, _index_set=Given(modes), _modes=modes)
+        return basis
+
+    def _slopes(self, orders: tuple[int, ...]) -> Complexes:
+        """The factor that each mode gains from a mixed derivative."""
+        values = np.ones(self.shape, complex)
+        for k, w, order in zip(self._modes.axes(), self.domain._frequencies, orders, strict=True):
+            values *= 1j**order * (w * k) ** order
+        return values.ravel()
+
+    def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
+        assert not any(orders), "a derivative is a diagonal matrix here"
+        return Transform.at(self.domain, self._modes, points, eps)
+
+    def _series(self, coefficients: Numbers) -> Series:
+        values = np.asarray(coefficients, complex)
+        return Series._of(Trigonometric(self.domain, self._modes, values))
+
+    def _expand(self, function: Node, tol: float) -> Expansion:
+        return expand(function, self._modes, tol)
+
+    def _outermost(self) -> list[int]:
+        axes = self._modes.axes()
+        corners = itertools.product((1, -1), repeat=len(axes))
+        return [int(np.argmax(sum(map(np.multiply, signs, axes)))) for signs in corners]
+
+    def _waves(self, order: int) -> Waves:
+        (frequency,), (reach,) = self.domain._frequencies, self._modes.reach
+        matrix = banded(self.indices[:, 0] + reach, self._slopes((order,))[:, None], 2 * reach + 1)
+        return Waves(lambda t: frequency * t, matrix.T)
+
+    @functools.cached_property
+    def _gram(self) -> Gram:
+        return Gram([self.size], [None], [None])
+
+    @functools.cached_property
+    def _edges(self) -> tuple[Reals, ...]:
+        return self._breakpoints
+
+    _is_local = _is_real = False
+
+    @property
+    def _mirror(self) -> Integers | None:
+        at = self._modes.locate(-self._modes.indices)
+        return at if at.min() >= 0 else None
+
+    @property
+    def _reach(self) -> int:
+        return max(self._modes.reach)
+
+    def _parts(self) -> tuple[object, ...]:
+        return self.domain, self._index_set
 
     @functools.cached_property
     def _modes(self) -> Modes:
@@ -123,17 +173,3 @@ class Fourier(Parametric):
 
     def _tex(self) -> str:
         return rf"\left\{{e_k : k \in {self._index_set._tex()}\right\}}"
-
-
-class Series(Function):
-    """A function in the span of a basis, as `Fourier.project` and `Fourier.series` return it.
-
-    Its values are real if its coefficients are those of a real function, to rounding.
-    """
-
-    _node: Trigonometric
-
-    @property
-    def coefficients(self) -> Complexes:
-        """The coefficients, read-only, in the shape of the basis."""
-        return self._node.coefficients.reshape(self._node.modes.shape)

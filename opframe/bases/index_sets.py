@@ -99,6 +99,19 @@ class Listed(IndexSet):
         return rf"\{{{', '.join(map(str, self.indices[:4]))}{more}\}}"
 
 
+@dataclass(frozen=True, repr=False)
+class Given(IndexSet):
+    """Modes that the numerical code has already found."""
+
+    found: Modes
+
+    def modes(self) -> Modes:
+        return self.found
+
+    def __repr__(self) -> str:
+        return f"{' × '.join(map(str, self.found.shape))} modes"
+
+
 def read_matrix(matrix: object, dimension: int) -> sp.ImmutableMatrix:
     """A user's square matrix of integers."""
     if isinstance(matrix, sp.MatrixExpr | sp.MatrixBase):

@@ -121,7 +121,7 @@ class Modes:
     def require_room(self, vectors: float) -> None:
         """Refuse a job that needs more complex vectors on this set than memory holds."""
         what = f"Work on {' × '.join(map(str, self.shape))} Fourier modes"
-        require_memory(16 * vectors * self.size, what, "Use a smaller K.")
+        require_memory(16 * vectors * self.size, what, "Use a smaller basis.")
 
 
 def _as_keys(indices: Integers) -> Numbers:

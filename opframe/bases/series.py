@@ -1,95 +1,123 @@
-"""Functions that are finite Fourier series."""
+"""Functions in the span of a basis."""
 
 import functools
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opframe.bases.modes import Modes, union
-from opframe.bases.transforms import Transform
-from opframe.core.arrays import Complexes, Numbers, chunks, norm
-from opframe.functions.nodes import Node, add, constant, split_scale, terms_of
+from opframe.core.arrays import Numbers, chunks, norm
+from opframe.functions.function import Function
+from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
+from opframe.maps.map import Break, chain
+
+if TYPE_CHECKING:
+    from opframe.bases.basis import Basis
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Trigonometric(Node):
+class Expansion(NamedTuple):
+    """Flat coordinates, their error in the Euclidean norm, and the function's size in L²."""
+
+    coefficients: Numbers
+    error: float
+    size: float
+
+    @property
+    def relative_error(self) -> float:
+        return self.error / self.size if self.size else 0.0
+
+
+class Coefficients(Node):
     """Σ c_k e_k. The coefficients are flat, and are made read-only."""
 
-    modes: Modes
-    coefficients: Complexes
+    coefficients: Numbers
 
     def __post_init__(self) -> None:
         self.coefficients.flags.writeable = False
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
-        values = Transform(self.domain, self.modes, cloud.points).synthesise(self.coefficients)
-        return values.real if self.is_real else values
+    @property
+    def shape(self) -> tuple[int, ...]:
+        raise NotImplementedError
 
-    @functools.cached_property
-    def is_real(self) -> bool:
-        """Whether c_(−k) = conj(c_k), but for rounding."""
-        c, modes = self.coefficients, self.modes
-        if modes == Modes.centred(modes.reach):
-            mirrored = c[::-1]
-        else:
-            mirrored = Modes.of(-modes.indices).transfer(c, modes)
+    def _is_conjugate(self, mirrored: Numbers) -> bool:
+        """Whether the coefficients are the conjugates of these, but for rounding."""
+        c = self.coefficients
         gaps = [norm(c[part] - mirrored[part].conj()) for part in chunks(c.size, 2**18)]
         return norm(np.array(gaps)) <= 1e-13 * norm(c)
 
-    def derivative(self, axis: int) -> Node:
-        factor = 1j * self.domain._frequencies[axis] * self.modes.axes()[axis]
-        slopes = factor * self.coefficients.reshape(self.modes.shape)
-        return Trigonometric(self.domain, self.modes, slopes.ravel())
-
-    @property
-    def reach(self) -> int:
-        return max(self.modes.reach)
-
-    def _parts(self) -> tuple[object, ...]:
-        return self.domain, self.modes
-
     def __eq__(self, other: object) -> bool:
         return self is other or (
-            isinstance(other, Trigonometric)
+            isinstance(other, Coefficients)
             and self._parts() == other._parts()
             and np.array_equal(self.coefficients, other.coefficients)
         )
 
     def __hash__(self) -> int:
         # Adding 0 turns −0 into +0, which equals it.
-        some = self.coefficients[:: 1 + self.modes.size // 1024] + 0
-        return hash((self.modes, zlib.crc32(some.tobytes())))
-
-    def __repr__(self) -> str:
-        return f"series of {' × '.join(map(str, self.modes.shape))} modes"
+        some = self.coefficients[:: 1 + self.coefficients.size // 1024] + 0j
+        return hash((self._parts(), zlib.crc32(some.tobytes())))
 
     def _tex(self) -> str:
         return r"\sum_k c_k e_k"
 
 
-def split_series(node: Node) -> tuple[Trigonometric | None, Node | None]:
-    """The terms of a function that are series, gathered into one, and the other terms."""
-    domain = node.domain
-    found: list[tuple[complex, Trigonometric]] = []
-    others = []
-    for term in terms_of(node):
-        scale, rest = split_scale(term)
-        if isinstance(rest, Trigonometric):
-            found.append((scale, rest))
-        elif rest == constant(domain, 1) and domain._is_torus:
-            one = Trigonometric(domain, Modes.centred([0] * domain.dimension), np.ones(1, complex))
-            found.append((scale, one))
-        else:
-            others.append(term)
-    series = None
-    if len(found) == 1 and found[0][0] == 1:
-        series = found[0][1]
-    elif found:
-        modes = union([part.modes for _, part in found])
-        total = modes.zeros()
-        for scale, part in found:
-            total += scale * part.modes.transfer(part.coefficients, modes)
-        series = Trigonometric(domain, modes, total)
-    return series, add(*others) if others else None
+@dataclass(frozen=True, repr=False, eq=False)
+class Spanned(Coefficients):
+    """A series in any basis, or a derivative of one."""
+
+    basis: "Basis"
+    coefficients: Numbers
+    orders: tuple[int, ...]
+
+    @classmethod
+    def of(cls, basis: "Basis", coefficients: Numbers) -> "Spanned":
+        series = cls(basis.domain, basis, coefficients, (0,) * basis.domain.dimension)
+        if basis._is_real and series.is_real:
+            return replace(series, coefficients=coefficients.real.copy())
+        return series
+
+    @functools.cached_property
+    def is_real(self) -> bool:
+        mirror = self.basis._mirror
+        return mirror is not None and self._is_conjugate(self.coefficients[mirror])
+
+    def evaluate(self, cloud: Cloud) -> Numbers:
+        values = self.basis._sampler(cloud.points, self.orders).synthesise(self.coefficients)
+        return values.real if self.is_real else values
+
+    def derivative(self, axis: int) -> Node:
+        return replace(self, orders=tuple(n + (i == axis) for i, n in enumerate(self.orders)))
+
+    def breaks(self) -> Iterator[Break]:
+        return ((chain(self.domain), axis, edges) for axis, edges in enumerate(self.basis._edges))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.basis.shape
+
+    @property
+    def reach(self) -> int:
+        return self.basis._reach
+
+    def _parts(self) -> tuple[object, ...]:
+        return self.domain, self.basis, self.orders
+
+    def __repr__(self) -> str:
+        return f"{'derivative of a ' * any(self.orders)}series in {self.basis!r}"
+
+
+class Series(Function):
+    """A function in the span of a basis, as `Basis.project` and `Basis.series` return it.
+
+    Its values are real if its coefficients are those of a real function, to rounding.
+    """
+
+    _node: Coefficients
+
+    @property
+    def coefficients(self) -> Numbers:
+        """The coefficients, read-only, in the shape of the basis."""
+        return self._node.coefficients.reshape(self._node.shape)

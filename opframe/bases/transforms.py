@@ -1,7 +1,7 @@
 """Sums over Fourier modes at arbitrary points, and their adjoints."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,17 +28,20 @@ def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[
 class Transform:
     """The matrix with entries e_k(z_j), applied without being formed."""
 
-    def __init__(self, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> None:
+    def __init__(self, modes: Modes, angles: Sequence[Reals], eps: float = 0.0) -> None:
         self.modes, self.box = modes, Modes.centred(modes.reach)
-        self.size = points[0].size
-        self._angles = [w * p for w, p in zip(domain._frequencies, points, strict=True)]
+        self.size, self._angles = angles[0].size, angles
         self._plan = None
         # Rough costs in nanoseconds. A few points, or a few modes far apart, are summed directly.
         direct = self.size * (40 * modes.size if modes.listed is not None else _box_cost(modes))
-        if domain.dimension <= 3 and direct > 1e6 + 100 * self.box.size + 200 * self.size:
-            self.box.require_room(2 + 2**domain.dimension)
+        if len(angles) <= 3 and direct > 1e6 + 100 * self.box.size + 200 * self.size:
+            self.box.require_room(2 + 2 ** len(angles))
             self._plan = _plan(modes, eps, self.size + self.box.size)
             self._plan.setpts(*self._angles)
+
+    @classmethod
+    def at(cls, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> "Transform":
+        return cls(modes, [w * p for w, p in zip(domain._frequencies, points, strict=True)], eps)
 
     def synthesise(self, coefficients: Complexes) -> Complexes:
         """Σ_k c_k e_k(z_j), for each point."""
@@ -66,25 +69,19 @@ class Transform:
             coefficients += (first.conj().T @ partial).ravel()
         return coefficients
 
-    def matrix(self, part: slice) -> Complexes:
-        """The entries e_k(z_j) for some of the points, one row for each."""
-        result, *others = self._factors(part)
-        for waves in others:
-            result = (result[:, :, None] * waves[:, None]).reshape(len(waves), -1)
-        return result
-
     def _waves(self) -> Iterator[tuple[slice, list[Complexes]]]:
         shape = self.modes.shape
         for part in chunks(self.size, 2**20 // max(shape[0], math.prod(shape[1:]))):
-            yield part, self._factors(part)
+            yield part, mode_values(self.modes, [angle[part] for angle in self._angles])
 
-    def _factors(self, part: slice) -> list[Complexes]:
-        """e_k at some of the points: as a factor for each axis if the set is a box."""
-        pairs = zip(self._angles, self.modes.axes(), strict=True)
-        phases = [np.outer(angle[part], k) for angle, k in pairs]
-        if self.modes.listed is not None:
-            phases = [np.sum(phases, axis=0)]
-        return [np.exp(1j * phase) for phase in phases]
+
+def mode_values(modes: Modes, angles: Sequence[Reals]) -> list[Complexes]:
+    """e_k with a row for each point: as a factor for each axis if the set is a box."""
+    pairs = zip(angles, modes.axes(), strict=True)
+    phases = [np.outer(angle, k) for angle, k in pairs]
+    if modes.listed is not None:
+        phases = [np.sum(phases, axis=0)]
+    return [np.exp(1j * phase) for phase in phases]
 
 
 def _box_cost(modes: Modes) -> float:

@@ -1,5 +1,6 @@
 """A smooth convex curve z(x) = r(x) exp(ix) in the complex plane, and its chords."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -88,6 +89,29 @@ class Curve:
         if order == 2:
             factors.append(r[2] - r[0] + 2j * r[1])
         return [factor * wave for factor in factors]
+
+    @functools.cached_property
+    def _speed(self) -> Complexes:
+        """The Fourier series of |z′|, with every `_stride`-th harmonic."""
+        return _resolve(lambda x: np.abs(self.jet(x / self._stride, 1)[1]), "the table")
+
+    def arc_length(self, x: Reals) -> Reals:
+        """The length of the curve from the angle 0 to x."""
+        waves = np.append(0, self._speed[1:] / (1j * self._stride * np.arange(1, self._speed.size)))
+        ripple = _horner(waves, np.exp(1j * self._stride * x)).real - waves.sum().real
+        return np.asarray(self.perimeter / (2 * np.pi) * x + ripple)
+
+    def angle_at(self, s: Reals) -> Reals:
+        """The inverse of `arc_length`, by Newton's method."""
+        x: Reals = np.interp(s, *self._lengths)
+        for _ in range(3):
+            x = x - (self.arc_length(x) - s) / np.abs(self.jet(x, 1)[1])
+        return x
+
+    @functools.cached_property
+    def _lengths(self) -> tuple[Reals, Reals]:
+        x = np.linspace(0, 2 * np.pi, 1024 + 16 * self._stride * self._speed.size)
+        return self.arc_length(x), x
 
     def chords(self, x: Reals, s: Reals, near: list[Complexes] | None = None) -> Chords:
         """The chords from x to x + s. `near` is `jet(x, 1)`, if that is known."""

@@ -3,27 +3,22 @@
 import functools
 from dataclasses import dataclass
 
-import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
 
-from opframe.billiards.collisions import PHASE_SPACE, ChordLength, CollisionMap, InvariantDensity
+from opframe.billiards.collisions import PHASE_SPACE, InvariantDensity, PolarMap
 from opframe.billiards.curve import Curve
-from opframe.core.arrays import EPS, Reals
+from opframe.billiards.table import Table
+from opframe.core.arrays import EPS, Complexes, Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
-from opframe.core.formulas import Scalar, as_count, as_real
-from opframe.core.resources import progress, require_memory
-from opframe.core.values import Value
-from opframe.functions import nodes
+from opframe.core.formulas import as_count, as_real
 from opframe.functions.function import Function, FunctionLike
 from opframe.maps.map import Map
 
-_ANGLE = Domain(x=PHASE_SPACE.axes[0])
 _X, _Y = PHASE_SPACE.symbols
 
 
-class PolarTable(Value):
+class PolarTable(Table):
     """The convex table with the boundary r(x) (cos x, sin x).
 
     A collision is a pair (x, y): the polar angle x of the point that is hit, and the angle y from
@@ -49,7 +44,7 @@ class PolarTable(Value):
     _curve: Curve
 
     def __init__(self, radius: FunctionLike) -> None:
-        self._set(_radius=Function(_ANGLE, radius))
+        self._set(_radius=Function(PHASE_SPACE.axis(_X), radius))
         self._radius._require_numeric()
         self._set(_curve=Curve(self._radius, repr(self)))
 
@@ -57,11 +52,6 @@ class PolarTable(Value):
     def phase_space(self) -> Domain:
         """The collisions (x, y). The two grazing directions y = ±π/2 count as one."""
         return PHASE_SPACE
-
-    @property
-    def collision_map(self) -> Map:
-        """The map T from a collision to the next. Densities move by composition with T⁻¹."""
-        return self._maps[1]
 
     @property
     def perimeter(self) -> float:
@@ -73,52 +63,14 @@ class PolarTable(Value):
         """The density that T preserves: cos y times arc length per angle, scaled to integral 1."""
         return Function(PHASE_SPACE, InvariantDensity(self))
 
-    @property
-    def chord_length(self) -> Function:
-        """The length of the chord that leaves the collision (x, y)."""
-        return self._chord_length(1)
+    def _position(self, x: Reals) -> Complexes:
+        return self._curve.jet(x, 0)[0]
 
-    def flight_damping(self, attenuation: Scalar) -> Function:
-        """The weight exp(−a ℓ) for L = M C, where ℓ is the length of the chord that *arrives*."""
-        a = PHASE_SPACE._formula(attenuation, "The attenuation")
-        if a.has(_X, _Y):
-            raise InputError(f"The attenuation must not depend on the coordinates: {a}.")
-        decay = sp.Lambda(nodes.VALUE, sp.exp(-a * nodes.VALUE))
-        return Function._of(nodes.apply(decay, self._chord_length(-1)._node))
-
-    def boundary(self, x: ArrayLike) -> tuple[Reals, Reals]:
-        """The Cartesian coordinates of the boundary at the polar angles `x`."""
-        (angles,), shape = _ANGLE._read([x])
-        z = self._curve.jet(angles, 0)[0].reshape(shape)
-        return z.real[()], z.imag[()]
-
-    def orbit(self, x: ArrayLike, y: ArrayLike, steps: int) -> tuple[Reals, Reals]:
-        """The collisions from each start (x, y) on: entry ``[n, ...]`` is the n-th, n ≤ `steps`."""
-        points, shape = PHASE_SPACE._read([x, y])
-        count = as_count(steps, "steps", 0)
-        require_memory(16 * count * points[0].size, "This orbit", "Take fewer steps at a time.")
-        path = np.empty((2, count + 1, points[0].size))
-        path[:, 0] = points
-        with progress("orbit", count) as bar:
-            for n in range(count):
-                path[:, n + 1] = self.collision_map._apply(tuple(path[:, n]))
-                bar.update()
-        return path[0].reshape(count + 1, *shape), path[1].reshape(count + 1, *shape)
-
-    @functools.cached_property
-    def _maps(self) -> dict[int, Map]:
-        return {direction: CollisionMap(self, direction) for direction in (1, -1)}
-
-    def _chord_length(self, direction: int) -> Function:
-        map = self._maps[direction]
-        assert isinstance(map, CollisionMap)
-        return Function._of(ChordLength(PHASE_SPACE, map))
+    def _map(self, direction: int) -> Map:
+        return PolarMap(self, direction)
 
     def _parts(self) -> tuple[object, ...]:
         return (self._radius,)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_maps"}
 
     def __repr__(self) -> str:
         return f"PolarTable({self._radius._node!r})"

@@ -69,13 +69,12 @@ def evaluate_several(
     return [np.broadcast_to(values, (size,)) for values in components]
 
 
-def _components(
-    function: Callable[..., object], points: Points, name: str, count: int
-) -> list[Numbers]:
+def call(function: Callable[..., object], points: Points, name: str) -> object:
+    """A function's answer on arrays, as it comes."""
     try:
         with np.errstate(all="ignore"):
             # Copies, since a function may well write `x += 1`.
-            answer = function(*(p.copy() for p in points))
+            return function(*(p.copy() for p in points))
     except OpframeError:
         raise
     except (TypeError, ValueError, NameError) as error:
@@ -83,6 +82,12 @@ def _components(
             f"{name} failed on arrays ({type(error).__name__}: {error}). It must be vectorised: "
             f"take {len(points)} NumPy array{'s' * (len(points) > 1)} and work elementwise."
         ) from error
+
+
+def _components(
+    function: Callable[..., object], points: Points, name: str, count: int
+) -> list[Numbers]:
+    answer = call(function, points, name)
     several = isinstance(answer, tuple) or (count > 1 and isinstance(answer, list))
     several |= isinstance(answer, np.ndarray) and answer.ndim == 2 and len(answer) == count
     parts = list(answer) if several and isinstance(answer, Sequence | np.ndarray) else [answer]

@@ -119,6 +119,11 @@ class Domain(Value):
         """The number of axes."""
         return len(self.axes)
 
+    def axis(self, coordinate: sp.Symbol | str) -> "Domain":
+        """The domain of one coordinate alone, as a factor of a tensor product needs it."""
+        at = self._index(coordinate)
+        return Domain(**{self.symbols[at].name: self.axes[at]})
+
     @property
     def _is_torus(self) -> bool:
         return all(isinstance(axis, Periodic) for axis in self.axes)
@@ -173,6 +178,16 @@ class Domain(Value):
     def _tex(self) -> str:
         names = ", ".join(map(latex, self.symbols))
         return rf"\left({names}\right) \in " + r" \times ".join(a._tex() for a in self.axes)
+
+
+def read_breakpoints(axis: Axis, values: ArrayLike, owner: object) -> Reals:
+    """A plug-in's breakpoints in order, without the ends of the axis."""
+    try:
+        points = np.unique(axis._fold(_real_array(values, "of a breakpoint").ravel()))
+    except InputError as error:
+        raise InputError(f"The breakpoints of {owner} are wrong. {error}") from None
+    slack = 1e-14 * axis._length
+    return points[(axis._ends[0] + slack < points) & (points < axis._ends[1] - slack)]
 
 
 def _real_array(values: ArrayLike, name: str) -> Reals:

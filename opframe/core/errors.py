@@ -1,8 +1,10 @@
 """The errors that opframe raises, and its one warning."""
 
+import contextlib
 import inspect
 import math
 import warnings
+from collections.abc import Iterator
 
 
 class OpframeError(Exception):
@@ -42,6 +44,19 @@ class AccuracyWarning(UserWarning):
 
     #: The estimated relative error of that result.
     error: float = math.inf
+
+
+@contextlib.contextmanager
+def admitted_errors() -> Iterator[list[float]]:
+    """Collects the errors of inaccurate results in place of their warnings, once it has ended."""
+    errors: list[float] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield errors
+    for found in caught:
+        if isinstance(found.message, AccuracyWarning):
+            errors.append(found.message.error)
+        else:
+            warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)
 
 
 def warn_inaccurate(message: str, error: float) -> None:

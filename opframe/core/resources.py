@@ -37,9 +37,13 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         )
 
 
+def require_package(module: str, message: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise MissingDependencyError(message)
+
+
 def require_matplotlib() -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise MissingDependencyError("Plotting needs Matplotlib: pip install matplotlib")
+    require_package("matplotlib", "Plotting needs Matplotlib: pip install matplotlib")
 
 
 def _in_words(size: float) -> str:

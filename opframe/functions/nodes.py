@@ -29,7 +29,7 @@ from opframe.core.values import Parametric
 from opframe.functions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.cloud import Cloud
-from opframe.maps.map import Map, cancelled, chain
+from opframe.maps.map import Break, Map, breaks_of, cancelled, chain
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +67,11 @@ class Node(Parametric):
             yield chain(self.domain), Support.whole(self.domain)
         for child in self.children:
             yield from child.supports()
+
+    def breaks(self) -> Iterator[Break]:
+        """The breakpoints of the series and maps inside. Any item at all asks for a mesh."""
+        for child in self.children:
+            yield from child.breaks()
 
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
         """False if the function vanishes wherever coordinate `axis` of frame(z) equals t."""
@@ -325,6 +330,11 @@ class Composed(Node):
     def supports(self) -> Iterator[tuple[Map, Support]]:
         return ((cancelled(frame @ self.map), box) for frame, box in self.function.supports())
 
+    def breaks(self) -> Iterator[Break]:
+        yield from breaks_of(self.map)
+        for frame, axis, values in self.function.breaks():
+            yield cancelled(frame @ self.map), axis, values
+
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
         return frame != cancelled(self.map) or self.function.may_live(chain(self.domain), axis, t)
 
@@ -394,6 +404,9 @@ class JacobianEntry(Node):
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
         yield self.map, Support.whole(self.domain)
+
+    def breaks(self) -> Iterator[Break]:
+        return breaks_of(self.map)
 
     def __repr__(self) -> str:
         return f"({self.map!r}).jacobian[{self.i}, {self.j}]"

@@ -4,24 +4,28 @@ import functools
 import itertools
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar, cast
 
 import numpy as np
 
+from opframe.bases.basis import Basis
+from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
 from opframe.functions.nodes import Node, constant_value
 from opframe.galerkin import exact
+from opframe.galerkin.fans import fan_section
 from opframe.galerkin.graph import graph_section
-from opframe.galerkin.sections import Cascade, Combination, Section, probe
-from opframe.galerkin.solvers import Inverse
+from opframe.galerkin.integrand import Integrand
+from opframe.galerkin.sections import Cascade, Combination, GramSection, Orthonormal, Section
+from opframe.galerkin.solvers import Inverse, Solver
 from opframe.galerkin.terms import Term, reorder
 from opframe.maps.lattice import LatticeMap
-from opframe.maps.map import Map
 from opframe.operators.algebra import Operator, Power
-from opframe.operators.elementary import Composition, Projection
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.indexed import Sum
 from opframe.operators.weighting import Weighting
 from opframe.operators.words import Word, multiply_out
 
@@ -54,10 +58,13 @@ class Assembler:
         self.tol = tol
         self._cache.clear()
 
-    def section(self, operator: Operator, modes: Modes, slab: int | None = None) -> Combination:
-        """P A P. If `slab` names an axis that A keeps, `modes` may be a slab of the basis."""
-        words = multiply_out(operator).items()
-        return Combination(modes, modes, [(c, self._word(w, modes, slab)) for w, c in words])
+    def section(
+        self, operator: Operator, rows: Basis, columns: Basis, slab: int | None = None
+    ) -> Combination:
+        """[l, k] = (A e_k, e_l). If `slab` names an axis that A keeps, the bases may be slabs."""
+        rows, columns, words = _plain(rows), _plain(columns), multiply_out(operator).items()
+        terms = [(c, self._word(word, rows, columns, slab)) for word, c in words]
+        return Combination((rows.size, columns.size), terms)
 
     def kept_axis(self, operator: Operator, modes: Modes) -> int | None:
         """An axis such that the operator never mixes modes whose indices on it differ."""
@@ -65,13 +72,10 @@ class Assembler:
             return None
         axes = set(range(self.domain.dimension))
         for runs, cuts in map(_split, multiply_out(operator)):
-            sets = [
-                modes,
-                *(cut.basis._modes for cut in cuts if isinstance(cut, Projection)),
-                modes,
-            ]
+            inner = (cut.basis for cut in cuts if isinstance(cut, Projection))
+            sets = [modes, *(basis._modes for basis in inner if isinstance(basis, Fourier)), modes]
             for run, (rows, columns) in zip(runs, itertools.pairwise(sets), strict=True):
-                for term in self._terms(run):
+                for term in self._terms(run, True):
                     lattice = term.map._lattice
                     assert lattice is not None
                     axes = set(filter(lattice.keeps, axes))
@@ -80,82 +84,93 @@ class Assembler:
                         axes = {axis for axis in axes if not reach[axis]}
         return min(axes, default=None)
 
-    def _word(self, word: Word, modes: Modes, slab: int | None) -> Section:
+    def _word(self, word: Word, rows: Basis, columns: Basis, slab: int | None) -> Section:
         if not any(isinstance(factor, Power | Weighting) for factor in word):
-            return self._cut(word, modes, modes, slab)
-        return self.cached((word, modes), 9 * modes.size, lambda: self._resolve(word, modes))
+            return self._cut(word, rows, columns, columns, slab)
+        build = functools.partial(self._resolve, word, rows, columns)
+        return self.cached((word, rows, columns), 9 * columns.size, build)
 
-    def _resolve(self, word: Word, modes: Modes) -> Section:
-        """A word with the inverse of a sum, which is taken on ever larger boxes.
+    def _resolve(self, word: Word, rows: Basis, columns: Basis) -> Section:
+        """A word with the inverse of a sum, which is taken in ever larger bases.
 
         P A⁻¹ P is not (P A P)⁻¹: a ray may leave the basis and come back.
         """
-        inner = (f.basis._modes for f in _elementary(word) if isinstance(f, Projection))
-        reach = np.max([m.reach for m in (modes, *inner)], axis=0) + 1
-        most = np.maximum(_INVERSE_FACTOR * reach, _INVERSE_REACH)
-        v, before = probe(modes), None
-        while True:
-            reach = np.minimum(reach + reach // 2 + 2, most + 1)
-            section = self._cut(word, modes, Modes.centred(list(reach)), None)
-            after = section.apply(v)
+        v, before = columns._probe(), None
+        for wide in _wider(word, rows, columns):
+            section = self._cut(word, rows, columns, wide, None)
+            after = Orthonormal(section, rows, columns).apply(v)
             change = math.inf if before is None else distance(before, after) / norm(v)
-            if change <= max(self.tol * section.size, section.error) or (reach > most).any():
-                # Convergence may be as slow as a power below 1, so the last step understates it.
-                section.error += 3 * change
-                return section
+            if change <= max(self.tol * section.size, section.error):
+                break
             before = after
+        # Convergence may be as slow as a power below 1, so the last step understates it.
+        section.error += 3 * change
+        return section
 
-    def _cut(self, word: Word, modes: Modes, wide: Modes, slab: int | None) -> Section:
+    def _cut(self, word: Word, first: Basis, last: Basis, wide: Basis, slab: int | None) -> Section:
         """A word as a product of sections, cut at each projection and inverse."""
         runs, cuts = _split(word)
-        factors, rows = [], modes
+        factors, rows = [], first
         for run, cut in itertools.zip_longest(runs, cuts):
-            columns: Modes | None = modes if cut is None else wide
+            columns = last if cut is None else wide
             if isinstance(cut, Projection):
-                columns = cut.basis._modes
-                if slab is not None:
-                    columns = columns.between(slab, modes.lower[slab], modes.upper[slab])
-            if columns is None:
-                return Combination(modes, modes, [])
-            if run or rows != columns or not cuts:
-                terms = [(t.scale, self._term(t, rows, columns)) for t in self._terms(run)]
-                plain = len(terms) == 1 and terms[0][0] == 1
-                factors.append(terms[0][1] if plain else Combination(rows, columns, terms))
+                columns = _plain(cut.basis)
+                if slab is not None and isinstance(columns, Fourier) and isinstance(last, Fourier):
+                    ends = last._modes.lower[slab], last._modes.upper[slab]
+                    if (modes := columns._modes.between(slab, *ends)) is None:
+                        return Combination((first.size, last.size))
+                    columns = Fourier._of(self.domain, modes)
+            if run or rows != columns or not cuts or not columns._gram.is_identity:
+                factors.append(self._run(run, rows, columns))
             if isinstance(cut, Power):
-                whole = self.section(cut.base, wide)
-                factors.append(Inverse(whole, repr(cut.base), max(self.tol, 1e-13)))
+                solver = Solver(self.section(cut.base, wide, wide), wide, wide, repr(cut.base))
+                factors.append(Inverse(solver, max(self.tol, 1e-13)))
             elif isinstance(cut, Weighting):
-                factors.append(exact.diagonal(wide, cut._values(wide)))
+                assert isinstance(wide, Fourier)
+                factors.append(exact.diagonal(wide._modes, cut._values(wide._modes)))
+            elif cut is not None and not columns._gram.is_identity:
+                factors.append(GramSection(columns._gram, inverse=True))
             rows = columns
-        if not factors:
-            return self._cut((), modes, wide, slab)
-        return factors[0] if len(factors) == 1 else Cascade(factors)
+        return _product(factors) if factors else self._run((), first, last)
 
-    def _terms(self, run: Word) -> list[Term]:
-        return self.cached(run, 0, lambda: reorder(self.domain, run))
+    def _run(self, run: Word, rows: Basis, columns: Basis) -> Section:
+        """A word without projections and inverses."""
+        if any(isinstance(factor, Sum) for factor in run):
+            build = functools.partial(fan_section, run, rows, columns, self.tol)
+            return self.cached((run, rows, columns), max(rows.size, columns.size), build)
+        terms = self._terms(run, isinstance(rows, Fourier))
+        parts = [(term.scale, self._term(term, rows, columns)) for term in terms]
+        if len(parts) == 1 and parts[0][0] == 1:
+            return parts[0][1]
+        return Combination((rows.size, columns.size), parts)
 
-    def _term(self, term: Term, rows: Modes, columns: Modes) -> Section:
-        build = functools.partial(self._transfer, term.weight, term.map, rows, columns)
-        key = term.weight, term.map, rows, columns
+    def _terms(self, run: Word, keep_outer: bool) -> list[Term]:
+        return self.cached((run, keep_outer), 0, lambda: reorder(self.domain, run, keep_outer))
+
+    def _term(self, term: Term, rows: Basis, columns: Basis) -> Section:
+        left, right, weight, map, orders = [], [], term.weight, term.map, term.inner
+        if isinstance(rows, Fourier) and any(term.outer):
+            left.append(exact.diagonal(rows._modes, rows._slopes(term.outer)))
+        if isinstance(columns, Fourier) and any(orders):
+            right.append(exact.diagonal(columns._modes, columns._slopes(orders)))
+            orders = (0,) * len(orders)
+        constant, lattice = constant_value(weight) is not None, map._lattice
         # An exact section is rebuilt as fast as it is applied; it is not worth its memory.
-        factors = [
-            build() if term.map._lattice else self.cached(key, max(rows.size, columns.size), build)
-        ]
-        if any(term.outer):
-            factors.insert(0, exact.derivative(self.domain, term.outer, rows))
-        if any(term.inner):
-            factors.append(exact.derivative(self.domain, term.inner, columns))
-        return factors[0] if len(factors) == 1 else Cascade(factors)
-
-    def _transfer(self, weight: Node, map: Map, rows: Modes, columns: Modes) -> Section:
-        """The section of f ↦ weight · (f ∘ map), by the best route that the map's structure has."""
-        lattice = map._lattice
-        if lattice is None:
-            return graph_section(weight, map, rows, columns, self.tol)
-        if constant_value(weight) is not None:
-            return exact.shift(lattice, rows, columns)
-        spectrum = self._spectrum(weight, lattice, rows, columns)
-        return exact.Convolution(spectrum, lattice, rows, columns)
+        if lattice is not None and isinstance(rows, Fourier) and isinstance(columns, Fourier):
+            sets = lattice, rows._modes, columns._modes
+            middle = (
+                exact.shift(*sets)
+                if constant
+                else exact.Convolution(self._spectrum(weight, *sets), *sets)
+            )
+        elif constant and rows == columns and not map._factors and not any(orders):
+            middle = GramSection(rows._gram)
+        else:
+            key = Integrand(weight, map, orders, rows, columns)
+            middle = self.cached(
+                key, max(rows.size, columns.size), lambda: graph_section(key, self.tol)
+            )
+        return _product([*left, middle, *right])
 
     def _spectrum(
         self, weight: Node, lattice: LatticeMap, rows: Modes, columns: Modes
@@ -176,9 +191,45 @@ def has_inverse(operator: Operator) -> bool:
 
 
 def is_exact(operator: Operator) -> bool:
-    """Whether the section is built from lattice maps and weights alone."""
-    maps = (f.map for word in multiply_out(operator) for f in word if isinstance(f, Composition))
-    return all(map._lattice for map in maps) and not has_inverse(operator)
+    """Whether a Fourier section is built from lattice maps, weights and index sets alone."""
+
+    def suits(factor: Operator) -> bool:
+        if isinstance(factor, Composition):
+            return factor.map._lattice is not None
+        if isinstance(factor, Projection):
+            return factor._is_fourier
+        return isinstance(factor, Multiplication | Derivative)
+
+    return all(suits(factor) for word in multiply_out(operator) for factor in word)
+
+
+def _plain(basis: Basis) -> Basis:
+    """One spelling for all Fourier bases with the same modes."""
+    return Fourier._of(basis.domain, basis._modes) if isinstance(basis, Fourier) else basis
+
+
+def _product(factors: list[Section]) -> Section:
+    return factors[0] if len(factors) == 1 else Cascade(factors)
+
+
+def _wider(word: Word, rows: Basis, columns: Basis) -> Iterator[Basis]:
+    """The growing bases in which a word's inverses are taken."""
+    factors, domain = _elementary(word), columns.domain
+    if isinstance(columns, Fourier) or any(isinstance(f, Weighting) for f in factors):
+        bases = rows, columns, *(f.basis for f in factors if isinstance(f, Projection))
+        reaches = [
+            b._modes.reach if isinstance(b, Fourier) else [b._reach] * domain.dimension
+            for b in bases
+        ]
+        reach = np.max(reaches, axis=0) + 1
+        most = np.maximum(_INVERSE_FACTOR * reach, _INVERSE_REACH)
+        while (reach <= most).all():
+            reach = np.minimum(reach + reach // 2 + 2, most + 1)
+            yield Fourier._of(domain, Modes.centred(list(reach)))
+    else:
+        wide = columns
+        while wide.size < max(_INVERSE_FACTOR**domain.dimension * columns.size, 4 * _INVERSE_REACH):
+            yield (wide := wide.refined())
 
 
 def _split(word: Word) -> tuple[list[Word], list[Operator]]:

@@ -1,7 +1,6 @@
 """Sections that need no quadrature on a graph: lattice maps, derivatives and convolutions."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
@@ -11,7 +10,6 @@ from opframe.bases.coefficients import bandwidth, expand
 from opframe.bases.modes import Modes
 from opframe.bases.transforms import attainable
 from opframe.core.arrays import Complexes, Integers, Numbers, chunks, norm
-from opframe.core.domains import Domain
 from opframe.functions.nodes import Node
 from opframe.galerkin.sections import Section, Sparse, Stored
 from opframe.maps.lattice import LatticeMap
@@ -32,19 +30,11 @@ def shift(lattice: LatticeMap, rows: Modes, columns: Modes) -> Section:
     """Composition with a lattice map, which sends each mode to one mode."""
     columns.require_room(6)
     moved, factors = lattice.move(columns.indices)
-    return Stored(rows, columns, _one_per_column(rows, rows.locate(moved), factors))
-
-
-def derivative(domain: Domain, orders: Sequence[int], modes: Modes) -> Section:
-    """A mixed derivative, which is diagonal."""
-    values = np.ones(modes.shape, complex)
-    for k, frequency, order in zip(modes.axes(), domain._frequencies, orders, strict=True):
-        values *= 1j**order * (frequency * k) ** order
-    return diagonal(modes, values.ravel())
+    return Stored(_one_per_column(rows, rows.locate(moved), factors))
 
 
 def diagonal(modes: Modes, values: Numbers) -> Section:
-    return Stored(modes, modes, _one_per_column(modes, np.arange(modes.size), values))
+    return Stored(_one_per_column(modes, np.arange(modes.size), values))
 
 
 class Spectrum:
@@ -64,6 +54,7 @@ class Convolution(Section):
 
     def __init__(self, spectrum: Spectrum, lattice: LatticeMap, rows: Modes, columns: Modes):
         self.rows, self.columns, self.spectrum = rows, columns, spectrum
+        self.shape = rows.size, columns.size
         self.size, self.error = spectrum.size, spectrum.error
         self.entries = columns.size * min(rows.size, int(np.count_nonzero(spectrum.values)))
         # Only the modes that land within the weight's reach of the rows matter.

@@ -1,61 +1,98 @@
-"""The section of a weighted composition by quadrature on the map's graph, without a matrix."""
+"""The section of a weighted composition, by quadrature on the map's graph."""
 
+import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from opframe.bases.modes import Modes
-from opframe.bases.transforms import Transform, attainable
-from opframe.core.arrays import Complexes, Numbers, Points, chunks, norm
-from opframe.functions.nodes import Node
-from opframe.galerkin.sections import Combination, Section, probe
-from opframe.maps.map import Map, chain
-from opframe.quadrature.adaptive import Trial, refine
-from opframe.quadrature.grids import Grid, first_grid
+from opframe.bases.fourier import Fourier
+from opframe.bases.gram import accuracy_floor, total
+from opframe.bases.matrices import Matrix, dense, weighted_product
+from opframe.bases.transforms import attainable
+from opframe.core.arrays import Complexes, Numbers, Points, chunks
+from opframe.galerkin.integrand import Integrand, checked_section
+from opframe.galerkin.sections import Combination, Section, Stored
+from opframe.galerkin.twists import TwistSection, twisted_axis
+from opframe.maps.map import breaks_of, chain
+from opframe.quadrature.grids import Nodes, first_grid
+from opframe.quadrature.meshing import first_mesh, is_piecewise
+
+Block = tuple[Points, Points, Numbers]
+
+
+class _Samples:
+    """Points z_j, images φ(z_j) and weights ω_j w(z_j), some at a time."""
+
+    def __init__(self, integrand: Integrand, grid: Nodes) -> None:
+        self._integrand, self._grid, self._square = integrand, grid, 0.0
+
+    def __iter__(self) -> Iterator[Block]:
+        for cloud, omega in self._grid.blocks():
+            w = self._integrand.weight.evaluate(cloud)
+            self._square += float(omega @ np.abs(w) ** 2)
+            yield cloud.points, cloud.image(self._integrand.map).points, omega * w
+
+    @property
+    def size(self) -> float:
+        """The weight's norm, which is the rough size of a section without derivatives."""
+        return 0.0 if any(self._integrand.orders) else math.sqrt(self._square)
+
+
+def _products(integrand: Integrand, block: Block) -> Iterator[Matrix]:
+    *_, orders, rows, columns = integrand
+    points, images, weights = block
+    width = max(basis._glimpse.size // 5 for basis in (rows, columns))
+    for part in chunks(weights.size, 2**20 // max(width, 1)):
+        left = rows._matrix(tuple(p[part] for p in points))
+        right = columns._matrix(tuple(p[part] for p in images), orders)
+        yield weighted_product(left, weights[part], right)
+
+
+def _assembled(integrand: Integrand, grid: Nodes) -> Section:
+    samples = _Samples(integrand, grid)
+    section = Stored(total(part for block in samples for part in _products(integrand, block)))
+    section.size = samples.size
+    return section
 
 
 class GraphSection(Section):
-    """[l, k] = Σ_j ω_j w(z_j) e_k(φ(z_j)) conj(e_l(z_j)).
+    """[l, k] = Σ_j ω_j w(z_j) e_k(φ(z_j)) conj(e_l(z_j)), without a matrix.
 
-    Applying it takes one non-uniform FFT to evaluate a series at the images, and one to sum
-    against the modes at the points.
+    Applying it evaluates a series at the images, and sums against the basis at the points. For
+    smooth bases each of the two is a non-uniform FFT.
     """
 
-    def __init__(
-        self, weight: Node, map: Map, rows: Modes, columns: Modes, grid: Grid, eps: float
-    ) -> None:
-        self.rows, self.columns = rows, columns
-        points, images, weights, square = [], [], [], 0.0
-        for cloud, omega in grid.blocks():
-            w = weight.evaluate(cloud)
-            square += float(omega @ np.abs(w) ** 2)
-            weights.append(omega * w)
-            points.append(cloud.points)
-            images.append(cloud.image(map).points)
-        self.size = math.sqrt(square)
+    is_held = False
+
+    def __init__(self, integrand: Integrand, grid: Nodes, eps: float) -> None:
+        *_, orders, rows, columns = integrand
+        samples, self._integrand = _Samples(integrand, grid), integrand
+        points, images, weights = map(list, zip(*samples, strict=True))
+        self.shape, self.size = (rows.size, columns.size), samples.size
         self._weights: Numbers = np.concatenate(weights)
-        self._points = Transform(map.domain, rows, _gather(points), eps)
-        self._images = Transform(map.domain, columns, _gather(images), eps)
+        start, end = _gather(points), _gather(images)
+        # For a small basis, matrix products beat a transform for each column.
+        self._block = (start, end, self._weights) if max(self.shape) <= 300 else None
+        self._points, self._images = (
+            rows._sampler(start, (), eps),
+            columns._sampler(end, orders, eps),
+        )
 
     def apply(self, v: Complexes) -> Complexes:
         values = self._images.synthesise(v)
         values *= self._weights
         return self._points.analyse(values)
 
-    def dense(self) -> Complexes:
-        # For a small basis, matrix products beat a transform for each column.
-        if max(self.rows.size, self.columns.size) > 300:
-            return super().dense()
-        matrix = np.zeros((self.rows.size, self.columns.size), complex)
-        for part in chunks(self._weights.size, 2048):
-            left = self._points.matrix(part).conj().T * self._weights[part]
-            matrix += left @ self._images.matrix(part)
-        return matrix
-
     def adjoint(self, v: Complexes) -> Complexes:
         values = self._points.synthesise(v)
         values *= self._weights.conj()
         return self._images.analyse(values)
+
+    def dense(self) -> Complexes:
+        if self._block is None:
+            return super().dense()
+        return dense(total(_products(self._integrand, self._block))).astype(complex)
 
 
 def _gather(blocks: list[Points]) -> Points:
@@ -65,22 +102,28 @@ def _gather(blocks: list[Points]) -> Points:
     return joined
 
 
-def graph_section(weight: Node, map: Map, rows: Modes, columns: Modes, tol: float) -> Section:
-    """The section of f ↦ weight · (f ∘ map), on the first grid that agrees with a coarser one."""
-    grid = first_grid(weight, [(chain(map.domain), rows.reach), (map, columns.reach)], tol)
+def graph_section(integrand: Integrand, tol: float) -> Section:
+    """The section, in the cheapest form that the structure of the bases and the map allows."""
+    weight, map, _, rows, columns = integrand
+    smooth = not is_piecewise(weight) and not any(breaks_of(map))
+    grid: Nodes | None
+    if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
+        waves = [(chain(map.domain), rows._modes.reach), (map, columns._modes.reach)]
+        grid, mesh = first_grid(weight, waves, tol), None
+        floor = max(attainable(rows._modes), attainable(columns._modes))
+    else:
+        floor = accuracy_floor(rows, columns)
+        grid = mesh = first_mesh(integrand.typical(), max(tol, floor))
     if grid is None:
-        return Combination(rows, columns, [])
+        return Combination((rows.size, columns.size))
+    check = functools.partial(checked_section, rows=rows, columns=columns, tol=max(tol, 4 * floor))
+    if mesh is not None:
+        if mesh.chart.is_plain and not mesh.cuts and (axis := twisted_axis(integrand)) is not None:
+            return check(lambda finer: TwistSection(integrand, finer, axis), mesh, floor=floor)
+        cheap = rows.size * columns.size * grid.size <= (2e11 if len(mesh.rough) == 1 else 1e9)
+        if cheap or (rows._is_local and columns._is_local):
+            return check(functools.partial(_assembled, integrand), grid, floor=floor)
     grid.require_room(48 + 32 * map.domain.dimension, f"The quadrature for {map!r}")
-    floor = max(attainable(rows), attainable(columns))
     # The transforms' own error must not pass for a disagreement between two grids.
-    eps, v = max(tol / 3, floor), probe(columns)
-
-    def compute(grid: Grid) -> Trial[Section]:
-        section = GraphSection(weight, map, rows, columns, grid, eps)
-        return Trial(section, section.apply(v), section.size * norm(v))
-
-    # The grid is used at every iteration, so it pays to keep the coarser of two that agree.
-    trial, error = refine(compute, grid, max(tol, 4 * floor), thrifty=True)
-    section = trial.result
-    section.error = max(error, eps) * section.size
-    return section
+    eps = max(tol / 3, floor)
+    return check(lambda finer: GraphSection(integrand, finer, eps), grid, floor=eps)

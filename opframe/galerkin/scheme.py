@@ -1,15 +1,18 @@
 """The Galerkin scheme."""
 
 import functools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.coefficients import Expansion, expand
+from opframe.bases.basis import Basis, require_basis
 from opframe.bases.fourier import Fourier
-from opframe.core.arrays import Complexes
+from opframe.bases.series import Expansion
+from opframe.core.arrays import Complexes, Numbers, largest
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
@@ -18,11 +21,12 @@ from opframe.core.values import Value
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node
 from opframe.galerkin.assembly import Assembler, has_inverse, is_exact
-from opframe.galerkin.sections import Section
+from opframe.galerkin.sections import Cascade, GramSection, Orthonormal, Section
 from opframe.galerkin.solution import Solution
-from opframe.galerkin.solvers import MOST_ITERATIONS
+from opframe.galerkin.solvers import MOST_ITERATIONS, Inverse, Solver
+from opframe.galerkin.spectra import Spectrum, eigenpairs
 from opframe.galerkin.system import System
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Identity, Operator
 from opframe.quadrature.adaptive import check_accuracy
 
 _MATRIX_FREE = "Use linear_operator() or solve(), which form no matrix."
@@ -40,6 +44,8 @@ class Galerkin(Value):
     tol
         The relative tolerance for quadrature and solver together. It says nothing of the error
         that comes from the basis being finite.
+    test
+        The basis that residuals are made orthogonal to; by default the same.
 
     Examples
     --------
@@ -52,49 +58,54 @@ class Galerkin(Value):
     0.239783134
     """
 
-    basis: Fourier
+    basis: Basis
     tol: float = 1e-10
+    test: Basis | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.basis, Fourier):
-            raise InputTypeError(f"Galerkin takes a basis, such as Fourier: {self.basis!r}.")
-        self.basis._require_numeric()
+        for basis in (self.basis, self._rows):
+            require_basis(basis, "Galerkin")._require_numeric()
+        require_same_domain(self.basis, self.basis.domain, self._rows, self._rows.domain)
         self._set(tol=as_tolerance(self.tol))
 
-    def matrix(self, operator: Operator) -> Complexes:
-        """The dense matrix [l, k] = (A e_k, e_l), with the indices flattened in C order."""
-        n = self.basis.size
-        require_memory(16 * n * n, f"The dense {n:,} × {n:,} matrix", _MATRIX_FREE)
-        require_memory(2 * 16 * n * n, f"Building the dense {n:,} × {n:,} matrix", _MATRIX_FREE)
-        return self._section(operator).dense()
+    def matrix(self, operator: Operator) -> Numbers:
+        """The dense matrix [l, k] = (A e_k, e_l), with the indices flattened in C order.
 
-    def sparse_matrix(self, operator: Operator) -> "scipy.sparse.csr_array[np.complex128]":
-        """The same matrix in sparse form, where each map is affine with an integer matrix."""
+        The matrix of the identity is the Gram matrix. A real matrix in real bases has a real dtype.
+        """
+        m, n = self._rows.size, self.basis.size
+        require_memory(16 * m * n, f"The dense {m:,} × {n:,} matrix", _MATRIX_FREE)
+        require_memory(2 * 16 * m * n, f"Building the dense {m:,} × {n:,} matrix", _MATRIX_FREE)
+        matrix = self._section(operator).dense()
+        return matrix.real.copy() if self._is_real(matrix) else matrix
+
+    def sparse_matrix(self, operator: Operator) -> "scipy.sparse.csr_array[Any]":
+        """The same matrix in sparse form.
+
+        That needs piecewise bases such as `Ulam`, or Fourier modes and affine maps with an integer
+        matrix.
+        """
         self._check(operator)
-        if not is_exact(operator):
+        hopeless = isinstance(self.basis, Fourier) and not is_exact(operator)
+        if hopeless or (section := self._section(operator)).entries == math.inf:
             raise InputError(
-                f"The section of {operator!r} is not sparse: only affine maps with an integer "
-                "matrix keep it so. Use matrix(), linear_operator() or solve()."
+                f"The section of {operator!r} is not sparse: only piecewise bases keep it so, and "
+                "Fourier modes with affine maps with an integer matrix. "
+                "Use matrix(), linear_operator() or solve()."
             )
-        section = self._section(operator)
         what = f"A sparse matrix with {section.entries:.3g} entries"
         require_memory(72 * section.entries, what, _MATRIX_FREE)
-        return section.sparse().tocsr()
+        matrix = section.sparse().tocsr()
+        return matrix.real.copy() if self._is_real(matrix.data) else matrix
 
     def linear_operator(self, operator: Operator) -> "LinearOperator[np.complex128]":
         """The same matrix as a SciPy operator that knows its adjoint, and is never formed."""
-        section, n = self._section(operator), self.basis.size
-        return LinearOperator(
-            (n, n),
-            matvec=lambda v: section.apply(np.asarray(v, complex).ravel()),
-            rmatvec=lambda v: section.adjoint(np.asarray(v, complex).ravel()),
-            dtype=np.complex128,
-        )
+        return self._section(operator).as_scipy()
 
     def solve(
         self, operator: Operator, source: FunctionLike, *, max_iterations: int = MOST_ITERATIONS
     ) -> Solution:
-        """The f in the span of the basis with P A f = P f0.
+        """The f in the span of the basis with P A f = P f0, where P projects onto the test basis.
 
         Raises
         ------
@@ -103,13 +114,12 @@ class Galerkin(Value):
         ConvergenceError
             If the iteration stalls, or needs more than `max_iterations` steps.
         """
-        self._check(operator)
+        self._check(operator, square=True)
         limit = as_count(max_iterations, "max_iterations", 1)
-        node, modes = as_node(self.basis.domain, source), self.basis._modes
+        node = as_node(self.basis.domain, source)
         node._require_numeric()
-        modes.require_room(4)
         with serial_blas():
-            system = System(self._assembler, operator, modes)
+            system = System(self._assembler, operator, self._rows, self.basis)
             b = self._source(node)
             x, residual, iterations, drift = system.solve(b, self.tol, limit)
         if b.relative_error > self.tol:
@@ -121,26 +131,67 @@ class Galerkin(Value):
             operator=operator,
             source=Function._of(node),
             basis=self.basis,
-            function=self.basis._series(x),
+            function=self.basis._series(self.basis._gram.solve(x)),
             residual=residual,
             iterations=iterations,
             quadrature_error=drift + b.relative_error,
         )
 
-    def _source(self, node: Node) -> Expansion:
-        modes = self.basis._modes
-        project = functools.partial(expand, node, modes, self.tol / 20)
-        return self._assembler.cached(("source", node), modes.size // 8, project)
+    def eigenvalues(self, operator: Operator, count: int) -> Complexes:
+        """The section's `count` eigenvalues of largest modulus, largest first.
 
-    def _check(self, operator: Operator) -> None:
+        They need not be near any eigenvalue of the operator itself: `spectrum` tells which are.
+        """
+        return self._eigenpairs(operator, count)[0]
+
+    def spectrum(self, operator: Operator, count: int) -> Spectrum:
+        """The same eigenvalues, with their functions and how far they move in a finer basis."""
+        values, vectors = self._eigenpairs(operator, count)
+        finer = Galerkin(self.basis.refined(), self.tol, test=self.test and self.test.refined())
+        others = finer.eigenvalues(operator, min(count + 2, finer.basis.size))
+        return Spectrum._compare(self.basis, values, vectors, others, self.tol)
+
+    def _eigenpairs(self, operator: Operator, count: int) -> tuple[Complexes, Complexes]:
+        """The eigenvalues, and the coordinates of their functions as columns."""
+        self._check(operator, square=True)
+        rows, columns = self._rows, self.basis
+        if as_count(count, "count", 1) > columns.size:
+            raise InputError(f"{columns!r} has {columns.size} eigenvalues, not {count}.")
+        section = self._section(operator)
+        if rows != columns:
+            mixed = self._assembler.section(Identity(columns.domain), rows, columns)
+            name = f"The matrix of inner products of {columns!r} and {rows!r}"
+            inverse = Inverse(Solver(mixed, rows, columns, name), max(self.tol / 20, 1e-13))
+            section = Cascade([GramSection(columns._gram), inverse, section])
+        return eigenpairs(Orthonormal(section, columns, columns), int(count), self.tol)
+
+    @property
+    def _rows(self) -> Basis:
+        return self.basis if self.test is None else self.test
+
+    def _is_real(self, entries: Numbers) -> bool:
+        real = self.basis._is_real and self._rows._is_real
+        return real and largest(entries.imag) <= self.tol / 20 * largest(entries.real)
+
+    def _source(self, node: Node) -> Expansion:
+        project = functools.partial(self._rows._expand, node, self.tol / 20)
+        return self._assembler.cached(("source", node), self._rows.size // 8, project)
+
+    def _check(self, operator: Operator, square: bool = False) -> None:
         if not isinstance(operator, Operator):
             raise InputTypeError(f"Galerkin needs an operator here, not {type(operator).__name__}.")
         require_same_domain(operator, operator.domain, self.basis, self.basis.domain)
         operator._require_numeric()
+        require_memory(64 * self.basis.size, f"Work in {self.basis!r}", "Use a smaller basis.")
+        if square and self._rows.size != self.basis.size:
+            raise InputError(
+                f"The test basis must be as large as the basis, but {self._rows!r} has "
+                f"{self._rows.size} functions and {self.basis!r} has {self.basis.size}."
+            )
 
     def _section(self, operator: Operator) -> Section:
         self._check(operator)
-        section = self._assembler.section(operator, self.basis._modes)
+        section = self._assembler.section(operator, self._rows, self.basis)
         self._report(f"The section of {operator!r}", operator, section.relative_error)
         return section
 
@@ -155,11 +206,12 @@ class Galerkin(Value):
     def _assembler(self) -> Assembler:
         return Assembler(self.basis.domain, self.tol / 20)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.basis, self.tol)  # without the cache
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_assembler"}
 
     def __repr__(self) -> str:
-        return f"Galerkin({self.basis!r}, tol={self.tol:g})"
+        test = "" if self.test is None else f", test={self.test!r}"
+        return f"Galerkin({self.basis!r}, tol={self.tol:g}{test})"
 
     def _tex(self) -> str:
         return rf"\mathrm{{Galerkin}}\, {self.basis._tex()}"

@@ -8,29 +8,34 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.modes import Modes
-from opframe.core.arrays import Complexes, largest, norm
+from opframe.bases.basis import Basis
+from opframe.bases.gram import Gram
+from opframe.bases.matrices import Matrix, dense, times
+from opframe.core.arrays import Complexes, largest
 from opframe.core.resources import progress
 
 Sparse: TypeAlias = "scipy.sparse.csc_array[np.complex128]"
 
 
 class Section:
-    """The matrix [l, k] = (A e_k, e_l) for l in `rows` and k in `columns`, held in any way.
+    """The matrix [l, k] = (A e_k, e_l) for l in one basis and k in another, held in any way.
 
     Attributes
     ----------
     size
-        The rough size of A v for a unit vector v.
+        The rough size of A v for a function v of norm 1.
     error
-        The estimated error of A v for a unit vector v.
+        The estimated error of A v for such a function.
     entries
         A bound on the number of stored entries of `sparse`; infinite if the section is dense.
+    is_held
+        Whether `dense` is quick, because the entries are at hand.
     """
 
-    rows: Modes
-    columns: Modes
+    shape: tuple[int, int]
+    is_held = True
     size: float
     error: float = 0.0
     entries: float = math.inf
@@ -45,14 +50,22 @@ class Section:
         raise NotImplementedError
 
     def dense(self) -> Complexes:
-        if self.entries < self.rows.size * self.columns.size:
+        if self.entries <= math.prod(self.shape):
             return np.asarray(self.sparse().toarray(order="C"), complex)
-        matrix = np.empty((self.rows.size, self.columns.size), complex)
-        with progress("matrix", self.columns.size) as bar:
-            for k in range(self.columns.size):
-                matrix[:, k] = self.apply(np.eye(1, self.columns.size, k, dtype=complex)[0])
+        matrix, n = np.empty(self.shape, complex), self.shape[1]
+        with progress("matrix", n) as bar:
+            for k in range(n):
+                matrix[:, k] = self.apply(np.eye(1, n, k, dtype=complex)[0])
                 bar.update()
         return matrix
+
+    def as_scipy(self) -> "LinearOperator[np.complex128]":
+        return LinearOperator(
+            self.shape,
+            matvec=lambda v: self.apply(np.asarray(v, complex).ravel()),
+            rmatvec=lambda v: self.adjoint(np.asarray(v, complex).ravel()),
+            dtype=np.complex128,
+        )
 
     @property
     def relative_error(self) -> float:
@@ -60,49 +73,54 @@ class Section:
 
 
 class Stored(Section):
-    """An exact sparse matrix."""
+    """A sparse or a dense matrix."""
 
-    def __init__(self, rows: Modes, columns: Modes, matrix: Sparse) -> None:
-        self.rows, self.columns, self.matrix = rows, columns, matrix
-        self.size, self.entries = largest(matrix.data), matrix.nnz
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self.shape = matrix, matrix.shape
+        if scipy.sparse.issparse(matrix):
+            self.size, self.entries = largest(matrix.data), matrix.nnz
 
     def apply(self, v: Complexes) -> Complexes:
-        return np.asarray(self.matrix @ v)
+        return times(self.matrix, v)
 
     def adjoint(self, v: Complexes) -> Complexes:
-        return np.asarray(self.matrix.T @ v.conj()).conj()
+        return times(self.matrix.T, v.conj()).conj()
 
     def sparse(self) -> Sparse:
-        return self.matrix
+        return scipy.sparse.csc_array(self.matrix, dtype=complex)
+
+    def dense(self) -> Complexes:
+        return dense(self.matrix).astype(complex, order="C", copy=self.entries == math.inf)
 
 
 class Combination(Section):
     """A linear combination of sections."""
 
-    def __init__(self, rows: Modes, columns: Modes, terms: Sequence[tuple[complex, Section]]):
-        self.rows, self.columns, self.terms = rows, columns, terms
+    def __init__(self, shape: tuple[int, int], terms: Sequence[tuple[complex, Section]] = ()):
+        self.shape, self.terms = shape, terms
+        self.is_held = all(section.is_held for _, section in terms)
         self.size = sum(abs(c) * section.size for c, section in terms)
         self.error = sum(abs(c) * section.error for c, section in terms)
         self.entries = sum(section.entries for _, section in terms)
 
     def apply(self, v: Complexes) -> Complexes:
-        total = self.rows.zeros()
+        total = np.zeros(self.shape[0], complex)
         for c, section in self.terms:
             total += c * section.apply(v)
         return total
 
     def adjoint(self, v: Complexes) -> Complexes:
-        total = self.columns.zeros()
+        total = np.zeros(self.shape[1], complex)
         for c, section in self.terms:
             total += c.conjugate() * section.adjoint(v)
         return total
 
     def sparse(self) -> Sparse:
-        zero = scipy.sparse.csc_array((self.rows.size, self.columns.size), dtype=complex)
+        zero = scipy.sparse.csc_array(self.shape, dtype=complex)
         return sum((complex(c) * section.sparse() for c, section in self.terms), start=zero)
 
     def dense(self) -> Complexes:
-        total = np.zeros((self.rows.size, self.columns.size), complex)
+        total = np.zeros(self.shape, complex)
         for c, section in self.terms:
             part = section.dense()
             part *= c
@@ -115,12 +133,13 @@ class Cascade(Section):
 
     def __init__(self, factors: Sequence[Section]) -> None:
         self.factors = factors
-        self.rows, self.columns = factors[0].rows, factors[-1].columns
+        self.shape = factors[0].shape[0], factors[-1].shape[1]
+        self.is_held = all(section.is_held for section in factors)
         self.size = math.prod(section.size for section in factors)
         self.error = self.size * sum(section.relative_error for section in factors)
         if all(section.entries < math.inf for section in factors):
-            per_column = (max(1.0, f.entries / f.columns.size) for f in factors)
-            self.entries = self.columns.size * min(self.rows.size, math.prod(per_column))
+            per_column = (max(1.0, f.entries / f.shape[1]) for f in factors)
+            self.entries = self.shape[1] * min(self.shape[0], math.prod(per_column))
 
     def apply(self, v: Complexes) -> Complexes:
         for section in reversed(self.factors):
@@ -137,16 +156,43 @@ class Cascade(Section):
         return product.tocsc()
 
 
-def probe(modes: Modes) -> Complexes:
-    """A fixed vector on which two versions of a section are compared.
+class GramSection(Section):
+    """The Gram matrix, which is the section of the identity, or its inverse."""
 
-    Half of it is random. The other half sits on the outermost modes, whose columns are the
-    hardest to integrate and would be lost in an average.
-    """
-    generator = np.random.default_rng(0)
-    v: Complexes = np.exp(2j * np.pi * generator.random(modes.size))
-    v /= norm(v)
-    for signs in np.ndindex(*[2] * len(modes.reach)):
-        outward = sum((1 - 2 * sign) * k for sign, k in zip(signs, modes.axes(), strict=True))
-        v[np.argmax(outward)] = np.exp(2j * np.pi * generator.random())
-    return v
+    size = 1.0
+
+    def __init__(self, gram: Gram, inverse: bool = False) -> None:
+        self._gram, self._inverse, self.error = gram, inverse, gram.error
+        self.shape = (math.prod(gram.sizes),) * 2  # type: ignore[assignment]
+        if gram.is_identity or not inverse:
+            pairs = zip(gram.sizes, gram.matrices, strict=True)
+            self.entries = math.prod(n if matrix is None else matrix.size for n, matrix in pairs)
+
+    def apply(self, v: Complexes) -> Complexes:
+        if self._inverse:
+            return self._gram.solve(self._gram.solve(v, adjoint=True))
+        return self._gram.apply(self._gram.apply(v), adjoint=True)
+
+    adjoint = apply
+
+    def sparse(self) -> Sparse:
+        return self._gram.sparse()  # type: ignore[no-any-return]
+
+
+class Orthonormal(Section):
+    """A section in the two bases' coordinates, in which their Gram matrices are the identity."""
+
+    def __init__(self, section: Section, rows: Basis, columns: Basis) -> None:
+        self._section, self._rows, self._columns = section, rows._gram, columns._gram
+        self.shape, self.size, self.error = section.shape, section.size, section.error
+        self.is_held = section.is_held
+
+    def apply(self, v: Complexes) -> Complexes:
+        return self._rows.solve(self._section.apply(self._columns.solve(v)), adjoint=True)
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        return self._columns.solve(self._section.adjoint(self._rows.solve(v)), adjoint=True)
+
+    def dense(self) -> Complexes:
+        half = self._rows.solve(self._section.dense(), adjoint=True)
+        return self._columns.solve(half.conj().T, adjoint=True).conj().T

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from opframe.bases.fourier import Fourier, Series
-from opframe.core.arrays import Complexes
+from opframe.bases.basis import Basis
+from opframe.bases.series import Series
+from opframe.core.arrays import Numbers
 from opframe.functions.function import Function
 from opframe.operators.algebra import Operator
 from opframe.spaces.space import Space
@@ -23,6 +24,8 @@ class Solution:
         The number of GMRES steps; the most for any block; 0 if the system was solved directly.
     quadrature_error
         The estimated error in P f0 and P A f from quadrature, relative to ‖f0‖.
+    truncation_error
+        From `opframe.solve` only: the estimated error from the finite basis, relative to ‖f‖.
     operator, source, basis
         A, f0 and the basis.
     """
@@ -33,10 +36,11 @@ class Solution:
     quadrature_error: float
     operator: Operator
     source: Function
-    basis: Fourier
+    basis: Basis
+    truncation_error: float | None = None
 
     @property
-    def coefficients(self) -> Complexes:
+    def coefficients(self) -> Numbers:
         """The coefficients of `function`, read-only, in the shape of the basis."""
         return self.function.coefficients
 

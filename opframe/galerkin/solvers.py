@@ -1,56 +1,91 @@
-"""Linear systems with a section: sparse elimination where it is cheap, and else GMRES."""
+"""Linear systems with a section: elimination where it is cheap, and else GMRES."""
 
 import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
+import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
+from opframe.bases.basis import Basis
+from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Complexes, norm
 from opframe.core.errors import ConvergenceError, SingularError
 from opframe.core.resources import progress
-from opframe.galerkin.sections import Combination, Section, probe
+from opframe.galerkin.sections import Combination, Orthonormal, Section, Sparse
 
 MOST_ITERATIONS = 20_000
 #: Bytes for the Krylov vectors. Within it the restart length doubles whenever progress is slow.
 _KRYLOV_MEMORY = 2**29
+#: The most unknowns for dense elimination.
+_DENSE = 1200
 
 
 class Solver:
-    """Solves A x = b with a square section A, or with its adjoint."""
+    """Solves A x = b in coordinates, with a square section A or with its adjoint."""
 
-    def __init__(self, section: Combination, name: str) -> None:
-        self.section, self.name = section, name
+    def __init__(self, section: Combination, rows: Basis, columns: Basis, name: str) -> None:
+        self.section, self.rows, self.columns, self.name = section, rows, columns, name
+        self._orthonormal = Orthonormal(section, rows, columns)
 
     def reject_lossless(self) -> None:
-        """Every composition keeps constants, so a lack of damping shows on them, and at once."""
-        section = self.section
-        at = section.columns.locate(np.zeros((len(section.columns.reach), 1), np.int64))[0]
-        if at < 0:
-            return
-        constant = section.columns.zeros()
-        constant[at] = 1
-        parts = [c * part.apply(constant) for c, part in section.terms]
-        if norm(sum(parts, section.rows.zeros())) <= min(section.error, 1e-7) + 1e-14 * sum(
-            map(norm, parts)
-        ):
-            raise SingularError(
-                f"{self.name} is singular: it sends the constant function to zero. "
-                "(I - L) f = f0 needs some loss: a damping below 1."
-            )
+        """Without damping, an operator or its adjoint keeps the constants. That shows at once."""
+        sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
+        for adjoint, (basis, what) in enumerate(sides):
+            v = basis._constant()
+            terms = ((c, Orthonormal(s, self.rows, self.columns)) for c, s in self.section.terms)
+            parts = [np.conj(c) * s.adjoint(v) if adjoint else c * s.apply(v) for c, s in terms]
+            slack = min(self.section.error, 1e-7) + 1e-14 * sum(map(norm, parts))
+            if norm(v) > 0.5 and norm(sum(parts, np.zeros(1))) <= slack:
+                raise SingularError(
+                    f"{self.name} is singular: it sends {what} to zero. "
+                    "(I - L) f = f0 needs some loss: a damping below 1."
+                )
+            if self._is_fourier:  # where a second application would double a quick solve's time
+                return
+
+    @property
+    def _is_fourier(self) -> bool:
+        return isinstance(self.rows, Fourier) and self.rows == self.columns
 
     @functools.cached_property
-    def _factors(self) -> "scipy.sparse.linalg.SuperLU[np.complex128] | None":
-        """The LU factors, if they are sure to be small: a shift has no fill."""
-        n, entries = self.section.columns.size, self.section.entries
-        if entries > 2 * n and not (n <= 4096 and entries <= 64 * n):
-            return None
+    def _direct(self) -> Callable[[Complexes, bool], Complexes] | None:
+        """A solver by LU factors, if they are sure to be small."""
+        n, entries = self.columns.size, self.section.entries
+        if self._is_fourier:  # a shift has no fill
+            small = entries <= 2 * n or (n <= 4096 and entries <= 64 * n)
+            return self._sparse_solver(self.section.sparse(), 1) if small else None
+        if n <= _DENSE and (self.section.is_held or self.rows != self.columns):
+            return self._dense_solver()
+        if entries <= min(64 * n, 2**24) and _is_banded(matrix := self.section.sparse()):
+            return self._sparse_solver(matrix, None)
+        return None
+
+    def _sparse_solver(
+        self, matrix: Sparse, panel: int | None
+    ) -> Callable[[Complexes, bool], Complexes]:
         try:
-            return scipy.sparse.linalg.splu(self.section.sparse(), panel_size=1, relax=1)
+            factors = scipy.sparse.linalg.splu(matrix, panel_size=panel, relax=panel)
         except RuntimeError as error:
             raise SingularError(f"{self.name} is singular in this basis.") from error
+
+        def solve(b: Complexes, adjoint: bool) -> Complexes:
+            into, out = (self.columns, self.rows) if adjoint else (self.rows, self.columns)
+            b = into._gram.apply(b, adjoint=True)
+            return out._gram.apply(factors.solve(b, "H" if adjoint else "N"))  # type: ignore[call-overload]
+
+        return solve
+
+    def _dense_solver(self) -> Callable[[Complexes, bool], Complexes]:
+        factors, pivots, _ = scipy.linalg.lapack.zgetrf(self._orthonormal.dense())
+        # Given the norm 1, this estimates the distance to the nearest singular matrix.
+        distance = scipy.linalg.lapack.zgecon(factors, 1.0)[0]
+        if not distance > min(self.section.error, 1e-12) + 1e-15 * self.section.size:
+            raise SingularError(f"{self.name} is singular in this basis.")
+        return lambda b, adjoint: scipy.linalg.lapack.zgetrs(factors, pivots, b, 2 * adjoint)[0]
 
     def solve(
         self,
@@ -61,13 +96,15 @@ class Solver:
         adjoint: bool = False,
     ) -> tuple[Complexes, float, int]:
         """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations."""
-        apply = self.section.adjoint if adjoint else self.section.apply
-        if self._factors is None:
+        apply = self._orthonormal.adjoint if adjoint else self._orthonormal.apply
+        b = np.asarray(b, complex)
+        if self._direct is None:
             return self._iterate(apply, b, target, limit, guess)
-        x = self._factors.solve(b, "H" if adjoint else "N")  # type: ignore[call-overload]
+        x = self._direct(b, adjoint)
         with np.errstate(all="ignore"):
             residual, size = norm(b - apply(x)), norm(x)
-        if not residual <= target:
+        # With derivatives, rounding alone may leave more; the caller then reports the residual.
+        if not residual <= target and not (residual < 1e-6 * norm(b) and size < 100 * norm(b)):
             raise SingularError(
                 f"{self.name} is too close to singular for this tol: the solution is "
                 f"{size / norm(b):.1e} times the source, and leaves a residual of "
@@ -138,19 +175,31 @@ def _remembering(apply: Callable[[Complexes], Complexes]) -> Callable[[Complexes
     return remembered
 
 
-class Inverse(Section):
-    """The inverse of a square section."""
+def _is_banded(matrix: Sparse) -> bool:
+    """Whether some order of the unknowns leaves a band that LU factors can fill."""
+    place = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(abs(matrix)))
+    rows, columns = matrix.nonzero()
+    return bool(np.abs(place[rows] - place[columns]).max(initial=0) * place.size <= 2**24)
 
-    def __init__(self, section: Combination, name: str, tol: float) -> None:
-        self.rows, self.columns = section.columns, section.rows
-        self._solver, self._tol = Solver(section, name), tol
-        self._solver.reject_lossless()
-        v = probe(self.columns)
-        self.size = norm(self.apply(v)) / norm(v)
-        self.error = self.size * (self.size * section.error + tol)
+
+class Inverse(Section):
+    """The inverse of a square section: from inner products with `rows` to coefficients."""
+
+    is_held = False
+
+    def __init__(self, solver: Solver, tol: float) -> None:
+        self.shape, self._solver, self._tol = solver.section.shape, solver, tol
+        solver.reject_lossless()
+        v = solver.rows._probe()
+        self.size = norm(solver.solve(v, tol * norm(v))[0]) / norm(v)
+        self.error = self.size * (self.size * solver.section.error + tol)
 
     def apply(self, v: Complexes) -> Complexes:
-        return self._solver.solve(v, self._tol * norm(v))[0]
+        return self._solve(v, self._solver.rows, self._solver.columns, False)
 
     def adjoint(self, v: Complexes) -> Complexes:
-        return self._solver.solve(v, self._tol * norm(v), adjoint=True)[0]
+        return self._solve(v, self._solver.columns, self._solver.rows, True)
+
+    def _solve(self, v: Complexes, into: Basis, out: Basis, adjoint: bool) -> Complexes:
+        b = into._gram.solve(v, adjoint=True)
+        return out._gram.solve(self._solver.solve(b, self._tol * norm(b), adjoint=adjoint)[0])

@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
-from opframe.bases.coefficients import Expansion
+from opframe.bases.basis import Basis
+from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
+from opframe.bases.series import Expansion
 from opframe.core.arrays import Complexes, norm
-from opframe.core.resources import progress
+from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
@@ -16,7 +18,7 @@ _SLAB = 2**16
 
 
 class Outcome(NamedTuple):
-    """Flat coefficients; the residual and quadrature's share of A x are relative to the source."""
+    """Flat coordinates; the residual and quadrature's share of A x are relative to the source."""
 
     coefficients: Complexes
     residual: float
@@ -27,12 +29,20 @@ class Outcome(NamedTuple):
 class System:
     """P A P x = b. Constructing it does the set-up, and finds a plainly singular A."""
 
-    def __init__(self, assembler: Assembler, operator: Operator, modes: Modes) -> None:
-        self._assembler, self._operator, self._modes = assembler, operator, modes
-        large = modes.size > _SLAB and modes.listed is None
-        self._axis = assembler.kept_axis(operator, modes) if large else None
+    def __init__(
+        self, assembler: Assembler, operator: Operator, rows: Basis, columns: Basis
+    ) -> None:
+        self._assembler, self._operator = assembler, operator
+        self._bases, self._axis = (rows, columns), None
+        # Any basis is one slab: a box with a single axis.
+        self._modes = Modes([0], [columns.size - 1])
+        if isinstance(rows, Fourier) and rows == columns and rows.size > _SLAB:
+            self._modes = rows._modes
+            self._axis = (
+                assembler.kept_axis(operator, rows._modes) if rows._modes.listed is None else None
+            )
         if self._axis is None:
-            modes.require_room(32)
+            require_memory(512 * columns.size, f"Solving in {columns!r}", "Use a smaller basis.")
         self._solver(self._slab(0, 0)).reject_lossless()
 
     def _slab(self, lower: int, upper: int) -> Modes:
@@ -41,9 +51,11 @@ class System:
         return slab
 
     def _solver(self, slab: Modes) -> Solver:
-        return Solver(
-            self._assembler.section(self._operator, slab, self._axis), repr(self._operator)
-        )
+        rows, columns = self._bases
+        if self._axis is not None:
+            rows = columns = Fourier._of(rows.domain, slab)
+        section = self._assembler.section(self._operator, rows, columns, self._axis)
+        return Solver(section, rows, columns, repr(self._operator))
 
     def _slabs(self) -> list[Modes]:
         """Slabs that mirror each other in k → −k, so that a real problem keeps a real solution."""

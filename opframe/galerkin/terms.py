@@ -13,7 +13,7 @@ from opframe.quadrature.adaptive import require_weak_derivative, wavy
 
 
 class Term(NamedTuple):
-    """scale · D^outer M_weight C_map D^inner. The derivatives are diagonal in a Fourier basis."""
+    """scale · D^outer M_weight C_map D^inner."""
 
     scale: complex
     outer: tuple[int, ...]
@@ -22,11 +22,14 @@ class Term(NamedTuple):
     inner: tuple[int, ...]
 
 
-def reorder(domain: Domain, word: Word) -> list[Term]:
-    """A word as a sum of terms: inner derivatives move right by the product and chain rules."""
+def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[Term]:
+    """A word as a sum of terms: derivatives move right by the product and chain rules.
+
+    Those at the far left may stay, which suits Fourier modes: there they are diagonal.
+    """
     none = (0,) * domain.dimension
     outer = none
-    while word and isinstance(word[0], Derivative):
+    while keep_outer and word and isinstance(word[0], Derivative):
         outer, word = _raised(outer, word[0]._axis), word[1:]
     # So far the word is Σ weights[α] · (D^α f) ∘ map.
     weights, map = {none: nodes.constant(domain, 1)}, chain(domain)

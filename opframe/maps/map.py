@@ -1,7 +1,7 @@
 """The map interface, and products of powers of maps."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 
 from opframe.core.arrays import Points, Reals, largest
 from opframe.core.callables import Routine, differentiate, evaluate, evaluate_several
-from opframe.core.domains import Domain, require_domain, require_same_domain
+from opframe.core.domains import Domain, read_breakpoints, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_whole, compiled, latex, latex_word, rational, text
-from opframe.core.values import Parametric
+from opframe.core.plugins import PlugIn
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.lattice import LatticeMap
 
 Rule: TypeAlias = Scalar | Sequence[Scalar] | Callable[..., object]
+#: A map φ, an axis i, and the values of φ_i at which a function is not smooth.
+Break: TypeAlias = tuple["Map", int, Reals]
 
 
 class Graph(NamedTuple):
@@ -37,7 +39,7 @@ class Graph(NamedTuple):
     jacobian: Reals
 
 
-class Map(Parametric):
+class Map(PlugIn):
     """A map of a domain into itself. ``phi @ psi`` is φ ∘ ψ, and ``phi**n`` is an iterate.
 
     Parameters
@@ -46,7 +48,7 @@ class Map(Parametric):
         Where the map acts. Values on a periodic axis count modulo the period.
     rule
         One SymPy expression for each axis, or a vectorised callable that takes and returns one
-        array for each axis.
+        array for each axis. A subclass may leave it out, and override `evaluate`.
     inverse
         The inverse as a rule or a `Map`; it is checked on sample points before its first use.
         Affine maps, twists and kicked maps with formulas find their own.
@@ -65,8 +67,17 @@ class Map(Parametric):
     _rule: Formulas | Routine
     _given_inverse: "Map | None"
 
-    def __init__(self, domain: Domain, rule: Rule, inverse: "Rule | Map | None" = None) -> None:
-        self._set(domain=require_domain(domain, "Map"), _rule=_read_rule(domain, rule))
+    def __init__(
+        self, domain: Domain, rule: Rule | None = None, inverse: "Rule | Map | None" = None
+    ) -> None:
+        self._set(domain=require_domain(domain, "Map"))
+        if rule is None:
+            if type(self).evaluate is Map.evaluate:
+                raise InputTypeError(f"{type(self).__name__} needs a rule, or a method evaluate.")
+            rule = _Method(self, "evaluate")
+        if inverse is None and type(self).evaluate_inverse is not Map.evaluate_inverse:
+            inverse = _Method(self, "evaluate_inverse")
+        self._set(_rule=_read_rule(domain, rule))
         if inverse is not None and not isinstance(inverse, Map):
             inverse = Map(domain, inverse)
             inverse._set(_given_inverse=Map(domain, rule))
@@ -107,7 +118,19 @@ class Map(Parametric):
         entries = [[self._partial(i, j, points) for j in axes] for i in axes]
         return np.array(entries).reshape(len(axes), len(axes), *shape)
 
-    def graph(self, *u: Reals) -> Graph | None:
+    def evaluate(self, points: Points) -> Sequence[Reals]:
+        """The images of flat arrays of points: the one method that a subclass must override."""
+        return self._apply(points)
+
+    def evaluate_inverse(self, points: Points) -> Sequence[Reals]:
+        """The preimages of flat arrays of points. A subclass that knows them overrides this."""
+        return self.inverse._apply(points)
+
+    def breakpoints(self, axis: int) -> ArrayLike:
+        """An extension point: the values of a coordinate at which the map jumps or has a kink."""
+        return ()
+
+    def graph(self, u: Points) -> Graph | None:
         """An extension point: a parametrisation of the graph that suits quadrature.
 
         Override it where points and their images are smoother, or cheaper, as functions of some
@@ -224,7 +247,8 @@ class Map(Parametric):
 
     def __repr__(self) -> str:
         if isinstance(self._rule, Routine):
-            return f"Map({self._rule.name})"
+            own = isinstance(self._rule.function, _Method)
+            return self._rule.name if own else f"Map({self._rule.name})"
         return f"Map({', '.join(map(text, self._rule))})"
 
     def _tex(self) -> str:
@@ -232,6 +256,29 @@ class Map(Parametric):
             return latex_word(self._rule.name)
         source, target = (", ".join(map(latex, side)) for side in (self.domain.symbols, self._rule))
         return rf"\left({source}\right) \mapsto \left({target}\right)"
+
+
+class _Method:
+    """A method of a map as its rule. Unlike a bound method, it is equal for equal maps."""
+
+    def __init__(self, map: Map, name: str) -> None:
+        self.map, self.name, self.key = map, name, (type(map), name, map._identity())
+
+    def __call__(self, *points: Reals) -> object:
+        images = getattr(self.map, self.name)(points)
+        return tuple(images) if isinstance(images, list) else images
+
+    @property
+    def __name__(self) -> str:
+        plain = type(self.map).__repr__ is Map.__repr__
+        name = self.map._written_call() if plain else repr(self.map)
+        return name + ".inverse" * (self.name != "evaluate")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Method) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
 
 
 def _read_rule(domain: Domain, rule: object) -> Formulas | Routine:
@@ -363,6 +410,16 @@ def known_inverse(map: Map) -> Map | None:
         return map.inverse
     except InputError:
         return None
+
+
+def breaks_of(map: Map) -> Iterator[Break]:
+    """The breakpoints of each step of a map, with the steps that lead there."""
+    domain, path = map.domain, steps(map)
+    for n, step in enumerate(path):
+        for axis, line in enumerate(domain.axes):
+            if np.size(values := step.breakpoints(axis)):
+                before = chain(domain, [(earlier, sp.S.One) for earlier in path[:n]])
+                yield before, axis, read_breakpoints(line, values, step)
 
 
 def steps(map: Map) -> list[Map]:

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from opframe.bases.basis import Basis, require_basis
 from opframe.bases.fourier import Fourier
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputTypeError, SingularError
 from opframe.core.formulas import latex
+from opframe.core.values import Value
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike
 from opframe.functions.nodes import Node
@@ -101,12 +103,14 @@ class Derivative(Operator):
 class Projection(Operator):
     """The orthogonal projection in L² onto the span of a basis."""
 
-    basis: Fourier
+    basis: Basis
 
-    def __init__(self, basis: Fourier) -> None:
-        if not isinstance(basis, Fourier):
-            raise InputTypeError(f"Projection takes a basis, as in Fourier(domain, K): {basis!r}.")
-        self._set(domain=basis.domain, basis=basis)
+    def __init__(self, basis: Basis) -> None:
+        self._set(domain=require_basis(basis, "Projection").domain, basis=basis)
+
+    @property
+    def _is_fourier(self) -> bool:
+        return isinstance(self.basis, Fourier)
 
     def _act(self, function: Node) -> Node:
         return self.basis.project(Function._of(function))._node
@@ -115,7 +119,11 @@ class Projection(Operator):
         raise SingularError(f"{self!r} is singular: it has finite rank.")
 
     def __repr__(self) -> str:
-        return f"P[{self.basis._index_set!r}]"
+        return f"P[{self._shown!r}]"
 
     def _tex(self) -> str:
-        return f"P_{{{self.basis._index_set._tex()}}}"
+        return f"P_{{{self._shown._tex()}}}"
+
+    @property
+    def _shown(self) -> Value:
+        return self.basis._index_set if isinstance(self.basis, Fourier) else self.basis

@@ -1,5 +1,6 @@
 """Sums and ordered products of operators over an index, with limits that may be symbols."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -11,6 +12,7 @@ from opframe.core.formulas import Scalar, as_whole, latex, require_numeric
 from opframe.core.values import substitute
 from opframe.functions.nodes import Node
 from opframe.operators.algebra import Identity, Operator, add, multiply
+from opframe.operators.infinite import Summed
 
 _MOST_ITEMS = 100_000
 
@@ -31,12 +33,18 @@ class Indexed(Operator):
         shaped = isinstance(limits, tuple | list) and len(limits) == 3
         if not (isinstance(body, Operator) and shaped and isinstance(limits[0], sp.Symbol)):
             raise InputTypeError(f"{name} takes an operator and (symbol, lower, upper).")
-        index, lower, upper = limits[0], *(as_whole(end, "A limit") for end in limits[1:])
+        index, lower = limits[0], as_whole(limits[1], "A limit")
+        endless = isinstance(self, Sum) and limits[2] in (sp.oo, math.inf)
+        upper = sp.oo if endless else as_whole(limits[2], "A limit")
         if index.name in {symbol.name for symbol in body.domain.symbols}:
             raise InputError(f"The index {index} of a {name} is a coordinate. Use another symbol.")
         if sp.Tuple(lower, upper).has(index, *body.domain.symbols):
             raise InputError(f"The limits of a {name} must not hold its index or a coordinate.")
         self._set(domain=body.domain, body=body, index=index, lower=lower, upper=upper)
+
+    @property
+    def _is_infinite(self) -> bool:
+        return self.upper is sp.oo
 
     def _at(self, value: sp.Expr) -> Operator:
         item = substitute(self.body, {self.index: value})
@@ -78,9 +86,15 @@ class Indexed(Operator):
 
 
 class Sum(Indexed):
-    """``Sum(A, (i, a, b))`` is A(a) + … + A(b). It is zero if b < a."""
+    """``Sum(A, (i, a, b))`` is A(a) + … + A(b). It is zero if b < a.
+
+    The upper limit may be ``sympy.oo`` if the terms are ``M @ C`` with formulas, smooth in i.
+    """
 
     _sign = r"\sum"
+
+    def _act(self, function: Node) -> Node:
+        return Summed(self.domain, self, function) if self._is_infinite else super()._act(function)
 
     def _written_out(self) -> Operator:
         return add(0 * Identity(self.domain), *self._items())

@@ -1,5 +1,6 @@
 """Powers and inverses of operators, applied to functions."""
 
+from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError
 from opframe.core.formulas import require_numeric
@@ -30,8 +31,12 @@ def _solve(operator: Operator, function: Node) -> Node:
     words = multiply_out(operator)
     leading = [word[0] for word in words if word]
     if () in words and leading and all(isinstance(first, Projection) for first in leading):
-        bases = [first.basis for first in leading if isinstance(first, Projection)]
-        return _solve_finite_rank(operator, function, words, bases)
+        bases = list(dict.fromkeys(f.basis for f in leading if isinstance(f, Projection)))
+        boxes = [basis for basis in bases if isinstance(basis, Fourier)]
+        if boxes == bases:
+            bases = [Fourier(operator.domain, indices=[k for b in boxes for k in b.indices])]
+        if len(bases) == 1:
+            return _solve_finite_rank(operator, function, words, *bases)
     # A = M_a + M_w C has the ray sum of −(w/a) C, applied to f/a.
     moving = {w: c for w, c in words.items() if any(isinstance(a, Composition) for a in w)}
     local = as_transfer(operator, {w: c for w, c in words.items() if w not in moving})
@@ -49,14 +54,11 @@ def _solve(operator: Operator, function: Node) -> Node:
     return RaySum(operator.domain, weight, transfer.map, source)
 
 
-def _solve_finite_rank(
-    operator: Operator, function: Node, words: Polynomial, bases: list[Fourier]
-) -> Node:
+def _solve_finite_rank(operator: Operator, function: Node, words: Polynomial, basis: Basis) -> Node:
     """For A = c I + P B the solution is f/c plus a term in the range of P: a finite problem."""
     from opframe.galerkin.scheme import Galerkin  # the one import against the layers' direction
 
     c = words[()]
-    basis = Fourier(operator.domain, indices=[k for b in dict.fromkeys(bases) for k in b.indices])
     first = Function._of(function) / (c if c.imag else c.real)
     rest = rebuild(operator.domain, {word: -k for word, k in words.items() if word})
     return (first + Galerkin(basis).solve(operator, rest(first)).function)._node

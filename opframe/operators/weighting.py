@@ -7,7 +7,7 @@ import numpy as np
 
 from opframe.bases.coefficients import Expansion, Spectral, expand
 from opframe.bases.modes import Modes
-from opframe.bases.series import Trigonometric
+from opframe.bases.trigonometric import Trigonometric
 from opframe.core.arrays import Numbers, Reals, norm
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud

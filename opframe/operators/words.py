@@ -50,9 +50,9 @@ def multiply_out(operator: Operator) -> Polynomial:
             return _sum([(scale, {word: 1})])
         case Composition():
             return {(operator,) if operator.map._factors else (): 1}
-        case Indexed():
+        case Indexed() if not operator._is_infinite:
             return multiply_out(operator._written_out())
-        case Derivative() | Projection() | Weighting():
+        case Derivative() | Projection() | Weighting() | Indexed():
             return {(operator,): 1}
     raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
 

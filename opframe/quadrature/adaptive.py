@@ -13,12 +13,11 @@ from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import UnboundedError, warn_inaccurate
 from opframe.functions.nodes import Formula, Node, add, multiply
 from opframe.functions.support import Support
-from opframe.quadrature.grids import Grid, first_grid
+from opframe.quadrature.grids import Nodes, first_grid
+from opframe.quadrature.meshing import first_mesh, is_piecewise
 
 T = TypeVar("T")
-
-#: Refinement gives up beyond this many nodes, or three times the first guess if that is more.
-_BUDGET = 2**22
+G = TypeVar("G", bound=Nodes)
 
 
 class Trial(NamedTuple, Generic[T]):
@@ -30,7 +29,7 @@ class Trial(NamedTuple, Generic[T]):
 
 
 def refine(
-    compute: Callable[[Grid], Trial[T]], grid: Grid, tol: float, thrifty: bool = False
+    compute: Callable[[G], Trial[T]], grid: G, tol: float, thrifty: bool = False
 ) -> tuple[Trial[T], float]:
     """Compute on finer grids until two agree. Gives the last trial and its relative error.
 
@@ -45,7 +44,7 @@ def refine(
         # A change within the noise of the integrand is no fault of the grid.
         return min(relative, tol) if change <= grid.noise else relative
 
-    budget, rough = max(_BUDGET, 3 * grid.size), any(grid.rough)
+    budget, rough = grid.budget, any(grid.rough)
     finer = grid.grown(1.125)
     first, second = (finer, grid) if thrifty and not rough else (grid, finer)
     numbers = compute(first).numbers
@@ -59,7 +58,7 @@ def refine(
         # Hopeless: even at twice the present rate, the budget would end far from the tolerance.
         hopeless = (
             rate
-            and size > _BUDGET / 8
+            and size > budget / 8
             and error * min(rate, 1) ** (2 * max(rounds_left, 0)) > 100 * tol
         )
         if hopeless or (finer.size > budget and error < math.inf):
@@ -91,14 +90,15 @@ def check_accuracy(what: str, error: float, tol: float, advice: str = _NOT_SMOOT
 def integrate(integrand: Node, tol: float) -> tuple[complex, float, float]:
     """∫ f, ∫ |f|, and the error of the first relative to the second."""
 
-    def compute(grid: Grid) -> Trial[complex]:
+    def compute(grid: Nodes) -> Trial[complex]:
         total, scale = 0j, 0.0
         for cloud, weights in grid.blocks():
             values = integrand.evaluate(cloud) * weights
             total, scale = total + values.sum(), scale + np.abs(values).sum()
         return Trial(complex(total), np.array([total]), float(scale))
 
-    grid = first_grid(integrand, [], tol / 10)
+    piecewise = is_piecewise(integrand)
+    grid = first_mesh(integrand, tol / 10) if piecewise else first_grid(integrand, [], tol / 10)
     if grid is None:
         return 0j, 0.0, 0.0
     trial, error = refine(compute, grid, max(tol / 10, 1e-14))

@@ -50,7 +50,7 @@ class Chart:
 
 
 def _on_graph(map: Map, u: Points) -> tuple[Cloud, Reals]:
-    graph = map.graph(*u)
+    graph = map.graph(u)
     assert graph is not None
 
     def flat(values: Reals) -> Reals:
@@ -79,25 +79,41 @@ def charts(integrand: Node, map: Map) -> Iterator[Chart]:
         boxes = [support for other, support in supports if other == frame]
         edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
         first_steps = (step for other in frames for step in steps(cancelled(other @ inverse))[:1])
-        graph = next((step for step in dict.fromkeys(first_steps) if _suits(step, edges)), None)
-        segments = (_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
+        graph = next((step for step in dict.fromkeys(first_steps) if suits(step, edges)), None)
+        segments = (live_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
         yield Chart(frame, graph, tuple(segments))
 
 
-def _suits(map: Map, edges: list[list[float]]) -> bool:
+def suits(map: Map, edges: list[list[float]]) -> bool:
     """Whether a map offers a graph, and that graph leaves alone every axis that has edges."""
     u = map.domain._sample(16)
-    if map.graph(*u) is None:
+    if map.graph(u) is None:
         return False
-    cloud, _ = _on_graph(map, u)
+    cloud, jacobian = _on_graph(map, u)
     images = zip(map.domain.axes, cloud.image(map).points, map._apply(cloud.points), strict=True)
     if any(largest(axis._gap(a, b)) > 1e-8 * axis._length for axis, a, b in images):
         raise InputError(f"The graph of {map!r} is wrong: the map does not send points to images.")
+    slopes = [_slopes(map, u, axis) for axis in range(len(u))]
+    misses = np.abs(np.abs(np.linalg.det(np.transpose(slopes))) - jacobian)
+    if np.sort(misses)[-3] > 1e-4 * largest(jacobian):  # a difference may straddle a kink
+        raise InputError(f"The graph of {map!r} is wrong: its jacobian is not |det ∂z/∂u|.")
     pairs = zip(u, cloud.points, edges, strict=True)
     return all(np.array_equal(before, after) for before, after, cuts in pairs if cuts)
 
 
-def _segments(integrand: Node, frame: Map, axis: int, edges: list[float]) -> tuple[Segment, ...]:
+def _slopes(map: Map, u: Points, axis: int) -> list[Reals]:
+    """∂z/∂u_axis, roughly."""
+    step = 1e-7 * map.domain.axes[axis]._length
+    moved = [(*u[:axis], u[axis] + h, *u[axis + 1 :]) for h in (step, -step)]
+    ahead, behind = (_on_graph(map, v)[0].points for v in moved)
+    ends = zip(map.domain.axes, ahead, behind, strict=True)
+    return [line._gap(a, b) / (2 * step) for line, a, b in ends]
+
+
+def live_segments(
+    integrand: Node, frame: Map, axis: int, edges: list[float]
+) -> tuple[Segment, ...]:
+    """The ranges between the edges on an axis, without those where the integrand vanishes."""
     line = integrand.domain.axes[axis]
     pieces = itertools.pairwise(sorted({*line._ends, *edges}))
     return tuple(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -22,9 +23,8 @@ _LINES = 12
 _TRIALS = (19, 29, 43, 67, 101, 151, 227, 347, 521, 787)
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A tensor product of rules in the variables of a chart.
+class Nodes:
+    """Quadrature nodes in the variables of a chart.
 
     Attributes
     ----------
@@ -33,6 +33,38 @@ class Grid:
     noise
         The absolute rounding error of the integrand's values.
     """
+
+    chart: Chart
+    rough: tuple[bool, ...]
+    noise: float
+
+    @property
+    def size(self) -> int:
+        """The number of nodes, near enough to plan with."""
+        raise NotImplementedError
+
+    @property
+    def budget(self) -> int:
+        """The size at which refinement from this first guess gives up."""
+        return max(2**22, 3 * self.size)
+
+    def grown(self, factor: float) -> Self:
+        raise NotImplementedError
+
+    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+        """The nodes, some at a time, with weights for the normalised measure."""
+        raise NotImplementedError
+
+    def require_room(self, bytes_per_node: int, what: str) -> None:
+        """Refuse a job that cannot hold the grid that checks this one."""
+        size = self.grown(1.125).size
+        remedy = "Use a smaller basis."
+        require_memory(size * bytes_per_node, f"{what} on {size:.3g} nodes", remedy)
+
+
+@dataclass(frozen=True)
+class Grid(Nodes):
+    """A tensor product of rules. Its blocks are whole rows, in C order."""
 
     chart: Chart
     rules: tuple[AxisRule, ...]
@@ -49,13 +81,7 @@ class Grid:
         pairs = zip(self.rules, self.rough, strict=True)
         return replace(self, rules=tuple(r.grown(rough if bad else smooth) for r, bad in pairs))
 
-    def require_room(self, bytes_per_node: int, what: str) -> None:
-        """Refuse a job that cannot hold the grid that checks this one."""
-        size = self.grown(1.125).size
-        require_memory(size * bytes_per_node, f"{what} on {size:.3g} nodes", "Use a smaller K.")
-
     def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
-        """The nodes in C order, whole rows at a time, with weights for the normalised measure."""
         nodes, weights = zip(*(rule.build() for rule in self.rules), strict=True)
         volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
         rows, across = nodes[0].size, math.prod(n.size for n in nodes[1:])

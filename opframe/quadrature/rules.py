@@ -84,13 +84,18 @@ def _trapezoid(a: float, b: float, n: int) -> Rule:
 @functools.cache
 def gauss(order: int) -> Rule:
     """The Gauss–Legendre rule on [0, 1]."""
-    nodes, _ = np.polynomial.legendre.leggauss(order)
-    # NumPy's own weights are off by 1e-13 or more at high order; the recurrence does better.
-    previous, current = np.ones(order), nodes
-    for n in range(2, order + 1):
-        previous, current = current, ((2 * n - 1) * nodes * current - (n - 1) * previous) / n
-    slope = order * (previous - nodes * current) / (1 - nodes**2)
-    return (nodes + 1) / 2, 1 / ((1 - nodes**2) * slope**2)
+    # Newton's method on the recurrence. NumPy's weights are off by 1e-13 or more at high order.
+    nodes = -np.cos(np.pi * (np.arange(order) + 0.75) / (order + 0.5)) * (1 - 1 / (8 * order**2))
+    for _ in range(5):
+        previous, current = np.ones(order), nodes
+        for n in range(2, order + 1):
+            previous, current = current, (2 - 1 / n) * nodes * current - (1 - 1 / n) * previous
+        slope = order * (previous - nodes * current) / (1 - nodes**2)
+        weights, step = 1 / ((1 - nodes**2) * slope**2), current / slope
+        nodes = nodes - step
+        if np.abs(step).max() < 2 * EPS:
+            break
+    return (nodes + 1) / 2, weights
 
 
 def _panels(a: float, b: float, n: int) -> Rule:

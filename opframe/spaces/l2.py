@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.bases.series import split_series
+from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import largest
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError

@@ -9,7 +9,7 @@ import sympy as sp
 
 from opframe.bases.coefficients import Expansion, Spectral, bandwidth, expand
 from opframe.bases.modes import Modes
-from opframe.bases.series import Trigonometric, split_series
+from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import ConvergenceError, InputError, UnboundedError

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import sympy as sp
 
+from opframe.bases.fourier import Fourier
 from opframe.core.arrays import largest
 from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
@@ -63,16 +64,16 @@ class Evaluator:
                 return calculus.compose(f, motions.read(operator.map))
             case Derivative():
                 return calculus.derivative(f, operator.coordinate)
-            case Projection():
-                return self._project(operator, f)
+            case Projection(basis=Fourier() as basis):
+                return self._project(basis, f)
         raise Unsupported(f"No rule applies {operator!r}.")
 
-    def _project(self, projection: Projection, f: sp.Expr) -> sp.Expr:
+    def _project(self, basis: Fourier, f: sp.Expr) -> sp.Expr:
         kept = []
         for scalar, k, rest in self.rules.monomials(f):
             if rest not in {0, 1}:
                 raise Unsupported("Only a trigonometric polynomial is projected exactly.")
-            if projection.basis._modes.locate(np.array(k.tolist(), np.int64))[0] >= 0:
+            if basis._modes.locate(np.array(k.tolist(), np.int64))[0] >= 0:
                 kept.append(scalar * self.rules.wave(k))
         return sp.Add(*kept)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from opframe.operators.algebra import Identity, Operator, Plus, Power, add, multiply, power, scale
+from opframe.operators.elementary import Projection
 from opframe.symbolic.letters import Term, total
 from opframe.symbolic.scalars import Jet, is_zero
 
@@ -26,6 +27,8 @@ def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Oper
             normaliser.calculus.note("Powers of one operator add.")
             assert base is not None
             result[-1] = power(base, sp.expand(n + m))
+        elif isinstance(factor, Projection) and result[-1:] == [factor] and not factor._is_fourier:
+            normaliser.calculus.note("A projection is its own square.")
         else:
             result.append(factor)
     return _absorbed(normaliser, result) if normaliser.thorough else result

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from opframe.bases.fourier import Fourier
 from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
 from opframe.core.values import substitute
@@ -83,7 +84,7 @@ class Normaliser:
                 return form
             case Power():
                 return self._power(operator.base, operator.exponent, form)
-            case Indexed():
+            case Indexed() if not operator._is_infinite:
                 return self._indexed(operator, form)
             case Multiplication():
                 node = operator.weight._node
@@ -103,13 +104,13 @@ class Normaliser:
             case Derivative():
                 orders = tuple(sp.Integer(int(i == operator._axis)) for i in range(dimension))
                 return rules.derive(orders, form)
-            case Projection():
+            case Projection(basis=Fourier() as basis):
                 try:
-                    regions = cuts.regions(operator.basis._index_set, dimension, self.thorough)
+                    regions = cuts.regions(basis._index_set, dimension, self.thorough)
                 except Unsupported:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
-                    return total(rules.cut(Cut(r, (operator.basis,)), form) for r in regions)
+                    return total(rules.cut(Cut(r, (basis,)), form) for r in regions)
         return rules.block(Block(operator, operator), form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:

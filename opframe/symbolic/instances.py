@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
+from opframe.bases.fourier import Fourier
 from opframe.core.formulas import rational
 from opframe.core.values import descendants
 from opframe.functions.support import Support
@@ -106,7 +107,7 @@ def functions(claim: Operator) -> list[sp.Expr]:
     unit = np.eye(domain.dimension, dtype=int)
     modes = [0 * unit[0], *unit, unit.sum(axis=0), -unit[-1]]
     for basis in dict.fromkeys(p.basis for p in descendants(claim) if isinstance(p, Projection)):
-        if not basis._unknowns():
+        if isinstance(basis, Fourier) and not basis._unknowns():
             found, reach = basis._modes, np.array(basis._modes.reach)
             modes += [*unit[::-1] * (reach + 1), *unit * reach, reach, reach + 1, -reach]
             if found.listed is not None:

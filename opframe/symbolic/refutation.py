@@ -3,14 +3,13 @@
 import contextlib
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
 
 from opframe.core.arrays import Numbers, Reals, largest
-from opframe.core.errors import AccuracyWarning, OpframeError
+from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import Function
 from opframe.operators.algebra import Operator, Plus, Power, Scaled, Times
@@ -118,12 +117,11 @@ def _evaluate(
     """Both sides at the points, and the error to allow for at each."""
     # How the values follow a nudge shows how much the maps magnify rounding.
     nudged = points + 1e-13 * np.array([[axis._length] for axis in lhs.domain.axes])
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with admitted_errors() as admitted:
         left, right = (side(f)(*np.stack([points, nudged], 1)) for side in (lhs, rhs))
-    admitted = sum(w.message.error for w in caught if isinstance(w.message, AccuracyWarning))
     size = max(_size(lhs - rhs) * largest(f(*points)), largest(left), largest(right))
     sensitivity = np.abs(left[0] - left[1]) + np.abs(right[0] - right[1])
-    return left[0], right[0], (1e-8 + admitted) * size + sensitivity
+    return left[0], right[0], (1e-8 + sum(admitted)) * size + sensitivity
 
 
 def _size(operator: Operator) -> float:
@@ -135,7 +133,7 @@ def _size(operator: Operator) -> float:
             return sum(map(_size, operator.terms))
         case Times():
             return math.prod(map(_size, operator.factors))
-        case Indexed():
+        case Indexed() if not operator._is_infinite:
             return _size(operator._written_out())
         case Power():
             inverse = operator.base._inverted() if operator.exponent < 0 else operator.base

@@ -170,7 +170,8 @@ class Contraction(of.Map):
         return u
 
     def graph(self, u):
-        return of.Graph((u + np.sin(u) / 2,), (u,), 1 + np.cos(u) / 2)
+        (v,) = u
+        return of.Graph((v + np.sin(v) / 2,), u, 1 + np.cos(v) / 2)
 
 
 def test_users_map_offers_its_graph():
@@ -184,7 +185,7 @@ def test_users_map_offers_its_graph():
 def test_wrong_graph_is_reported():
     class Wrong(Contraction):
         def graph(self, u):
-            return of.Graph((u,), (u,), 1.0)
+            return of.Graph(u, u, 1.0)
 
     line = of.Domain(z=of.Periodic(0, 2 * sp.pi))
     with pytest.raises(of.InputError, match=r"graph .* is wrong"):
@@ -206,5 +207,5 @@ def test_dense_matrix_that_cannot_fit_is_refused_with_its_size():
     with pytest.raises(MemoryError, match=r"17\.5 TB.*linear_operator"):
         scheme(512).matrix(transfer(mild))
     for use in (lambda s: s.solve(I - 0.5 * C, 1), lambda s: s.linear_operator(transfer(mild))):
-        with pytest.raises(of.TooLargeError, match="smaller K"):
+        with pytest.raises(of.TooLargeError, match="smaller basis"):
             use(scheme(10**6))

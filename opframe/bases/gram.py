@@ -1,0 +1,183 @@
+"""Gram matrices, and the inner products of a function with a basis."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+
+from opframe.bases.matrices import Matrix, along_axes, times, weighted_product
+from opframe.bases.series import Expansion, Spanned
+from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm
+from opframe.core.errors import InputError
+from opframe.core.resources import require_memory
+from opframe.functions.nodes import Node, multiply, split_scale
+from opframe.quadrature.adaptive import Trial, refine
+from opframe.quadrature.grids import Nodes
+from opframe.quadrature.meshing import first_mesh
+
+if TYPE_CHECKING:
+    from opframe.bases.basis import Basis
+
+
+@dataclass(frozen=True)
+class Gram:
+    """G = Rᴴ R with R upper triangular, for each factor of a basis; None stands for I.
+
+    R takes coefficients to coordinates, whose Euclidean norm is the norm in L².
+    """
+
+    sizes: Sequence[int]
+    matrices: Sequence[Matrix | None]
+    roots: Sequence[Matrix | None]
+    #: How far the coordinates are from orthonormal.
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, basis: "Basis") -> "Gram":
+        matrix, error = _integrate(basis)
+        if abs(matrix - scipy.sparse.eye_array(basis.size)).max() <= accuracy_floor(basis):
+            return cls([basis.size], [None], [None], error)
+        root = _cholesky(matrix, basis)
+        gram = cls([basis.size], [matrix], [root])
+        # Errors in G grow by the norm of its inverse, once its diagonal is scaled to 1.
+        lengths, v = np.sqrt(abs(matrix.diagonal())), basis._probe()
+        for _ in range(3):
+            v = lengths * gram.solve(gram.solve(lengths * v / norm(v), adjoint=True))
+        return cls([basis.size], [matrix], [root], max(error, 2 * EPS) * norm(v))
+
+    @property
+    def is_identity(self) -> bool:
+        return all(root is None for root in self.roots)
+
+    def apply(self, values: Numbers, adjoint: bool = False) -> Numbers:
+        """R or Rᴴ times a vector, or times the columns of a matrix."""
+        actions = [
+            None if r is None else functools.partial(times, r) for r in self._turned(adjoint)
+        ]
+        return along_axes(actions, self.sizes, values)
+
+    def solve(self, values: Numbers, adjoint: bool = False) -> Numbers:
+        """The same with the inverse: from coordinates to coefficients, or from inner products."""
+
+        def divide(root: Matrix, columns: Numbers) -> Numbers:
+            if scipy.sparse.issparse(root):
+                return np.asarray(scipy.sparse.linalg.spsolve_triangular(root, columns, adjoint))
+            return np.asarray(scipy.linalg.solve_triangular(root, columns, lower=adjoint))
+
+        actions = [
+            None if r is None else functools.partial(divide, r) for r in self._turned(adjoint)
+        ]
+        return along_axes(actions, self.sizes, values)
+
+    def _turned(self, adjoint: bool) -> list[Matrix | None]:
+        return [root.conj().T if adjoint and root is not None else root for root in self.roots]
+
+    def sparse(self) -> Matrix:
+        pairs = zip(self.sizes, self.matrices, strict=True)
+        factors = [scipy.sparse.eye_array(n) if matrix is None else matrix for n, matrix in pairs]
+        product: Matrix = functools.reduce(
+            functools.partial(scipy.sparse.kron, format="csc"), factors
+        )
+        return scipy.sparse.csc_array(product, dtype=complex)
+
+
+def accuracy_floor(*bases: "Basis") -> float:
+    """Rounding moves a node by an ulp, which is more of a cell or a wave the smaller that is."""
+    lines = (line for basis in bases for line in basis.domain.axes)
+    offset = max(max(map(abs, line._ends)) / line._length for line in lines)
+    return 1e-14 + 1e-15 * max(basis._reach for basis in bases) * max(offset, 1)
+
+
+def small_blocks(basis: "Basis", mesh: Nodes) -> Iterator[tuple[Points, Reals]]:
+    """The nodes and weights, so few at a time that the basis's values at them fit in the cache."""
+    for cloud, weights in mesh.blocks():
+        for part in chunks(cloud.size, 5 * 2**20 // max(basis._glimpse.size, 5)):
+            yield tuple(p[part] for p in cloud.points), weights[part]
+
+
+def total(terms: Iterable[Matrix]) -> Matrix:
+    """A sum in pairs, so that a large sparse total is not copied once for each small term."""
+    stack: list[tuple[int, Matrix]] = []
+    for term in terms:
+        count = 1
+        while stack and stack[-1][0] == count:
+            count, term = 2 * count, stack.pop()[1] + term
+        stack.append((count, term))
+    return sum(term for _, term in reversed(stack))
+
+
+def _integrate(basis: "Basis") -> tuple[Matrix, float]:
+    if not basis._is_local:
+        require_memory(64 * basis.size**2, f"The Gram matrix of {basis!r}", "Use a smaller basis.")
+    v, floor = basis._probe(), accuracy_floor(basis)
+    mesh = first_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
+    assert mesh is not None
+
+    def compute(mesh: Nodes) -> Trial[Matrix]:
+        blocks = ((basis._matrix(points), weights) for points, weights in small_blocks(basis, mesh))
+        matrix = total(weighted_product(values, weights, values) for values, weights in blocks)
+        lengths = np.sqrt(abs(matrix.diagonal()))
+        if not lengths.all():
+            raise _dependent(basis, int(lengths.argmin()))
+        return Trial(matrix, times(matrix, v / lengths) / lengths, max(norm(v), largest(v)))
+
+    trial, error = refine(compute, mesh.without_noise(), 4 * floor)
+    return (trial.result + trial.result.conj().T) / 2, error
+
+
+def _cholesky(matrix: Matrix, basis: "Basis") -> Matrix:
+    lengths = np.sqrt(abs(matrix.diagonal()))
+    if scipy.sparse.issparse(matrix):
+        # Without pivoting, LU is L D Lᴴ. The shift keeps a zero pivot from stopping it.
+        shifted: Matrix = (matrix + scipy.sparse.diags_array(EPS * lengths**2)).tocsc()
+        upper: Matrix = scipy.sparse.linalg.splu(
+            shifted, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        ).U
+        pivots = upper.diagonal().real
+        root = (scipy.sparse.diags_array(1 / np.sqrt(abs(pivots))) @ upper).tocsr()
+    else:
+        factorise = (
+            scipy.linalg.lapack.zpotrf if np.iscomplexobj(matrix) else scipy.linalg.lapack.dpotrf
+        )
+        root, failed = factorise(matrix)
+        pivots = abs(root.diagonal()) ** 2 * (np.arange(1, basis.size + 1) != failed)
+    # A pivot is the squared distance of a function from the span of those before it.
+    if (weak := np.flatnonzero(~(pivots > 1e-13 * lengths**2))).size:
+        raise _dependent(basis, int(weak[0]))
+    return root
+
+
+def _dependent(basis: "Basis", index: int) -> InputError:
+    return InputError(
+        f"The functions of {basis!r} are linearly dependent, at least to rounding: "
+        f"function {index} is zero, or a combination of those before it."
+    )
+
+
+def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
+    """The coordinates of a function's projection, by quadrature on a mesh."""
+    gram, (scale, bare) = basis._gram, split_scale(function)
+    if isinstance(bare, Spanned) and bare.basis == basis and not any(bare.orders):
+        known = scale * gram.apply(bare.coefficients)
+        return Expansion(known, 0.0, norm(known))
+    tol = max(tol, 2 * accuracy_floor(basis))
+    mesh = first_mesh(multiply(function, basis._typical()), tol) if scale else None
+    if mesh is None:
+        return Expansion(np.zeros(basis.size, complex), 0.0, 0.0)
+
+    def compute(mesh: Nodes) -> Trial[None]:
+        products, square = np.zeros(basis.size, complex), 0.0
+        for cloud, weights in mesh.blocks():
+            f = function.evaluate(cloud)
+            square += float(weights @ np.abs(f) ** 2)
+            products += basis._sampler(cloud.points).analyse(weights * f)
+        return Trial(None, gram.solve(products, adjoint=True), math.sqrt(square))
+
+    trial, error = refine(compute, mesh, tol)
+    return Expansion(trial.numbers, (error + gram.error) * trial.scale, trial.scale)

@@ -1,0 +1,79 @@
+"""Matrices of a basis's values, dense or sparse, and products along one axis of a tensor."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from opframe.core.arrays import Integers, Numbers
+from opframe.quadrature.cuts import ragged
+
+#: A NumPy array or a SciPy sparse array. Their stubs share no type for arithmetic.
+Matrix: TypeAlias = Any
+
+
+def banded(first: Integers, values: Numbers, size: int) -> Matrix:
+    """The matrix whose row j holds values[j] from column first[j] on."""
+    rows, width = values.shape
+    columns = (first[:, None] + np.arange(width)).ravel()
+    parts = values.ravel(), columns, np.arange(rows + 1) * width
+    return scipy.sparse.csr_array(parts, shape=(rows, size))
+
+
+def dense(matrix: Matrix) -> Numbers:
+    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+
+
+def scale_rows(matrix: Matrix, factors: Numbers) -> Matrix:
+    if not scipy.sparse.issparse(matrix):
+        return matrix * factors[:, None]
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return scipy.sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def weighted_product(left: Matrix, weights: Numbers, right: Matrix) -> Matrix:
+    """[l, k] = Σ_j conj(left[j, l]) weights[j] right[j, k]."""
+    return left.conj().T @ scale_rows(right, weights)
+
+
+def row_products(matrices: Sequence[Matrix]) -> Matrix:
+    """The Kronecker product of each row of the matrices."""
+    return functools.reduce(_row_product, matrices)
+
+
+def _row_product(a: Matrix, b: Matrix) -> Matrix:
+    shape = a.shape[0], a.shape[1] * b.shape[1]
+    if not scipy.sparse.issparse(a) and not scipy.sparse.issparse(b):
+        return (a[:, :, None] * b[:, None, :]).reshape(shape)
+    a, b = scipy.sparse.csr_array(a), scipy.sparse.csr_array(b)
+    across = np.diff(b.indptr).astype(np.int64)
+    counts = np.diff(a.indptr) * across
+    row, j = ragged(counts)
+    i, k = np.divmod(j, across[row])
+    i, k = i + a.indptr[row], k + b.indptr[row]
+    columns = a.indices[i].astype(np.int64) * b.shape[1] + b.indices[k]
+    parts = a.data[i] * b.data[k], columns, np.append(0, np.cumsum(counts))
+    return scipy.sparse.csr_array(parts, shape=shape)
+
+
+def times(matrix: Matrix, columns: Numbers) -> Numbers:
+    """matrix @ columns. A real matrix is not copied to a complex one for it."""
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
+        return np.asarray(matrix @ columns)
+    parts = np.ascontiguousarray(columns).view(float).reshape(len(columns), -1)
+    return np.ascontiguousarray(matrix @ parts).view(complex).reshape(-1, *columns.shape[1:])
+
+
+def along_axes(
+    actions: Sequence[Callable[[Numbers], Numbers] | None], sizes: Sequence[int], values: Numbers
+) -> Numbers:
+    """The Kronecker product of linear maps of columns, on a vector or on a matrix's columns."""
+    result = values.reshape(*sizes, -1)
+    for axis, action in enumerate(actions):
+        if action is not None:
+            moved = np.moveaxis(result, axis, 0)
+            image = action(moved.reshape(len(moved), -1))
+            result = np.moveaxis(image.reshape(-1, *moved.shape[1:]), 0, axis)
+    return result.reshape(-1, *values.shape[1:])

@@ -1,0 +1,89 @@
+"""Legendre and Chebyshev polynomials, on a whole axis or on each of its pieces."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike
+
+from opframe.bases.matrices import Matrix, banded
+from opframe.bases.tensor import OnEachAxis
+from opframe.core.arrays import Points, Reals
+from opframe.core.domains import Domain, read_breakpoints
+from opframe.core.formulas import as_count
+
+
+class _Polynomials(OnEachAxis):
+    def __init__(
+        self, domain: Domain, size: int | Sequence[int], *, breakpoints: ArrayLike = ()
+    ) -> None:
+        self._degrees = as_count(size, "The size of a basis", 1)
+        super().__init__(domain, self._degrees)
+        (line,) = domain.axes
+        inner = read_breakpoints(line, breakpoints, type(self).__name__)
+        self._ends = np.concatenate([line._ends[:1], inner, line._ends[1:]])
+        self.size *= inner.size + 1
+
+    @abstractmethod
+    def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
+        """Derivatives at s in [−1, 1], on pieces that are these shares of the axis."""
+
+    def evaluate(self, points: Points) -> Matrix:
+        return self.derivative(points, (0,))
+
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> Matrix:
+        (t,), (order,), ends = points, orders, self._ends
+        piece = np.searchsorted(ends[1:-1], t, "right")
+        width = np.diff(ends)[piece]
+        values = self._on_piece(2 * (t - ends[piece]) / width - 1, width / np.ptp(ends), order)
+        if order:
+            values *= (2 / width[:, None]) ** order
+        return values if ends.size == 2 else banded(piece * self._degrees, values, self.size)
+
+    def breakpoints(self, axis: int) -> ArrayLike:
+        return self._ends[1:-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        pieces = self._ends.size - 1
+        return (self.size,) if pieces == 1 else (pieces, self._degrees)
+
+
+class Legendre(_Polynomials):
+    """The Legendre polynomials of degree below `size`, scaled to be orthonormal.
+
+    Parameters
+    ----------
+    domain
+        With several axes, the result is the tensor product; `size` may then be one for each.
+    breakpoints
+        Points that divide the axis into pieces. Each piece has `size` polynomials of its own.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> unit = of.Domain(t=of.Interval(0, 1))
+    >>> (t,) = unit.symbols
+    >>> of.Legendre(unit, 3).project(t).coefficients.round(6) + 0
+    array([0.5     , 0.288675, 0.      ])
+    """
+
+    def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
+        n = self._degrees
+        values = legendre.legvander(s, max(n - 1 - order, 0))
+        if order:
+            values = values @ legendre.legder(np.eye(n), order)
+        return np.asarray(values * np.sqrt(2 * np.arange(n) + 1) / np.sqrt(share[:, None]))
+
+
+class Chebyshev(_Polynomials):
+    """The Chebyshev polynomials T_n with n below `size`. The arguments are those of `Legendre`.
+
+    They span the same space as that basis, and are not orthogonal in the domain's measure.
+    """
+
+    def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
+        n = self._degrees
+        values = chebyshev.chebvander(s, max(n - 1 - order, 0))
+        return np.asarray(values @ chebyshev.chebder(np.eye(n), order) if order else values)

@@ -1,0 +1,143 @@
+"""What all tables share."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from opframe.core.arrays import Complexes, Numbers, Reals
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError
+from opframe.core.formulas import Scalar, as_count
+from opframe.core.resources import progress, require_memory
+from opframe.core.values import Value
+from opframe.functions import nodes
+from opframe.functions.function import Function
+from opframe.functions.nodes import Node
+from opframe.functions.support import Support
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import Break, Map, breaks_of
+
+
+class Table(Value):
+    """A billiard table. A collision is a position on the boundary and the outgoing direction."""
+
+    @property
+    def phase_space(self) -> Domain:
+        """The collisions."""
+        raise NotImplementedError
+
+    @property
+    def perimeter(self) -> float:
+        """The length of the boundary."""
+        raise NotImplementedError
+
+    @property
+    def collision_map(self) -> Map:
+        """The map T from a collision to the next. Densities move by composition with T⁻¹."""
+        return self._maps[1]
+
+    @property
+    def invariant_density(self) -> Function:
+        """The density that T preserves, scaled to integral 1."""
+        return Function(self.phase_space, 1)
+
+    @property
+    def chord_length(self) -> Function:
+        """The length of the chord that leaves a collision."""
+        return self._chord_length(1)
+
+    def flight_damping(self, attenuation: Scalar) -> Function:
+        """The weight exp(−a ℓ) for L = M C, where ℓ is the length of the chord that *arrives*."""
+        a = self.phase_space._formula(attenuation, "The attenuation")
+        if a.has(*self.phase_space.symbols):
+            raise InputError(f"The attenuation must not depend on the coordinates: {a}.")
+        decay = sp.Lambda(nodes.VALUE, sp.exp(-a * nodes.VALUE))
+        return Function._of(nodes.apply(decay, self._chord_length(-1)._node))
+
+    def boundary(self, position: ArrayLike, /) -> tuple[Reals, Reals]:
+        """The Cartesian coordinates of the boundary, at values of the first coordinate."""
+        (along,), shape = self.phase_space.axis(self.phase_space.symbols[0])._read([position])
+        z = self._position(along).reshape(shape)
+        return z.real[()], z.imag[()]
+
+    def orbit(
+        self, position: ArrayLike, direction: ArrayLike, /, steps: int
+    ) -> tuple[Reals, Reals]:
+        """The collisions from each start on: entry ``[n, ...]`` is the n-th, n ≤ `steps`."""
+        points, shape = self.phase_space._read([position, direction])
+        count = as_count(steps, "steps", 0)
+        require_memory(16 * count * points[0].size, "This orbit", "Take fewer steps at a time.")
+        path = np.empty((2, count + 1, points[0].size))
+        path[:, 0] = points
+        with progress("orbit", count) as bar:
+            for n in range(count):
+                path[:, n + 1] = self.collision_map._apply(tuple(path[:, n]))
+                bar.update()
+        return path[0].reshape(count + 1, *shape), path[1].reshape(count + 1, *shape)
+
+    def _position(self, along: Reals, /) -> Complexes:
+        raise NotImplementedError
+
+    def _map(self, direction: int) -> Map:
+        """T for 1, and its inverse for −1."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _maps(self) -> dict[int, Map]:
+        return {direction: self._map(direction) for direction in (1, -1)}
+
+    def _chord_length(self, direction: int) -> Function:
+        return Function._of(ChordLength(self.phase_space, self, direction))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_maps"}
+
+
+class CollisionMap(Map):
+    """T, from one collision to the next, or its inverse R T R, where R turns a ray round."""
+
+    def __init__(self, table: Table, direction: int) -> None:
+        self._table, self._direction = table, direction
+        super().__init__(table.phase_space)
+
+    @property
+    def inverse(self) -> Map:
+        return self._table._maps[-self._direction]
+
+    def __repr__(self) -> str:
+        return f"{self._table!r}.collision_map" + ("" if self._direction > 0 else ".inverse")
+
+    def _tex(self) -> str:
+        return "T" if self._direction > 0 else "T^{-1}"
+
+
+@dataclass(frozen=True, repr=False)
+class ChordLength(Node):
+    """The distance from a collision to the next one, or to the one before."""
+
+    table: Table
+    direction: int
+
+    @property
+    def map(self) -> Map:
+        return self.table._maps[self.direction]
+
+    def evaluate(self, cloud: Cloud) -> Numbers:
+        here, there = (self.table._position(c.points[0]) for c in (cloud, cloud.image(self.map)))
+        return np.abs(there - here)
+
+    def supports(self) -> Iterator[tuple[Map, Support]]:
+        yield self.map, Support.whole(self.domain)
+
+    def breaks(self) -> Iterator[Break]:
+        return breaks_of(self.map)
+
+    def __repr__(self) -> str:
+        return f"chord length of {self.map!r}"
+
+    def _tex(self) -> str:
+        return rf"\ell_{{{self.map._tex()}}}"

@@ -1,0 +1,155 @@
+"""Eigenvalues of sections, and which of them have converged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+from numpy.typing import NDArray
+
+from opframe.bases.basis import Basis
+from opframe.bases.series import Series
+from opframe.core.arrays import Complexes, Integers, Reals, largest, norm
+from opframe.core.errors import ConvergenceError
+from opframe.core.resources import require_memory, serial_blas
+from opframe.galerkin.sections import Section
+
+#: The size up to which all eigenvalues are found, and up to which that is the fallback.
+_DENSE, _DENSE_AT_MOST = 400, 4000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spectrum:
+    """Leading eigenvalues, largest modulus first, compared between two sizes of a basis.
+
+    Attributes
+    ----------
+    functions
+        The eigenfunctions, with norm 1 in L². Each has a positive mean unless that is zero.
+    errors
+        The distance of each eigenvalue from its partner at the other size.
+    converged
+        Whether that is within the tolerance, relative to the largest modulus. It is never so for
+        an eigenvalue that cannot be told from 0, since cutting a basis off makes many of those.
+    spurious
+        Larger eigenvalues of the last section that `opframe.spectrum` has set aside.
+    """
+
+    values: Complexes
+    functions: tuple[Series, ...]
+    errors: Reals
+    converged: NDArray[np.bool_]
+    basis: Basis
+    spurious: tuple[complex, ...] = ()
+
+    @classmethod
+    def _compare(
+        cls, basis: Basis, values: Complexes, vectors: Complexes, others: Complexes, tol: float
+    ) -> "Spectrum":
+        from scipy.optimize import linear_sum_assignment
+
+        distances = np.abs(values[:, None] - others)
+        paired = linear_sum_assignment(np.sqrt(distances))
+        errors = np.full(values.size, np.inf)
+        errors[paired[0]] = distances[paired]
+        slack = tol * largest(values)
+        converged = (errors <= slack) & (np.abs(values) > np.maximum(slack, 100 * errors))
+        one = basis._constant()
+        functions = (basis._series(basis._gram.solve(_turned(v, one))) for v in vectors.T)
+        return cls(values, tuple(functions), errors, converged, basis)
+
+    def _select(self, kept: Integers) -> "Spectrum":
+        functions = tuple(self.functions[n] for n in kept)
+        spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
+        values, errors, converged = self.values[kept], self.errors[kept], self.converged[kept]
+        return Spectrum(values, functions, errors, converged, self.basis, spurious)
+
+    def __repr__(self) -> str:
+        real = largest(self.values.imag) <= 1e-14 * largest(self.values)
+        rows = zip(
+            self.values.real if real else self.values, self.errors, self.converged, strict=True
+        )
+        lines = (f"{v: .14f}  ± {e:.0e}{'' if good else '  not converged'}" for v, e, good in rows)
+        aside = (f"set aside as spurious: {v.real if real else v:.4g}" for v in self.spurious)
+        return "\n".join([f"Spectrum in {self.basis!r}", *lines, *aside])
+
+
+def _turned(v: Complexes, one: Complexes) -> Complexes:
+    """A vector at length 1, with a positive mean or else a positive largest entry."""
+    mean = np.vdot(one, v)
+    pivot = mean if abs(mean) > 1e-8 * norm(v) else v[np.argmax(np.abs(v).round(10))]
+    return np.asarray(v * (abs(pivot) / pivot / norm(v)))
+
+
+def eigenpairs(section: Section, count: int, tol: float) -> tuple[Complexes, Complexes]:
+    """The leading eigenvalues of a square section, and their vectors as columns."""
+    n = section.shape[0]
+    if n > _DENSE and 8 * count < n:
+        try:
+            with serial_blas():
+                span = _invariant_subspace(section, count, tol)
+        except scipy.sparse.linalg.ArpackError as error:
+            if n > _DENSE_AT_MOST:
+                raise ConvergenceError(
+                    f"ARPACK did not find {count} eigenvalues. They may lie in a cluster, as those "
+                    "of an operator that is not compact do. Ask for fewer, or use a smaller basis."
+                ) from error
+        else:
+            values, vectors = _leading(_compressed(section, span), count)
+            return values, span @ vectors
+    require_memory(64 * n * n, f"Finding {count} of {n:,} eigenvalues", "Ask for fewer.")
+    return _leading(section.dense(), count)
+
+
+def _leading(matrix: Complexes, count: int) -> tuple[Complexes, Complexes]:
+    real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
+    values, vectors = scipy.linalg.eig(matrix.real if real else matrix)
+    sizes = (np.abs(values) / (largest(values) or 1.0)).round(11)
+    order = np.lexsort((-values.imag, -values.real.round(11), -sizes))[:count]
+    return values[order].astype(complex), vectors[:, order].astype(complex)
+
+
+def _compressed(section: Section, span: Complexes) -> Complexes:
+    return np.asarray(span.conj().T @ np.transpose([section.apply(v.copy()) for v in span.T]))
+
+
+def _invariant_subspace(section: Section, count: int, tol: float) -> Complexes:
+    """Orthonormal columns that span the leading eigenvectors.
+
+    Arnoldi's method sees one vector of a multiple eigenvalue only. So it runs again on the
+    complement of what it has found, until nothing larger is left there.
+    """
+    n, generator = section.shape[0], np.random.default_rng(0)
+    span, least = np.empty((n, 0), complex), 0.0
+
+    def deflated(v: Complexes) -> Complexes:
+        image = section.apply(np.ravel(v) - span @ (span.conj().T @ np.ravel(v)))
+        return np.asarray(image - span @ (span.conj().T @ image))
+
+    def search(
+        k: int, accuracy: float, restarts: int, room: int = 30
+    ) -> tuple[Complexes, Complexes]:
+        matrix = scipy.sparse.linalg.LinearOperator((n, n), matvec=deflated, dtype=np.complex128)
+        start = generator.normal(size=n) + 1j * generator.normal(size=n)
+        options = {"v0": start, "ncv": 2 * k + room, "tol": accuracy, "maxiter": restarts}
+        return scipy.sparse.linalg.eigs(matrix, k, **options)  # type: ignore[call-overload,no-any-return]
+
+    require_memory(16 * n * (4 * count + 160), "ARPACK", "Ask for fewer eigenvalues.")
+    wanted = count
+    for _ in range(count + 1):
+        try:
+            found = search(wanted, tol / 100, 30)[1]
+        except scipy.sparse.linalg.ArpackNoConvergence:
+            if n <= 4 * _DENSE:
+                raise
+            found = search(wanted, tol / 100, 60, room=150)[1]
+        span = np.linalg.qr(np.hstack([span, found]))[0]
+        least = abs(_leading(_compressed(section, span), count)[0][-1])
+        try:
+            rest = abs(search(1, 1e-3, 5)[0][0])
+        except scipy.sparse.linalg.ArpackNoConvergence:  # nothing stands out from the bulk
+            break
+        if rest <= least * (1 + 1e-6):
+            break
+        wanted = 1
+    return span
