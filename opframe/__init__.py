@@ -1,9 +1,9 @@
 """Operators on Hilbert spaces: write one once, then prove, measure and solve with it.
 
-The public names are those of this module, `billiards`, `paper` and `plot`.
+The public names are those of this module, `billiards`, `paper`, `plot` and `testing`.
 """
 
-from opframe import billiards, plot
+from opframe import billiards, plot, testing
 from opframe.analysis.convergence import Study, convergence
 from opframe.analysis.dynamics import invariant_density, lyapunov_exponent, variance
 from opframe.analysis.enclosure import Enclosure
@@ -14,6 +14,7 @@ from opframe.bases.fourier import Fourier
 from opframe.bases.polynomials import Chebyshev, Legendre
 from opframe.bases.series import Series
 from opframe.bases.ulam import Ulam
+from opframe.core.arrays import Points
 from opframe.core.domains import Domain, Interval, Periodic
 from opframe.core.errors import (
     AccuracyWarning,
@@ -73,6 +74,7 @@ __all__ = [
     "Operator",
     "OpframeError",
     "Periodic",
+    "Points",
     "Product",
     "Projection",
     "Series",
@@ -99,6 +101,7 @@ __all__ = [
     "ray_sum",
     "solve",
     "spectrum",
+    "testing",
     "transfer",
     "variance",
     "verify",

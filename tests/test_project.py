@@ -7,7 +7,17 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["core", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
-LAYERS += ["symbolic", "galerkin", "analysis", "billiards", "plot", "paper", "cli", "__main__"]
+LAYERS += [
+    "symbolic",
+    "galerkin",
+    "analysis",
+    "billiards",
+    "plot",
+    "testing",
+    "paper",
+    "cli",
+    "__main__",
+]
 # The thin delegations to a later layer that docs/architecture.md lists.
 DELEGATIONS = {"powers.py": "galerkin"}
 DELEGATIONS |= dict.fromkeys(["algebra.py", "solution.py", "space.py"], "analysis")

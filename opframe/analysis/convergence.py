@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opframe.analysis.estimates import density_of
+from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals
@@ -38,14 +39,15 @@ class Study:
     Attributes
     ----------
     sizes
-        The K of each basis: one more than its largest index.
+        The K of each Fourier basis, and the size of any other. For a tensor product it is that of
+        the factor that grows the most.
     differences
         The distance from each solution to the one that it is compared with; NaN if there is none.
     errors
         The distance from each solution to the reference, if there is one.
     predicted_rate
         s − t, for a source of smoothness s and a norm of order t. The paper's Theorem 3.4 proves
-        it for the true error on the circle.
+        it for the true error on the circle. In other bases it is NaN, unless s is given.
     """
 
     sizes: tuple[int, ...]
@@ -118,7 +120,7 @@ def fitted_rate(sizes: Iterable[float], values: Iterable[float]) -> float:
 def convergence(
     operator: Operator,
     source: FunctionLike,
-    bases: Iterable[Fourier],
+    bases: Iterable[Basis],
     space: Space,
     *,
     reference: FunctionLike | None = None,
@@ -142,18 +144,24 @@ def convergence(
         The tolerance of each solve.
     """
     family = list(bases) if isinstance(bases, Iterable) else []
-    if len(family) < 2 or not all(isinstance(basis, Fourier) for basis in family):
+    if len(family) < 2 or not all(isinstance(basis, Basis) for basis in family):
         raise InputTypeError(
             "convergence needs at least two bases, as in [Fourier(omega, K) for K in ...]."
         )
-    sizes = tuple(max(basis._modes.reach) + 1 for basis in family)
+    sizes = _sizes(family)
     if sorted(set(sizes)) != list(sizes):
         raise InputError(f"The bases must grow, but their sizes are {sizes}.")
+    boxes = all(isinstance(basis, Fourier) for basis in family)
+    if step is not None and not boxes:
+        raise InputError("step= is for Fourier bases only.")
     if not isinstance(operator, Operator):
         raise InputTypeError(f"convergence takes an operator first, not {type(operator).__name__}.")
     domain = operator.on(space).operator.domain
     f0, extra = Function(domain, source), None if step is None else as_count(step, "step", 1)
-    order = _smoothness(f0) if smoothness is None else as_real(smoothness, "smoothness")
+    if smoothness is not None:
+        order = as_real(smoothness, "smoothness")
+    else:
+        order = _smoothness(f0) if boxes else math.nan
     distance = None if reference is None else _distance_to(Function(domain, reference), space)
 
     differences, errors, before = [], [], None
@@ -163,13 +171,25 @@ def convergence(
             if extra is not None:
                 before = Galerkin(Fourier(domain, K + extra), tol).solve(operator, f0).function
             if before is not None:
-                differences.append(space.norm(f - before))
+                differences.append(space.norm(f - before, tol=1e-10 if boxes else 1e-3))
             errors += [distance(f)] if distance else []
             before = f
             bar.update(K * K)
     differences += [math.nan] * (len(sizes) - len(differences))
     taken = float(max(space.order)) if isinstance(space, Sobolev) else 0.0
     return Study(sizes, tuple(differences), tuple(errors) or None, order - taken)
+
+
+def _sizes(family: list[Basis]) -> tuple[int, ...]:
+    """Each basis's K or size; for a tensor product, that of the factor that grows the most."""
+    table = [
+        [f._reach + 1 if isinstance(f, Fourier) else f.size for f in b._factors] for b in family
+    ]
+    if len(set(map(len, table))) > 1:
+        raise InputError("The bases of a convergence study must be of one kind.")
+    return max(
+        zip(*table, strict=True), key=lambda sizes: (round(sizes[-1] / sizes[0], 1), sizes[-1])
+    )
 
 
 def _smoothness(source: Function) -> float:

@@ -1,6 +1,7 @@
 """The basis interface."""
 
 import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from opframe.bases import surveys
 from opframe.bases.gram import Gram, moments
-from opframe.bases.matrices import Matrix, dense
+from opframe.bases.matrices import Matrix, dense, is_sparse
 from opframe.bases.samplers import Sampler, Waves, chebyshev_waves, choose_sampler
 from opframe.bases.series import Expansion, Series, Spanned
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
@@ -62,7 +63,8 @@ class Basis(PlugIn, ABC):
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Values:
         """Like `evaluate`, for the derivative with these orders. The default interpolates."""
-        return surveys.differenced(self, points, orders)
+        values: Values = surveys.differenced(self, points, orders)
+        return values
 
     def refined(self) -> "Basis":
         """A larger basis of this kind. The default raises the constructor's argument `size`."""
@@ -73,7 +75,7 @@ class Basis(PlugIn, ABC):
             raise InputError(
                 f"{self!r} cannot be refined: give it an argument size, or a method refined()."
             )
-        bound.arguments["size"] = size + max(size // 2, 2)
+        bound.arguments["size"] = larger(int(size))
         return type(self)(*bound.args[1:], **bound.kwargs)
 
     @property
@@ -179,7 +181,7 @@ class Basis(PlugIn, ABC):
 
     @property
     def _is_local(self) -> bool:
-        return scipy.sparse.issparse(self._glimpse)
+        return is_sparse(self._glimpse)
 
     @property
     def _is_real(self) -> bool:
@@ -193,7 +195,7 @@ class Basis(PlugIn, ABC):
     @property
     def _reach(self) -> int:
         """Roughly the most functions along one axis."""
-        return math.ceil(self.size ** (1 / self.domain.dimension))
+        return math.ceil(math.pow(self.size, 1 / self.domain.dimension))
 
     @functools.cached_property
     def _key(self) -> Hashable:
@@ -213,6 +215,11 @@ class Basis(PlugIn, ABC):
 
     def __repr__(self) -> str:
         return self._written_call()
+
+
+def larger(size: int) -> int:
+    """About half as much again. With a common factor, two sizes could share errors, and agree."""
+    return next(n for n in itertools.count(size + max(size // 2, 2)) if math.gcd(n, size) == 1)
 
 
 def require_basis(basis: object, what: str = "This") -> Basis:

@@ -64,17 +64,17 @@ class Daubechies(OnEachAxis):
         if isinstance(self.domain.axes[0], Periodic):
             return banded(shifts % n, np.ones((shifts.size, 1)), n)
         # Σ_j q(j) φ(t − j) is a polynomial if q is. Each end keeps its part of those sums.
-        series = _pieces(p)
-        cell = np.einsum("npk,npl,n->kl", series, series, 1 / (2 * np.arange(len(series)) + 1))
-        width, ends = 2 * p - 1, []
-        gram = np.zeros((2 * width - 1,) * 2)
-        for j in range(width):
-            gram[j : j + width, j : j + width] += cell / _PIECES
+        series, width, ends = _pieces(p), 2 * p - 1, []
+        lengths = np.sqrt(_PIECES * (2 * np.arange(len(series)) + 1))
+        cell = (series / lengths[:, None, None]).reshape(-1, width)
         q = legendre.legvander(np.linspace(-1, 1, width), p - 1)
-        for part in (gram[:width, :width], gram[-width:, -width:]):
-            root = scipy.linalg.cholesky(q.T @ part @ q)
+        for padding in ((0, width - 1), (width - 1, 0)):
+            padded = np.pad(q, (padding, (0, 0)))
+            root = np.linalg.qr(
+                np.vstack([cell @ padded[j : j + width] for j in range(width)]), "r"
+            )
             ends.append(scipy.linalg.solve_triangular(root, q.T, trans="T").T)
-        blocks = [ends[0], scipy.sparse.eye_array(n - 2 * p), ends[1]]
+        blocks: list[Matrix] = [ends[0], scipy.sparse.eye_array(n - 2 * p), ends[1]]
         return scipy.sparse.csr_array(scipy.sparse.block_diag(blocks))
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, larger
 from opframe.bases.coefficients import expand
 from opframe.bases.gram import Gram
 from opframe.bases.index_sets import Box, Given, Image, IndexSet, Listed, read_matrix
@@ -82,7 +82,7 @@ class Fourier(Basis):
         return self._modes.shape
 
     @functools.cached_property
-    def size(self) -> int:
+    def size(self) -> int:  # type: ignore[override]
         """The number of modes."""
         return self._modes.size
 
@@ -100,7 +100,7 @@ class Fourier(Basis):
         return self.evaluate(points) * self._slopes(orders)
 
     def refined(self) -> "Fourier":
-        return Fourier(self.domain, [k + 1 + max((k + 1) // 2, 2) for k in self._modes.reach])
+        return Fourier(self.domain, [larger(k + 1) for k in self._modes.reach])
 
     @classmethod
     def _of(cls, domain: Domain, modes: Modes) -> "Fourier":

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from opframe.bases.matrices import Matrix, along_axes, times, weighted_product
+from opframe.bases.matrices import Matrix, along_axes, is_sparse, times, weighted_product
 from opframe.bases.series import Expansion, Spanned
 from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm
 from opframe.core.errors import InputError
@@ -66,7 +66,7 @@ class Gram:
         """The same with the inverse: from coordinates to coefficients, or from inner products."""
 
         def divide(root: Matrix, columns: Numbers) -> Numbers:
-            if scipy.sparse.issparse(root):
+            if is_sparse(root):
                 return np.asarray(scipy.sparse.linalg.spsolve_triangular(root, columns, adjoint))
             return np.asarray(scipy.linalg.solve_triangular(root, columns, lower=adjoint))
 
@@ -133,7 +133,7 @@ def _integrate(basis: "Basis") -> tuple[Matrix, float]:
 
 def _cholesky(matrix: Matrix, basis: "Basis") -> Matrix:
     lengths = np.sqrt(abs(matrix.diagonal()))
-    if scipy.sparse.issparse(matrix):
+    if is_sparse(matrix):
         # Without pivoting, LU is L D Lᴴ. The shift keeps a zero pivot from stopping it.
         shifted: Matrix = (matrix + scipy.sparse.diags_array(EPS * lengths**2)).tocsc()
         upper: Matrix = scipy.sparse.linalg.splu(

@@ -14,6 +14,10 @@ from opframe.quadrature.cuts import ragged
 Matrix: TypeAlias = Any
 
 
+def is_sparse(matrix: Matrix) -> bool:
+    return scipy.sparse.issparse(matrix)
+
+
 def banded(first: Integers, values: Numbers, size: int) -> Matrix:
     """The matrix whose row j holds values[j] from column first[j] on."""
     rows, width = values.shape
@@ -23,11 +27,11 @@ def banded(first: Integers, values: Numbers, size: int) -> Matrix:
 
 
 def dense(matrix: Matrix) -> Numbers:
-    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix.toarray() if is_sparse(matrix) else matrix)
 
 
 def scale_rows(matrix: Matrix, factors: Numbers) -> Matrix:
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return matrix * factors[:, None]
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return scipy.sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -45,7 +49,7 @@ def row_products(matrices: Sequence[Matrix]) -> Matrix:
 
 def _row_product(a: Matrix, b: Matrix) -> Matrix:
     shape = a.shape[0], a.shape[1] * b.shape[1]
-    if not scipy.sparse.issparse(a) and not scipy.sparse.issparse(b):
+    if not is_sparse(a) and not is_sparse(b):
         return (a[:, :, None] * b[:, None, :]).reshape(shape)
     a, b = scipy.sparse.csr_array(a), scipy.sparse.csr_array(b)
     across = np.diff(b.indptr).astype(np.int64)

@@ -6,9 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
-import scipy.sparse
 
-from opframe.bases.matrices import Matrix, along_axes, dense, row_products, scale_rows, times
+from opframe.bases.matrices import (
+    Matrix,
+    along_axes,
+    dense,
+    is_sparse,
+    row_products,
+    scale_rows,
+    times,
+)
 from opframe.bases.modes import Modes
 from opframe.bases.transforms import Transform
 from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks
@@ -171,7 +178,7 @@ class _ByWaves(_Separated):
 
 def chebyshev_waves(basis: "Basis", order: int) -> Waves | None:
     """T_n(cos θ) = cos nθ, so any smooth function on an interval is a Fourier series in θ."""
-    if scipy.sparse.issparse(basis._glimpse) or basis.size > 4096:
+    if is_sparse(basis._glimpse) or basis.size > 4096:
         return None
     line, least = basis.domain.axes[0], 3 * basis.size // 2 + 16
     series = chebyshev_series(

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from numpy.polynomial import chebyshev
 
-from opframe.bases.matrices import Matrix, scale_rows
+from opframe.bases.matrices import Matrix, is_sparse, scale_rows
 from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.callables import call
 from opframe.core.domains import Periodic
@@ -32,7 +32,7 @@ def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> M
     else:
         name += ".evaluate"
         answer = call(lambda *p: basis.evaluate(p), points, name)
-    sparse = scipy.sparse.issparse(answer)
+    sparse = is_sparse(answer)
     matrix: Matrix = answer if sparse else call(lambda *_: np.asarray(answer), points, name)
     if matrix.shape != shape or matrix.dtype.kind not in "biufc":
         raise InputError(
@@ -42,7 +42,7 @@ def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> M
     matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float, copy=False)
     if sparse or any(edges.size for edges in basis._breakpoints):
         matrix = scipy.sparse.csr_array(matrix)
-    if not np.isfinite(matrix.data if scipy.sparse.issparse(matrix) else matrix).all():
+    if not np.isfinite(matrix.data if is_sparse(matrix) else matrix).all():
         at = int(np.argmin(np.isfinite(matrix.sum(axis=1))))
         where = ", ".join(f"{p[at]:.6g}" for p in points)
         raise InputError(f"{name} returned NaN or infinity at ({where}).")

@@ -26,5 +26,8 @@ class Ulam(OnEachAxis):
         cell = np.searchsorted(self.breakpoints(0), points[0], "right")
         return banded(cell, np.full((cell.size, 1), np.sqrt(self.size)), self.size)
 
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> Matrix:
+        return self.evaluate(points) * (not any(orders))
+
     def breakpoints(self, axis: int) -> ArrayLike:
         return np.linspace(*self.domain.axes[0]._ends, self.size + 1)[1:-1]

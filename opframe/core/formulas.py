@@ -142,6 +142,7 @@ def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., 
     return function
 
 
+@functools.lru_cache(maxsize=1024)  # every evaluation has its error message ready
 def text(formula: sp.Basic) -> str:
     """A formula as text, its floats without trailing zeros."""
     return str(sp.sstr(formula, full_prec=False))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
+from numpy.polynomial.chebyshev import chebvander
 
 from opframe.core.arrays import EPS, Numbers, Reals, largest
 
@@ -21,6 +22,17 @@ def chebyshev_series(
             return np.asarray(coefficients[:count])
         n *= 2
     return None
+
+
+def interpolated(
+    values: Callable[[Reals], Numbers], ends: tuple[float, float], least: int
+) -> Callable[[Reals], Numbers]:
+    """A quick stand-in for a costly function, or the function itself if it is not smooth."""
+    series = chebyshev_series(values, ends, least, 4 * least)
+    if series is None:
+        return values
+    centre, radius = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+    return lambda t: chebvander((t - centre) / radius, len(series) - 1) @ series
 
 
 def is_smoothly_periodic(

@@ -51,5 +51,7 @@ def _frozen(value: object) -> Hashable:
 
 
 def _brief(value: object) -> str:
+    if isinstance(value, list | tuple) and len(value) <= 8:
+        return f"[{', '.join(map(_brief, value))}]"
     shown = str(getattr(value, "__name__", None) or repr(value))
     return shown if len(shown) <= 60 and "\n" not in shown else "…"

@@ -1,31 +1,37 @@
 """Sections of words with infinite sums, which send each point to a fan of weighted points."""
 
-import math
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse
 
 from opframe.bases.basis import Basis
-from opframe.bases.gram import accuracy_floor, total
-from opframe.bases.matrices import Matrix, weighted_product
-from opframe.core.arrays import Numbers, Points, chunks
+from opframe.bases.gram import accuracy_floor, small_blocks, total
+from opframe.bases.matrices import Matrix, is_sparse, scale_rows, weighted_product
+from opframe.core.arrays import Points, chunks
 from opframe.core.errors import InputError
+from opframe.core.interpolation import interpolated
 from opframe.functions.nodes import multiply
 from opframe.galerkin.integrand import checked_section
 from opframe.galerkin.sections import Combination, Section, Stored
 from opframe.maps.cloud import Cloud
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Derivative, Multiplication
-from opframe.operators.infinite import Fan, Summed
+from opframe.operators.indexed import Sum
+from opframe.operators.infinite import Summed
 from opframe.operators.words import Word
 from opframe.quadrature.grids import Nodes
 from opframe.quadrature.meshing import first_mesh
 
+#: The matrix [j, k] of what has become of e_k so far, at the points z_j.
+Values = Callable[[Points], Matrix]
+
 
 def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     """The matrix of a product of weights, compositions and infinite sums."""
-    image, stages = columns._typical(), list[Operator | Summed]()
+    image, sums = columns._typical(), list[Summed]()
+    values: Values = columns._matrix
     for factor in reversed(word):
         if isinstance(factor, Derivative):
             raise InputError(
@@ -33,23 +39,22 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
                 "Put a Projection onto a finer basis between the two."
             )
         image = factor._act(image)
-        stages.insert(0, factor if isinstance(factor, Composition | Multiplication) else image)  # type: ignore[arg-type]
-    sums = [stage for stage in stages if isinstance(stage, Summed)]
+        if isinstance(factor, Sum):
+            assert isinstance(image, Summed)
+            if sums and image.is_smooth:  # else the numbers of terms would multiply
+                values = _quick(values, columns)
+            sums.append(image)
+            values = functools.partial(_summed, image, values, columns._glimpse.size // 5)
+        else:
+            values = functools.partial(_transferred, factor, values)
     floor = accuracy_floor(rows, columns)
     mesh = first_mesh(multiply(image, rows._typical(1)), max(tol, floor))
     if mesh is None:
         return Combination((rows.size, columns.size))
-    width = math.prod(stage.width for stage in sums) * max(columns._glimpse.size // 5, 8)
 
     def products(grid: Nodes) -> Iterator[Matrix]:
-        for cloud, omega in grid.blocks():
-            for part in chunks(cloud.size, 2**21 // width):
-                points = tuple(p[part] for p in cloud.points)
-                weights, images = _spread(stages, points)
-                at = np.arange(weights.size)
-                gather = scipy.sparse.csr_array((weights.ravel(), (at % points[0].size, at)))
-                right = gather @ columns._matrix(images)
-                yield weighted_product(rows._matrix(points), omega[part], right)
+        for points, omega in small_blocks(columns, grid):
+            yield weighted_product(rows._matrix(points), omega, values(points))
 
     def build(grid: Nodes) -> Section:
         section = Stored(total(products(grid)))
@@ -61,14 +66,24 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     return section
 
 
-def _spread(stages: Sequence[Operator | Summed], points: Points) -> Fan:
-    weights: Numbers = np.ones(points[0].size)
-    for stage in stages:
-        if isinstance(stage, Summed):
-            more, points = stage.fan(points)
-            weights = (more * weights).ravel()
-        elif isinstance(stage, Multiplication):
-            weights = weights * stage.weight._node.evaluate(Cloud(points))
-        elif isinstance(stage, Composition):
-            points = stage.map._apply(points)
-    return Fan(weights, points)
+def _transferred(factor: Operator, values: Values, points: Points) -> Matrix:
+    if isinstance(factor, Composition):
+        return values(factor.map._apply(points))
+    assert isinstance(factor, Multiplication)
+    return scale_rows(values(points), factor.weight._node.evaluate(Cloud(points)))
+
+
+def _summed(sum_: Summed, values: Values, width: int, points: Points) -> Matrix:
+    parts = []
+    for part in chunks(points[0].size, 2**20 // (sum_.width * max(width, 4))):
+        weights, images = sum_.fan(tuple(p[part] for p in points))
+        at = np.arange(weights.size)
+        gather = scipy.sparse.csr_array((weights.ravel(), (at % weights.shape[1], at)))
+        parts.append(gather @ values(images))
+    sparse = is_sparse(parts[0])
+    return scipy.sparse.vstack(parts, format="csr") if sparse else np.concatenate(parts)
+
+
+def _quick(values: Values, basis: Basis) -> Values:
+    series = interpolated(lambda t: values((t,)), basis.domain.axes[0]._ends, 2 * basis.size + 48)
+    return lambda points: series(*points)

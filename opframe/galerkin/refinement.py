@@ -43,7 +43,7 @@ class Refinement:
     ) -> None:
         if isinstance(family, Basis) or not (family is None or callable(family)):
             raise InputTypeError(
-                f"basis must make bases of any size, as the class Legendre does, not be {family!r}. "
+                f"basis must make bases of any size, as the class Legendre does: {family!r}. "
                 "For one size, use Galerkin(basis)."
             )
         self._domain, self._family, self.tol = domain, family or usual_basis, as_tolerance(tol)
@@ -53,31 +53,31 @@ class Refinement:
         self.errors: list[float] = []
 
     def schemes(self, what: str) -> Iterator[Galerkin]:
-        size, last = 8, None
+        size, last, errors = 8, None, self.errors
         while (basis := require_basis(self._family(self._domain, size))).size <= self._most:
             if last is not None and basis.size <= last.size:
-                raise InputError(
-                    f"The bases must grow with their size, but {basis!r} follows {last!r}."
-                )
+                raise InputError(f"The bases must grow, but {basis!r} follows {last!r}.")
             if last is not None and self._is_hopeless(last.size, basis.size):
                 break
             yield Galerkin(last := basis, self.tol)
-            size += size // 2
-        reached = (
-            f"about {self.errors[-1]:.1e}" if np.isfinite(self.errors[-1:]).any() else "unknown"
-        )
+            # Rounding grows with the size, so a fast descent ends in small steps.
+            landing = len(errors) > 1 and errors[-1] < min(errors[0] / 1000, 1e4 * self.tol)
+            size += max(size // 8, 2) if landing else size // 2
+        best = min(errors, default=math.inf)
         raise ConvergenceError(
-            f"{what} cannot be found to {self.tol:g}: in {last or basis!r} the error is still "
-            f"{reached}. Raise tol or max_size, choose another basis, or fix a size with Galerkin."
+            f"{what} cannot be found to {self.tol:g}: up to {last or basis!r}, "
+            + (f"the least error was {best:.1e}. " if best < math.inf else "nothing settled. ")
+            + "Raise tol or max_size, choose another basis, or fix a size with Galerkin."
         )
 
     def _is_hopeless(self, last: int, size: int) -> bool:
         """Whether even three times the present rate would fall short within the size allowed."""
-        if len(self.errors) < 4 or 30 * last < self._most or not np.isfinite(self.errors[-3]):
+        if len(self.errors) < 4 or 10 * last < self._most or not np.isfinite(self.errors[-3]):
             return False
         steps = math.log(self._most / last) / math.log(size / last)
         return (
-            self.errors[-1] * min(self.errors[-1] / self.errors[-3], 1) ** (1.5 * steps) > self.tol
+            self.errors[-1] * math.pow(min(self.errors[-1] / self.errors[-3], 1), 1.5 * steps)
+            > self.tol
         )
 
 
@@ -95,9 +95,10 @@ def solve(
     basis: Family | None = None,
     max_size: int | None = None,
 ) -> Solution:
-    """The solution of A f = f0 to `tol`, relative to its L² norm, in a basis as large as that takes.
+    """The solution of A f = f0 to `tol`, relative in L², in a basis as large as that takes.
 
-    The error is estimated from successive sizes. `ConvergenceError` says that `tol` is out of reach.
+    The error is estimated from successive sizes. If `tol` is out of reach, `ConvergenceError`
+    says so.
 
     Parameters
     ----------
@@ -119,7 +120,7 @@ def solve(
     domain = _require_operator(operator, "solve").domain
     refinement, f0 = Refinement(domain, basis, tol, max_size), Function(domain, source)
     before, step = None, math.inf
-    for scheme in refinement.schemes(f"The solution with {operator!r}"):
+    for scheme in refinement.schemes("The solution"):
         with admitted_errors() as admitted:
             solution = scheme.solve(operator, f0)
         f = solution.function
@@ -186,7 +187,7 @@ def spectrum(
     """
     domain, count = _require_operator(operator, "spectrum").domain, as_count(count, "count", 1)
     refinement, before, strays = Refinement(domain, basis, tol, max_size), None, []
-    for scheme in refinement.schemes(f"The first {count} eigenvalues of {operator!r}"):
+    for scheme in refinement.schemes(f"The first {count} eigenvalues"):
         if scheme.basis.size < count:
             continue
         # A few more are found where that is cheap, to stand in for spurious ones.
@@ -214,7 +215,7 @@ def _resolves(basis: Basis, operator: Operator, tol: float) -> bool:
     """Whether the basis sees the operator's weights. Two sizes that both miss them would agree."""
     try:
         with admitted_errors():
-            image = operator(1)
+            image = operator(1 + operator(1))
             projected = basis.project(image, tol=1e-6)
             return relative_distance(image, projected) <= max(math.sqrt(tol), 1e-3)
     except InputError:  # no pointwise formula

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from opframe.bases.basis import Basis
 from opframe.bases.gram import Gram
-from opframe.bases.matrices import Matrix, dense, times
+from opframe.bases.matrices import Matrix, dense, is_sparse, times
 from opframe.core.arrays import Complexes, largest
 from opframe.core.resources import progress
 
@@ -77,7 +77,7 @@ class Stored(Section):
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, self.shape = matrix, matrix.shape
-        if scipy.sparse.issparse(matrix):
+        if is_sparse(matrix):
             self.size, self.entries = largest(matrix.data), matrix.nnz
 
     def apply(self, v: Complexes) -> Complexes:
@@ -163,7 +163,7 @@ class GramSection(Section):
 
     def __init__(self, gram: Gram, inverse: bool = False) -> None:
         self._gram, self._inverse, self.error = gram, inverse, gram.error
-        self.shape = (math.prod(gram.sizes),) * 2  # type: ignore[assignment]
+        self.shape = (math.prod(gram.sizes),) * 2
         if gram.is_identity or not inverse:
             pairs = zip(gram.sizes, gram.matrices, strict=True)
             self.entries = math.prod(n if matrix is None else matrix.size for n, matrix in pairs)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from opframe.bases.fourier import Fourier
-from opframe.bases.matrices import times, weighted_product
+from opframe.bases.matrices import is_sparse, times, weighted_product
 from opframe.core.arrays import Complexes
 from opframe.core.resources import require_memory
 from opframe.functions import nodes
@@ -56,7 +56,7 @@ class TwistSection(Section):
         self._weights: Complexes = phases * (omega * w)[:, None]
         self._left, self._right = (b._factors[1 - axis]._matrix((y,)) for b in (rows, columns))
         self.shape, self.size = (rows.size, columns.size), math.sqrt(omega @ np.abs(w) ** 2)
-        if scipy.sparse.issparse(self._left) and scipy.sparse.issparse(self._right):
+        if is_sparse(self._left) and is_sparse(self._right):
             self.entries = modes.size * (abs(self._left).T @ abs(self._right)).nnz
 
     def apply(self, v: Complexes) -> Complexes:

@@ -3,8 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import sympy as sp
@@ -55,7 +54,7 @@ class ExpandingMap(Map):
         line = _require_line(domain).axes[0]
         ends = [line._ends[0], *read_breakpoints(line, breakpoints, "the map"), line._ends[1]]
         pieces = list(itertools.pairwise(ends))
-        rules = list(branches) if isinstance(branches, list | tuple) else [branches] * len(pieces)
+        rules = _listed(branches, len(pieces))
         if len(rules) != len(pieces):
             raise InputError(
                 f"{len(rules)} branches need {len(rules) - 1} breakpoints inside the domain, "
@@ -77,8 +76,7 @@ class ExpandingMap(Map):
         ``sympy.oo``. The images may leave gaps, as for a repeller; the map is not defined there.
         """
         if index is None:
-            rules = branches if isinstance(branches, list | tuple) else [branches]
-            return _FromInverse(domain, list(rules))
+            return _FromInverse(domain, _listed(branches, 1))
         if not (
             isinstance(index, tuple | list) and len(index) == 3 and isinstance(index[0], sp.Symbol)
         ):
@@ -122,6 +120,12 @@ def markov_points(map: Map) -> list[float]:
     return [] if todo else known[2:]
 
 
+def _listed(branches: Rule | Sequence[Rule], copies: int) -> list[Rule]:
+    return (
+        list(branches) if isinstance(branches, list | tuple) else [cast("Rule", branches)] * copies
+    )
+
+
 def _require_line(domain: Domain) -> Domain:
     if require_domain(domain, "ExpandingMap").dimension != 1:
         raise InputError(f"An ExpandingMap needs a domain with one axis, not {domain!r}.")
@@ -162,9 +166,8 @@ class _Inverse(_OfPiece):
 
     def __repr__(self) -> str:
         turn = f", turn {self._turn}" * bool(self._turn)
-        return "inverse({!r} on [{:.6g}, {:.6g}]{})".format(
-            self._piece.map, *self._piece.ends, turn
-        )
+        a, b = self._piece.ends
+        return f"inverse({self._piece.map!r} on [{a:.6g}, {b:.6g}]{turn})"
 
 
 class _Smooth(_OfPiece):
@@ -223,33 +226,24 @@ def _defined(map: Map, t: Reals, images: Reals) -> Reals:
     return images
 
 
-@dataclass(frozen=True)
-class Family:
-    """The inverse branches ψ_n for n ≥ first."""
-
-    formula: sp.Expr
-    index: sp.Symbol
-    first: int
-
-
 class InfiniteMap(ExpandingMap):
     """A map with infinitely many branches, whose images follow each other in one direction."""
 
     def __init__(self, domain: Domain, formula: sp.Expr, index: sp.Symbol, first: int) -> None:
         if not formula.has(index):
             raise InputError(f"The branches {formula} do not depend on their index {index}.")
-        self.family = Family(formula, index, first)
+        self._formula, self._index, self._first = formula, index, first
         _FromInverse(domain, [formula.subs(index, first + n) for n in range(4)])  # for its checks
         Map.__init__(self, domain)
 
     def _branch(self, n: Reals, t: Reals | float, order: int = 0) -> Reals:
-        symbols = self.family.index, *self.domain.symbols
-        function = compiled(self.family.formula.diff(symbols[1], order), symbols)
+        symbols = self._index, *self.domain.symbols
+        function = compiled(self._formula.diff(symbols[1], order), symbols)
         with np.errstate(all="ignore"):
-            return np.asarray(function(n, t) + 0 * n * t)
+            return np.full(np.broadcast(n, t).shape, function(n, t), float)
 
     def _by_piece(self, t: Reals, order: int) -> Reals:
-        ends, first = self.domain.axes[0]._ends, np.full(t.size, float(self.family.first))
+        ends, first = self.domain.axes[0]._ends, np.full(t.size, float(self._first))
         onwards = np.sign(
             self._branch(first + 1, sum(ends) / 2) - self._branch(first, sum(ends) / 2)
         )
@@ -268,9 +262,8 @@ class InfiniteMap(ExpandingMap):
         return _defined(self, t, np.where(found, 1 / self._branch(n, a, 1) if order else a, np.nan))
 
     def breakpoints(self, axis: int) -> ArrayLike:
-        n = self.family.first + np.arange(256.0)
+        n = self._first + np.arange(256.0)
         return np.ravel([self._branch(n, end) for end in self.domain.axes[0]._ends])
 
     def __repr__(self) -> str:
-        formula, index, first = vars(self.family).values()
-        return f"ExpandingMap.from_inverse({formula}, {index} >= {first})"
+        return f"ExpandingMap.from_inverse({self._formula}, {self._index} >= {self._first})"

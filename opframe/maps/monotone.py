@@ -89,7 +89,7 @@ class Monotone:
         # A series gives some thirteen digits, and smoothly; differences give about ten.
         series = chebyshev_series(self.value, self.ends, 32, 1024)
         if series is not None:
-            return Chebyshev(series, self.ends).deriv()  # type: ignore[return-value]
+            return Chebyshev(series, self.ends).deriv()
         return lambda t: differentiate(lambda p: self.value(p[0]), (t,), 0, self.ends, name)
 
     def __getstate__(self) -> dict[str, object]:

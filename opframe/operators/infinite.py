@@ -8,7 +8,7 @@ converges exponentially if the terms are smooth in the index, however slowly the
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,6 +20,7 @@ from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks, larges
 from opframe.core.callables import evaluate
 from opframe.core.errors import ConvergenceError, InputError, warn_inaccurate
 from opframe.core.formulas import compiled
+from opframe.core.interpolation import interpolated
 from opframe.functions import nodes
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
@@ -110,9 +111,26 @@ class Summed(Node):
         return Fan(weights * np.resize(shares, len(weights))[:, None], images)
 
     def evaluate(self, cloud: Cloud) -> Numbers:
-        parts = chunks(cloud.size, 2**19 // self.width)
-        sums = [self._terms(tuple(p[part] for p in cloud.points)).sum(axis=0) for part in parts]
+        if cloud.size > 256 and self.is_smooth:
+            return self._quick(*cloud.points)
+        return self._sum(*cloud.points)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether this is a function of one variable without known edges."""
+        return self.domain.dimension == 1 and not any(edges.values.size for edges in self._edges)
+
+    @functools.cached_property
+    def _quick(self) -> Callable[[Reals], Numbers]:
+        return interpolated(self._sum, self.domain.axes[0]._ends, 2 * self.reach + 48)
+
+    def _sum(self, *points: Reals) -> Numbers:
+        parts = chunks(points[0].size, 2**19 // self.width)
+        sums = [self._terms(tuple(p[part] for p in points)).sum(axis=0) for part in parts]
         return np.concatenate([np.empty(0), *sums])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_quick"}
 
     def _terms(self, points: Points, digits: int | None = None) -> Numbers:
         weights, images = self.fan(points, digits)
@@ -166,17 +184,21 @@ class Summed(Node):
         """On a line, the points that some term sends to an edge of the function."""
         if self.domain.dimension > 1 or not self._direct:
             return np.empty(0)
-        found = []
-        for formulas in _formulas(self.total):
-            image = compiled(formulas[1], (self.total.index, *self.domain.symbols))
+        first, ends = float(self.total.lower), self.domain.axes[0]._ends
+        maps = [
+            compiled(term[1], (self.total.index, *self.domain.symbols))
+            for term in _formulas(self.total)
+        ]
 
-            def label(n: Integers, t: Reals, image: object = image) -> Integers:
-                images = evaluate(image, (n + float(self.total.lower), t), repr(self))  # type: ignore[arg-type]
-                return cell_labels(Cloud(self.domain._fold([images])), self._edges)
+        def label(n: Integers, t: Reals) -> Integers:
+            images = (
+                self.domain._fold([evaluate(map, (n.astype(float) + first, t), repr(self))])
+                for map in maps
+            )
+            return sum((cell_labels(Cloud(points), self._edges) for points in images), 0 * n)
 
-            lower, upper = (np.full(self._direct, end) for end in self.domain.axes[0]._ends)
-            found.append(cuts.split(label, lower, upper, np.full(self._direct, 8), 1e-16).lower)
-        return np.unique(np.concatenate(found))
+        lower, upper = (np.full(self._direct, end) for end in ends)
+        return np.unique(cuts.split(label, lower, upper, np.full(self._direct, 8), 1e-16).lower)
 
     @property
     def reach(self) -> int:

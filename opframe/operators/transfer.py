@@ -63,13 +63,13 @@ def over_branches(map: Map, gain: sp.Expr) -> Operator:
     """f ↦ Σ_ψ gain(|det Dψ|) f ∘ ψ, over the inverse branches of a single map."""
     domain = map.domain
     if isinstance(map, InfiniteMap):
-        formula, n, first = vars(map.family).values()
+        formula, n, first = map._formula, map._index, map._first
         return Sum(_term(Map(domain, formula), Support.whole(domain), gain), (n, first, sp.oo))
     if not isinstance(map, ExpandingMap):
         if (inverse := known_inverse(map)) is not None:
             return _term(inverse, Support.whole(domain), gain)
         if domain.dimension > 1 or map._given_inverse is not None:
-            raise InputError(f"A transfer operator needs the inverse. {map._inverse_or_reason}")
+            raise InputError(f"A transfer operator needs an inverse. {map._inverse_or_reason}")
         map = ExpandingMap(domain, map.formulas[0] if map.formulas else map, map.breakpoints(0))
     return add(*(_term(b.inverse, _support(b), gain) for b in map._branches))
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.bases.coefficients import Expansion, Spectral, expand
+from opframe.bases.coefficients import Spectral, expand
 from opframe.bases.modes import Modes
+from opframe.bases.series import Expansion
 from opframe.bases.trigonometric import Trigonometric
 from opframe.core.arrays import Numbers, Reals, norm
 from opframe.functions.nodes import Node

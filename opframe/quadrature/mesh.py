@@ -42,7 +42,7 @@ class Ruling(NamedTuple):
     kinds: Integers
     counts: Integers
 
-    def count(self, segment: Integers, lower: Reals, upper: Reals) -> Integers:
+    def nodes(self, segment: Integers, lower: Reals, upper: Reals) -> Integers:
         """The nodes for parts of segments. A short part needs fewer, but grows with the whole."""
         share, n = (upper - lower) / (self.upper - self.lower)[segment], self.counts[segment]
         least = np.minimum(n, 2 * np.sqrt(n))
@@ -50,7 +50,7 @@ class Ruling(NamedTuple):
 
     def place(self, segment: Integers, lower: Reals, upper: Reals) -> tuple[Integers, Reals, Reals]:
         """Nodes on parts of segments: the part that each belongs to, its position and weight."""
-        keys = self.count(segment, lower, upper) * len(KINDS) + self.kinds[segment]
+        keys = self.nodes(segment, lower, upper) * len(KINDS) + self.kinds[segment]
         keys, which = np.unique(keys, return_inverse=True)
         nodes, weights = zip(
             *(_unit_rule(*divmod(int(k), len(KINDS))[::-1]) for k in keys), strict=True
@@ -90,7 +90,7 @@ class Mesh(Nodes):
     @functools.cached_property
     def _sizes(self) -> Integers:
         sides = zip(self.rulings, self.segments, self.lower, self.upper, strict=True)
-        return np.asarray(math.prod(ruling.count(*side) for ruling, *side in sides))
+        return np.asarray(math.prod(ruling.nodes(*side) for ruling, *side in sides))
 
     @property
     def size(self) -> int:

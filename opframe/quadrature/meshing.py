@@ -38,7 +38,7 @@ def first_mesh(integrand: Node, tol: float) -> Mesh | None:
         curved += [
             Edges(home, i, np.array(ts)) for i, ts in enumerate(straight) if ts and not inner[i]
         ]
-    crossed = [found for edges in curved if (found := _crossed(chart, edges)) is not None]
+    crossed = [cut for edges in curved if (cut := _crossed(chart, edges)) is not None]
     cuts = Cuts(chart, crossed) if crossed else None
     noise = integrand.rounding(chart.place(spread(chart.segments, 64))[0])[1]
     tol = max(tol, 1e-14)
@@ -103,7 +103,7 @@ def _crossed(chart: Chart, edges: Edges) -> Edges | None:
         if largest(np.diff(np.reshape(images, (-1, steps.size)))) < line._length / 2:
             return None
     # With fewer than three cells, a turn round the circle could pass between two samples.
-    thirds = np.linspace(*line._ends, 4)[1:-1] if inner.size < 2 else []
+    thirds = np.linspace(*line._ends, 4)[1:-1] if inner.size < 2 else inner
     return edges._replace(values=np.union1d(inner, thirds))
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from opframe.bases.coefficients import Expansion, Spectral, bandwidth, expand
+from opframe.bases.coefficients import Spectral, bandwidth, expand
 from opframe.bases.modes import Modes
+from opframe.bases.series import Expansion
 from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.domains import Domain, require_domain
@@ -83,7 +84,8 @@ class Sobolev(Space):
 
     def _terms(self, a: Expansion, b: Expansion, modes: Modes) -> Complexes:
         """The terms of the inner product's sum."""
-        return self._weights(modes) * (a.coefficients * b.coefficients.conj()).reshape(modes.shape)
+        products = (a.coefficients * b.coefficients.conj()).reshape(modes.shape)
+        return np.asarray(self._weights(modes) * products)
 
     def _by_derivatives(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
         parts = [product_integral(f, g, tol)]

@@ -1,0 +1,12 @@
+"""Checks for your own bases, maps and operators, to call from your test suite.
+
+Each compares what a plug-in says with something found another way, on fixed samples. A failure
+raises `CheckError`, an `AssertionError` that says what is wrong. Passing is evidence, not proof.
+"""
+
+from opframe.testing.bases import check_basis
+from opframe.testing.common import CheckError
+from opframe.testing.maps import check_map
+from opframe.testing.operators import check_operator
+
+__all__ = ["CheckError", "check_basis", "check_map", "check_operator"]

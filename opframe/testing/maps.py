@@ -1,0 +1,103 @@
+"""The checks of a map."""
+
+import numpy as np
+
+from opframe.core.arrays import Numbers, Points
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import as_tolerance
+from opframe.functions.function import Function, FunctionLike
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import Map, chain, known_inverse
+from opframe.operators.elementary import Composition
+from opframe.operators.transfer import transfer
+from opframe.quadrature.adaptive import wavy
+from opframe.quadrature.charts import Chart, suits
+from opframe.spaces.l2 import L2
+from opframe.testing.common import (
+    CheckError,
+    checking,
+    require_close,
+    require_pointwise,
+    require_slope,
+)
+
+
+def check_map(map: Map, *, density: FunctionLike | None = None, tol: float = 1e-8) -> None:
+    """Check that a map stays in its domain, and its inverse, Jacobian and graph.
+
+    Parameters
+    ----------
+    density
+        A density that the map should preserve, such as 1; by default none is checked.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> from opframe.testing import check_map
+    >>> table = of.billiards.Limacon(delta=0.05)
+    >>> check_map(table.collision_map, density=table.invariant_density)
+    """
+    if not isinstance(map, Map):
+        raise InputTypeError(f"check_map takes a Map, not {type(map).__name__}.")
+    map._require_numeric()
+    domain, tol, points = map.domain, as_tolerance(tol), map.domain._sample(64)
+    lengths = np.array([line._length for line in domain.axes])
+
+    def gaps(a: Points, b: Points) -> Numbers:
+        return np.transpose(
+            [line._gap(*pair) for line, *pair in zip(domain.axes, a, b, strict=True)]
+        )
+
+    with checking(map, "its values"):
+        map._apply(domain._sample(4096))
+        require_pointwise(
+            lambda p: np.exp(2j * np.pi * np.transpose(map._apply(p)) / lengths), domain, tol
+        )
+    with checking(map, "its inverse"):
+        offered = vars(map).get("_given_inverse") is not None
+        if (inverse := map.inverse if offered else known_inverse(map)) is not None:
+            for a, b in ((map, inverse), (inverse, map)):
+                trip = gaps(b._apply(a._apply(points)), points) / lengths
+                require_close(trip, 0 * trip, tol, f"{b!r} does not undo {a!r}", scale=1)
+    with checking(map, "its Jacobian"):
+        jacobian = np.asarray(map.jacobian(*points))
+        if jacobian.shape != (shape := (len(points), len(points), 64)):
+            raise CheckError(f"It has the shape {jacobian.shape}, not {shape}.")
+        for axis, symbol in enumerate(domain.symbols):
+            require_slope(
+                jacobian[:, axis].T,
+                lambda ahead, behind: gaps(map._apply(ahead), map._apply(behind)),
+                points,
+                axis,
+                1e-7 * lengths[axis],
+                lengths.max() / lengths[axis],
+                f"The derivative along {symbol} disagrees with differences",
+            )
+    with checking(map, "its graph"):
+        if suits(map, [[] for _ in points]):
+            _check_cover(map)
+    if density is not None:
+        with checking(map, "the invariant density"):
+            _check_density(map, Function(domain, density), tol)
+
+
+def _check_cover(map: Map) -> None:
+    """A rough integral over the graph's variables against the same over the domain's."""
+    domain = map.domain
+    u, test = domain._sample(2**14), wavy(domain, 0)
+    cloud, jacobian = Chart(chain(domain), map, ()).place(u)
+    found, expected = (test.evaluate(cloud) * jacobian).mean(), test.evaluate(Cloud(u)).mean()
+    require_close(found, expected, 0.02, "Its points do not cover the domain once", scale=1)
+
+
+def _check_density(map: Map, density: Function, tol: float) -> None:
+    domain, fault = map.domain, "The transfer operator changes it"
+    try:
+        L = transfer(map)
+    except InputError:  # without inverse branches, an integral has to do
+        test, space = Function._of(wavy(domain, 0)), L2(domain, density)
+        moved, kept = (np.array(space.inner(g, 1, tol=tol)) for g in (Composition(map)(test), test))
+        require_close(moved, kept, 10 * tol, "The map changes a mean value", abs(space.inner(1, 1)))
+    else:
+        points = domain._sample(256)
+        require_close(L(density)(*points), density(*points), tol, fault)
