@@ -14,9 +14,14 @@ from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Map
 from opframe.quadrature.charts import Chart
+from opframe.quadrature.rules import gauss
 
 #: The labels of the points at the positions t on the lines with these numbers.
 Label = Callable[[Integers, Reals], Integers]
+#: The rectangle that each strip belongs to, and the strip's ends.
+Strips = tuple[Integers, Reals, Reals]
+
+_PRIME = 1_000_033
 
 
 class Pieces(NamedTuple):
@@ -118,11 +123,10 @@ class Cuts:
         samples = 2 + np.ceil(density * (upper - lower)).astype(np.int64)
         return split(label, lower, upper, samples, max(precision, 1e-16))
 
-    def strips(self, lower: Reals, upper: Reals, tol: float) -> tuple[Integers, Reals, Reals]:
+    def strips(self, lower: Reals, upper: Reals, tol: float) -> Strips:
         """Split rectangles along the first axis, wherever the integral across them has a kink.
 
         That is where a curve leaves through the top or bottom, turns back, or meets another.
-        Gives the rectangle that each strip belongs to, and the strip's ends.
         """
         count, inset = lower.shape[1], 1e-9 * (upper[1] - lower[1])
         sides = np.append(lower[1] + inset, upper[1] - inset)
@@ -139,10 +143,37 @@ class Cuts:
             first, last = lower[1][box[strip]], upper[1][box[strip]]
             line, start, end, label = self.along((t, t), 1, first, last, precision / 8)
             seen = end - start > precision * (last - first)[line]
-            mixed = (label % 2_147_483_647) ** 2 % 1_000_033 + 1
-            return np.bincount(line, mixed * seen, t.size).astype(np.int64)
+            return np.bincount(line, _scrambled(label) * seen, t.size).astype(np.int64)
 
         density = 96 / self.chart.frame.domain.axes[0]._length
         samples = 1 + np.ceil(density * (b - a)).astype(np.int64)
         strip, a, b, _ = split(signature, a, b, samples, 16 * precision)
-        return box[strip], a, b
+        return self._halved(lower, upper, (box[strip], a, b), tol)
+
+    def _halved(self, lower: Reals, upper: Reals, strips: Strips, tol: float) -> Strips:
+        """Halve strips until `outer_order` nodes find their cells' areas, steep curves or not."""
+        rules, done = [gauss(outer_order(tol) + n) for n in (0, 1)], []
+        nodes = np.concatenate([rule[0] for rule in rules])
+        difference = np.append(rules[0][1], -rules[1][1])
+        (box, a, b), widths, most = strips, upper - lower, strips[0].size + 4096
+        for _ in range(24):
+            t, of = (a[:, None] + np.outer(b - a, nodes)).ravel(), np.repeat(box, nodes.size)
+            line, start, end, label = self.along((t, t), 1, lower[1][of], upper[1][of], tol / 8)
+            areas = np.bincount(line, _scrambled(label) / _PRIME * (end - start)) / widths[1][of]
+            bad = abs(areas.reshape(-1, nodes.size) @ difference) * (b - a) > tol * widths[0][box]
+            if not 0 < bad.sum() < most:
+                break
+            done.append((box[~bad], a[~bad], b[~bad]))
+            middle = (a + b)[bad] / 2
+            box, a, b = np.tile(box[bad], 2), np.append(a[bad], middle), np.append(middle, b[bad])
+        box, a, b = map(np.concatenate, zip(*done, (box, a, b), strict=True))
+        return box, a, b
+
+
+def outer_order(tol: float) -> int:
+    """The nodes across a strip that its curves need."""
+    return 2 + int(-math.log10(tol) / 4)
+
+
+def _scrambled(labels: Integers) -> Integers:
+    return (labels % 2_147_483_647 * 48_271 % 2_147_483_647) ** 2 % _PRIME + 1

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from opframe.core.arrays import Integers, Numbers, Reals, chunks, largest
+from opframe.core.arrays import Numbers, Reals, chunks, largest
 from opframe.core.domains import Periodic
 from opframe.core.resources import progress, require_memory
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain, steps
 from opframe.quadrature.charts import Chart, live_segments, suits
-from opframe.quadrature.cuts import Cuts, Edges, all_edges
+from opframe.quadrature.cuts import Cuts, Edges, Strips, all_edges, outer_order
 from opframe.quadrature.grids import lines, spread
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
 
@@ -56,11 +56,11 @@ def first_mesh(integrand: Node, tol: float) -> Mesh | None:
         segments, lower, upper = segments[:, box], lower[:, box], upper[:, box]
         lower[0], upper[0] = a, b
         # The lines saw the integrand, but not how the curves bend.
-        rulings[0] = rulings[0]._replace(counts=rulings[0].counts + int(-np.log10(tol) / 4))
+        rulings[0] = rulings[0]._replace(counts=rulings[0].counts + outer_order(tol))
     return Mesh(chart, cuts, tuple(rulings), segments, lower, upper, tuple(rough), noise, tol)
 
 
-def _strips(cuts: Cuts, lower: Reals, upper: Reals, tol: float) -> tuple[Integers, Reals, Reals]:
+def _strips(cuts: Cuts, lower: Reals, upper: Reals, tol: float) -> Strips:
     parts = []
     with progress("cutting cells", lower.shape[1]) as bar:
         for part in chunks(lower.shape[1], 2048):
