@@ -34,7 +34,7 @@ def test_solve_prints_draws_and_saves(tmp_path):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("--delta 0.2", "not convex"),
+        ("--delta 1.2", "radius is positive"),
         ("--damping 1", "singular"),
         ("--damping 1.5", "--damping"),
         ("--damping nan", "--damping"),

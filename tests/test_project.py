@@ -19,7 +19,7 @@ LAYERS += [
     "__main__",
 ]
 # The thin delegations to a later layer that docs/architecture.md lists.
-DELEGATIONS = {"powers.py": "galerkin"}
+DELEGATIONS = {"powers.py": "galerkin", "density.py": "plot"}
 DELEGATIONS |= dict.fromkeys(["algebra.py", "solution.py", "space.py"], "analysis")
 
 

@@ -18,7 +18,7 @@ from opframe.core.arrays import Reals
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
 from opframe.core.formulas import Scalar, as_count, as_real
-from opframe.core.resources import progress, require_matplotlib
+from opframe.core.resources import figure_axes, progress
 from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.cloud import Cloud
@@ -78,11 +78,7 @@ class Study:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the study on logarithmic axes, with the predicted slope."""
-        require_matplotlib()
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            _, ax = plt.subplots(layout="constrained")
+        ax = figure_axes(ax)
         sizes = np.array(self.sizes, float)
         for name, values in self._columns().items():
             ax.loglog(

@@ -19,7 +19,7 @@ from opframe.core.resources import require_memory
 from opframe.functions.nodes import Node, multiply, split_scale
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.grids import Nodes
-from opframe.quadrature.meshing import first_mesh
+from opframe.quadrature.meshing import first_mesh, own_mesh
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis
@@ -116,7 +116,7 @@ def _integrate(basis: "Basis") -> tuple[Matrix, float]:
     if not basis._is_local:
         require_memory(64 * basis.size**2, f"The Gram matrix of {basis!r}", "Use a smaller basis.")
     v, floor = basis._probe(), accuracy_floor(basis)
-    mesh = first_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
+    mesh = own_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
     assert mesh is not None
 
     def compute(mesh: Nodes) -> Trial[Matrix]:

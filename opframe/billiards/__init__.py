@@ -1,7 +1,27 @@
-"""Billiard tables: their collision maps, chords and invariant densities."""
+"""Billiard tables, their collision maps, and the energy that a source puts inside them."""
 
 from opframe.billiards.birkhoff import Birkhoff
+from opframe.billiards.energy.density import EnergyDensity, energy_density
+from opframe.billiards.outline import Outline, Polygon, Sinai, Stadium
+from opframe.billiards.polar import Circle, Ellipse, Limacon, PolarTable
 from opframe.billiards.table import Table
-from opframe.billiards.tables import Circle, Ellipse, Limacon, PolarTable
+from opframe.billiards.walls import Arc, Curve, Segment, Wall
 
-__all__ = ["Birkhoff", "Circle", "Ellipse", "Limacon", "PolarTable", "Table"]
+__all__ = [
+    "Arc",
+    "Birkhoff",
+    "Circle",
+    "Curve",
+    "Ellipse",
+    "EnergyDensity",
+    "Limacon",
+    "Outline",
+    "PolarTable",
+    "Polygon",
+    "Segment",
+    "Sinai",
+    "Stadium",
+    "Table",
+    "Wall",
+    "energy_density",
+]

@@ -1,17 +1,16 @@
 """A smooth table in Birkhoff's coordinates: arc length s, and p = sin y."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.billiards.collisions import PHASE_SPACE
+from opframe.billiards.outline import Outline, WallMap
+from opframe.billiards.polar import Circle, PolarTable
+from opframe.billiards.polar_map import PHASE_SPACE
 from opframe.billiards.table import CollisionMap, Table
-from opframe.billiards.tables import Circle, PolarTable
 from opframe.core.arrays import Complexes, Points, Reals
-from opframe.core.domains import Domain, Interval, Periodic
 from opframe.core.errors import InputTypeError
 from opframe.functions.function import Function
 from opframe.maps.map import Graph, Map
@@ -20,6 +19,8 @@ from opframe.maps.map import Graph, Map
 @dataclass(frozen=True)
 class Birkhoff(Table):
     """The same table with the phase space (s, p), on which the collision map preserves area.
+
+    The arc length s starts at the polar angle 0.
 
     Examples
     --------
@@ -38,11 +39,6 @@ class Birkhoff(Table):
         if not isinstance(self.table, PolarTable):
             raise InputTypeError(f"Birkhoff takes a table with polar coordinates: {self.table!r}.")
 
-    @functools.cached_property
-    def phase_space(self) -> Domain:
-        """The collisions (s, p). The arc length s starts at the polar angle 0."""
-        return Domain(s=Periodic(0, self.perimeter), p=Interval(-1, 1))
-
     @property
     def perimeter(self) -> float:
         return self.table.perimeter
@@ -50,27 +46,25 @@ class Birkhoff(Table):
     def from_polar(self, x: ArrayLike, y: ArrayLike) -> tuple[Reals, Reals]:
         """(s, p) for the collisions (x, y)."""
         points, shape = PHASE_SPACE._read([x, y])
-        s, p = self._from_polar(points)
+        s, p = self.table._to_birkhoff(points)
         return s.reshape(shape)[()], p.reshape(shape)[()]
 
     def to_polar(self, s: ArrayLike, p: ArrayLike) -> tuple[Reals, Reals]:
         """(x, y) for the collisions (s, p)."""
         points, shape = self.phase_space._read([s, p])
-        x, y = self._to_polar(points)
+        x, y = self.table._from_birkhoff(points)
         return x.reshape(shape)[()], y.reshape(shape)[()]
 
-    def _from_polar(self, points: Points) -> Points:
-        return self.table._curve.arc_length(points[0]), np.sin(points[1])
-
-    def _to_polar(self, points: Points) -> Points:
-        return self.table._curve.angle_at(points[0]), np.arcsin(points[1])
+    @property
+    def _outline(self) -> Outline:
+        return self.table._outline
 
     def _position(self, s: Reals) -> Complexes:
         return self.table._position(self.table._curve.angle_at(s))
 
     def _map(self, direction: int) -> Map:
         if not isinstance(self.table, Circle):
-            return _Conjugate(self, direction)
+            return (_Conjugate if self.table._curve.is_convex else WallMap)(self, direction)
         s, p = self.phase_space.symbols
         return Map(self.phase_space, (s + direction * (sp.pi - 2 * sp.asin(p)), p))
 
@@ -90,24 +84,25 @@ class _Conjugate(CollisionMap):
         return self._table.table._maps[self._direction]
 
     def evaluate(self, points: Points) -> Points:
-        return self._table._from_polar(self._polar._apply(self._table._to_polar(points)))
+        return self._table.table._to_birkhoff(
+            self._polar._apply(self._table.table._from_birkhoff(points))
+        )
 
     def graph(self, u: Points) -> Graph:
         """The chord quadrature. In it a polynomial in p is a smooth wave."""
-        table, scale = self._table, 2 * np.pi / self._table.perimeter
+        table, scale = self._table.table, 2 * np.pi / self._table.perimeter
         chords = self._polar.graph((scale * u[0], np.pi / 2 * u[1]))
         assert chords is not None
-        jacobian = chords.jacobian * self._stretch(chords.points).prod(axis=0) * scale * np.pi / 2
-        return Graph(table._from_polar(chords.points), table._from_polar(chords.images), jacobian)
+        jacobian = chords.jacobian * table._stretch(chords.points).prod(axis=0) * scale * np.pi / 2
+        return Graph(table._to_birkhoff(chords.points), table._to_birkhoff(chords.images), jacobian)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
         points, shape = self.domain._read(coordinates)
-        start = self._table._to_polar(points)
-        left, right = self._stretch(self._polar._apply(start)), self._stretch(start)
+        start = self._table.table._from_birkhoff(points)
+        left, right = (
+            self._table.table._stretch(self._polar._apply(start)),
+            self._table.table._stretch(start),
+        )
         return np.asarray(left[:, None] * self._polar.jacobian(*start) / right).reshape(
             2, 2, *shape
         )
-
-    def _stretch(self, polar: Points) -> Reals:
-        """ds/dx and dp/dy."""
-        return np.array([np.abs(self._table.table._curve.jet(polar[0], 1)[1]), np.cos(polar[1])])

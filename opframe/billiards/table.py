@@ -3,13 +3,14 @@
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.core.arrays import Complexes, Numbers, Reals
-from opframe.core.domains import Domain
+from opframe.core.arrays import Complexes, Flags, Numbers, Points, Reals
+from opframe.core.domains import Domain, Interval, Periodic, broadcast, real_array
 from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, as_count
 from opframe.core.resources import progress, require_memory
@@ -20,20 +21,37 @@ from opframe.functions.nodes import Node
 from opframe.functions.support import Support
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Break, Map, breaks_of
+from opframe.spaces.l2 import L2
+
+if TYPE_CHECKING:
+    from opframe.bases.basis import Basis
+    from opframe.billiards.outline import Outline
+    from opframe.galerkin.scheme import Galerkin
 
 
 class Table(Value):
     """A billiard table. A collision is a position on the boundary and the outgoing direction."""
 
-    @property
+    @functools.cached_property
     def phase_space(self) -> Domain:
-        """The collisions."""
-        raise NotImplementedError
+        """The collisions (s, p): the arc length, and the sine of the angle to the normal."""
+        return Domain(s=Periodic(0, self.perimeter), p=Interval(-1, 1))
 
     @property
     def perimeter(self) -> float:
         """The length of the boundary."""
-        raise NotImplementedError
+        return self._outline._boundary.perimeter
+
+    @property
+    def area(self) -> float:
+        """The area inside the boundary."""
+        return self._outline._boundary.area
+
+    @functools.cached_property
+    def mean_free_path(self) -> float:
+        """The mean of `chord_length`, by quadrature to 1e-7. It is π · area / perimeter."""
+        table = self._outline
+        return L2(table.phase_space).inner(table.chord_length, 1, tol=1e-7).real
 
     @property
     def collision_map(self) -> Map:
@@ -64,6 +82,12 @@ class Table(Value):
         z = self._position(along).reshape(shape)
         return z.real[()], z.imag[()]
 
+    def contains(self, x: ArrayLike, y: ArrayLike) -> Flags:
+        """Whether points of the plane lie in the table or on its boundary."""
+        z, shape = read_plane(x, y)
+        boundary = self._outline._boundary
+        return np.isfinite(boundary.nudged(z - boundary.origin)).reshape(shape)[()]
+
     def orbit(
         self, position: ArrayLike, direction: ArrayLike, /, steps: int
     ) -> tuple[Reals, Reals]:
@@ -79,8 +103,24 @@ class Table(Value):
                 bar.update()
         return path[0].reshape(count + 1, *shape), path[1].reshape(count + 1, *shape)
 
-    def _position(self, along: Reals, /) -> Complexes:
+    @property
+    def _outline(self) -> "Outline":
+        """The same table as walls. The next three methods convert to and from its coordinates."""
         raise NotImplementedError
+
+    def _to_birkhoff(self, points: Points) -> Points:
+        return points
+
+    def _from_birkhoff(self, points: Points) -> Points:
+        return points
+
+    def _stretch(self, points: Points) -> Reals:
+        """The derivatives of s and of p, each along its own axis."""
+        return np.ones((2, points[0].size))
+
+    def _position(self, along: Reals, /) -> Complexes:
+        boundary = self._outline._boundary
+        return boundary.position(boundary.locate(along)) + boundary.origin
 
     def _map(self, direction: int) -> Map:
         """T for 1, and its inverse for −1."""
@@ -90,11 +130,22 @@ class Table(Value):
     def _maps(self) -> dict[int, Map]:
         return {direction: self._map(direction) for direction in (1, -1)}
 
+    @functools.cached_property
+    def _schemes(self) -> "dict[Basis, Galerkin]":
+        """The schemes of `energy_density`, which hold their matrices as long as the table lives."""
+        return {}
+
     def _chord_length(self, direction: int) -> Function:
         return Function._of(ChordLength(self.phase_space, self, direction))
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_maps"}
+        return {k: v for k, v in vars(self).items() if k not in {"_maps", "_schemes"}}
+
+
+def read_plane(x: ArrayLike, y: ArrayLike) -> tuple[Complexes, tuple[int, ...]]:
+    """Cartesian coordinates as flat complex numbers, and the shape that they broadcast to."""
+    (xs, ys), shape = broadcast([real_array(x, "x"), real_array(y, "y")])
+    return xs + 1j * ys, shape
 
 
 class CollisionMap(Map):

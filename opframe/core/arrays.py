@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Reals: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 #: Real or complex, as the data decide.
 Numbers: TypeAlias = NDArray[Any]
 #: One flat array for each axis of a domain.

@@ -155,13 +155,10 @@ class Domain(Value):
             raise InputTypeError(
                 f"A point of {self!r} has {self.dimension} coordinates, not {len(coordinates)}."
             )
-        arrays = [_real_array(c, s.name) for c, s in zip(coordinates, self.symbols, strict=True)]
-        try:
-            shape = np.broadcast_shapes(*(array.shape for array in arrays))
-        except ValueError:
-            shapes = " and ".join(str(array.shape) for array in arrays)
-            raise InputError(f"Coordinates of shapes {shapes} do not broadcast.") from None
-        return self._fold([np.broadcast_to(array, shape).ravel() for array in arrays]), shape
+        pairs = zip(coordinates, self.symbols, strict=True)
+        arrays = [real_array(c, f"The coordinate {s.name}") for c, s in pairs]
+        points, shape = broadcast(arrays)
+        return self._fold(points), shape
 
     def _fold(self, points: Sequence[Reals]) -> Points:
         return tuple(axis._fold(p) for axis, p in zip(self.axes, points, strict=True))
@@ -183,21 +180,31 @@ class Domain(Value):
 def read_breakpoints(axis: Axis, values: ArrayLike, owner: object) -> Reals:
     """A plug-in's breakpoints in order, without the ends of the axis."""
     try:
-        points = np.unique(axis._fold(_real_array(values, "of a breakpoint").ravel()))
+        points = np.unique(axis._fold(real_array(values, "A breakpoint").ravel()))
     except InputError as error:
         raise InputError(f"The breakpoints of {owner} are wrong. {error}") from None
     slack = 1e-14 * axis._length
     return points[(axis._ends[0] + slack < points) & (points < axis._ends[1] - slack)]
 
 
-def _real_array(values: ArrayLike, name: str) -> Reals:
+def broadcast(arrays: Sequence[Reals]) -> tuple[Points, tuple[int, ...]]:
+    """Coordinates as flat arrays of one length, and the shape that they broadcast to."""
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise InputError(f"Coordinates of shapes {shapes} do not broadcast.") from None
+    return tuple(np.broadcast_to(array, shape).ravel() for array in arrays), shape
+
+
+def real_array(values: ArrayLike, what: str) -> Reals:
     array = np.asarray(values)
     if array.dtype == object:
-        array = np.vectorize(as_real, otypes=[float])(array, f"The coordinate {name}")
+        array = np.vectorize(as_real, otypes=[float])(array, what)
     if array.dtype.kind not in "biuf":
-        raise InputTypeError(f"The coordinate {name} must hold real numbers, not {array.dtype}.")
+        raise InputTypeError(f"{what} must hold real numbers, not {array.dtype}.")
     if not np.isfinite(array).all():
-        raise InputError(f"The coordinate {name} holds NaN or infinity.")
+        raise InputError(f"{what} holds NaN or infinity.")
     return array.astype(float, copy=False)
 
 

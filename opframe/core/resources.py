@@ -8,12 +8,15 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from opframe.core.errors import MissingDependencyError, TooLargeError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @functools.cache
@@ -44,6 +47,14 @@ def require_package(module: str, message: str) -> None:
 
 def require_matplotlib() -> None:
     require_package("matplotlib", "Plotting needs Matplotlib: pip install matplotlib")
+
+
+def figure_axes(ax: "Axes | None") -> "Axes":
+    """The given Matplotlib axes, or those of a new figure."""
+    require_matplotlib()
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _in_words(size: float) -> str:

@@ -16,6 +16,7 @@ from opframe.galerkin.sections import Combination, Section, Stored
 from opframe.galerkin.twists import TwistSection, twisted_axis
 from opframe.maps.map import breaks_of, chain
 from opframe.quadrature.grids import Nodes, first_grid
+from opframe.quadrature.mesh import Mesh
 from opframe.quadrature.meshing import first_mesh, is_piecewise
 
 Block = tuple[Points, Points, Numbers]
@@ -118,7 +119,8 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
         return Combination((rows.size, columns.size))
     check = functools.partial(checked_section, rows=rows, columns=columns, tol=max(tol, 4 * floor))
     if mesh is not None:
-        if mesh.chart.is_plain and not mesh.cuts and (axis := twisted_axis(integrand)) is not None:
+        axis = twisted_axis(integrand)
+        if axis is not None and isinstance(mesh, Mesh) and mesh.chart.is_plain and not mesh.cuts:
             return check(lambda finer: TwistSection(integrand, finer, axis), mesh, floor=floor)
         cheap = rows.size * columns.size * grid.size <= (2e11 if len(mesh.rough) == 1 else 1e9)
         if cheap or (rows._is_local and columns._is_local):

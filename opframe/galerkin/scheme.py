@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,9 @@ class Galerkin(Value):
         that comes from the basis being finite.
     test
         The basis that residuals are made orthogonal to; by default the same.
+    quadrature_tol
+        A fixed tolerance for each section's quadrature; `tol` then covers the solver alone. It
+        suits a map with jumps, where integrals converge slowly but balances must hold closely.
 
     Examples
     --------
@@ -61,12 +64,15 @@ class Galerkin(Value):
     basis: Basis
     tol: float = 1e-10
     test: Basis | None = field(default=None, kw_only=True)
+    quadrature_tol: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for basis in (self.basis, self._rows):
             require_basis(basis, "Galerkin")._require_numeric()
         require_same_domain(self.basis, self.basis.domain, self._rows, self._rows.domain)
         self._set(tol=as_tolerance(self.tol))
+        if self.quadrature_tol is not None:
+            self._set(quadrature_tol=as_tolerance(self.quadrature_tol))
 
     def matrix(self, operator: Operator) -> Numbers:
         """The dense matrix [l, k] = (A e_k, e_l), with the indices flattened in C order.
@@ -118,14 +124,16 @@ class Galerkin(Value):
         limit = as_count(max_iterations, "max_iterations", 1)
         node = as_node(self.basis.domain, source)
         node._require_numeric()
+        fixed = self.quadrature_tol is not None
         with serial_blas():
             system = System(self._assembler, operator, self._rows, self.basis)
             b = self._source(node)
-            x, residual, iterations, drift = system.solve(b, self.tol, limit)
-        if b.relative_error > self.tol:
-            check_accuracy(f"The projection of the source {node!r}", b.relative_error, self.tol)
+            x, residual, iterations, drift = system.solve(b, self.tol, limit, fixed)
+        if b.relative_error > self._allowed:
+            what = f"The projection of the source {node!r}"
+            check_accuracy(what, b.relative_error, self._allowed)
         else:
-            total = residual + drift + b.relative_error
+            total = system.section_error if fixed else residual + drift + b.relative_error
             self._report(f"The solution with {operator!r}", operator, total)
         return Solution(
             operator=operator,
@@ -147,7 +155,7 @@ class Galerkin(Value):
     def spectrum(self, operator: Operator, count: int) -> Spectrum:
         """The same eigenvalues, with their functions and how far they move in a finer basis."""
         values, vectors = self._eigenpairs(operator, count)
-        finer = Galerkin(self.basis.refined(), self.tol, test=self.test and self.test.refined())
+        finer = replace(self, basis=self.basis.refined(), test=self.test and self.test.refined())
         others = finer.eigenvalues(operator, min(count + 2, finer.basis.size))
         return Spectrum._compare(self.basis, values, vectors, others, self.tol)
 
@@ -169,12 +177,17 @@ class Galerkin(Value):
     def _rows(self) -> Basis:
         return self.basis if self.test is None else self.test
 
+    @property
+    def _allowed(self) -> float:
+        """The error that passes without a warning. The errors of an operator's factors add up."""
+        return self.tol if self.quadrature_tol is None else 4 * self.quadrature_tol
+
     def _is_real(self, entries: Numbers) -> bool:
         real = self.basis._is_real and self._rows._is_real
         return real and largest(entries.imag) <= self.tol / 20 * largest(entries.real)
 
     def _source(self, node: Node) -> Expansion:
-        project = functools.partial(self._rows._expand, node, self.tol / 20)
+        project = functools.partial(self._rows._expand, node, self._assembler.tol)
         return self._assembler.cached(("source", node), self._rows.size // 8, project)
 
     def _check(self, operator: Operator, square: bool = False) -> None:
@@ -196,22 +209,23 @@ class Galerkin(Value):
         return section
 
     def _report(self, what: str, operator: Operator, error: float) -> None:
-        if error > self.tol and has_inverse(operator):
+        if error > self._allowed and has_inverse(operator):
             advice = "The section of an inverse converges slowly: choose a larger tol."
-            check_accuracy(what, error, self.tol, advice)
+            check_accuracy(what, error, self._allowed, advice)
         else:
-            check_accuracy(what, error, self.tol)
+            check_accuracy(what, error, self._allowed)
 
     @functools.cached_property
     def _assembler(self) -> Assembler:
-        return Assembler(self.basis.domain, self.tol / 20)
+        return Assembler(self.basis.domain, self.quadrature_tol or self.tol / 20)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_assembler"}
 
     def __repr__(self) -> str:
-        test = "" if self.test is None else f", test={self.test!r}"
-        return f"Galerkin({self.basis!r}, tol={self.tol:g}{test})"
+        options = {"test": self.test, "quadrature_tol": self.quadrature_tol}
+        given = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        return f"Galerkin({self.basis!r}, tol={self.tol:g}{given})"
 
     def _tex(self) -> str:
         return rf"\mathrm{{Galerkin}}\, {self.basis._tex()}"

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
-from numpy.typing import NDArray
 
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
-from opframe.core.arrays import Complexes, Integers, Reals, largest, norm
+from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import require_memory, serial_blas
 from opframe.galerkin.sections import Section
@@ -38,7 +37,7 @@ class Spectrum:
     values: Complexes
     functions: tuple[Series, ...]
     errors: Reals
-    converged: NDArray[np.bool_]
+    converged: Flags
     basis: Basis
     spurious: tuple[complex, ...] = ()
 

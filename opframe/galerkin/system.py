@@ -43,7 +43,9 @@ class System:
             )
         if self._axis is None:
             require_memory(512 * columns.size, f"Solving in {columns!r}", "Use a smaller basis.")
-        self._solver(self._slab(0, 0)).reject_lossless()
+        first = self._solver(self._slab(0, 0))
+        first.reject_lossless()
+        self.section_error = first.section.relative_error
 
     def _slab(self, lower: int, upper: int) -> Modes:
         slab = self._modes if self._axis is None else self._modes.between(self._axis, lower, upper)
@@ -67,11 +69,12 @@ class System:
         centres = (n * (2 * half + 1) for n in range(-last, last + 1))
         return [self._slab(centre - half, centre + half) for centre in centres]
 
-    def solve(self, source: Expansion, tol: float, limit: int) -> Outcome:
+    def solve(self, source: Expansion, tol: float, limit: int, fixed: bool) -> Outcome:
+        """Unless the quadrature's tolerance is `fixed`, it is tightened as the solution needs."""
         outcome, settled = self._solve(source, tol / 4, limit, None)
         # Weak damping makes the solution large, and with it the effect of a quadrature error.
         excess, assembler = outcome.quadrature_error / tol, self._assembler
-        if settled and excess > 0.5 and assembler.tol > 2e-14:
+        if settled and not fixed and excess > 0.5 and assembler.tol > 2e-14:
             assembler.tighten(max(assembler.tol / (8 * excess), 1e-14))
             better, _ = self._solve(source, tol / 4, limit, outcome.coefficients)
             return better._replace(iterations=outcome.iterations + better.iterations)

@@ -31,7 +31,7 @@ class Graph(NamedTuple):
     points, images
         z(u) and φ(z(u)), each with one array for each axis.
     jacobian
-        |det ∂z/∂u|.
+        |det ∂z/∂u|; from `Map.quadrature`, the nodes' weights.
     """
 
     points: tuple[Reals, ...]
@@ -138,6 +138,20 @@ class Map(PlugIn):
         domain, z(u) must cover the domain once. The default offers nothing.
         """
         return None
+
+    def quadrature(self, edges: Points, order: int) -> Iterable[Graph]:
+        """An extension point: a whole quadrature rule, for a map that jumps along curves.
+
+        It yields nodes, some at a time, with their weights for dz as the `jacobian`. The rule is
+        split where the map jumps, and where a point or its image meets one of the `edges`, which
+        has an array for each axis. It must converge as `order` grows, like a Gauss rule with that
+        many nodes along each axis of each cell. The default offers nothing.
+        """
+        return ()
+
+    @property
+    def _has_quadrature(self) -> bool:
+        return type(self).quadrature is not Map.quadrature
 
     def __matmul__(self, other: "Map") -> "Map":
         if not isinstance(other, Map):
@@ -417,7 +431,7 @@ def breaks_of(map: Map) -> Iterator[Break]:
     domain, path = map.domain, steps(map)
     for n, step in enumerate(path):
         for axis, line in enumerate(domain.axes):
-            if np.size(values := step.breakpoints(axis)):
+            if np.size(values := step.breakpoints(axis)) or step._has_quadrature:
                 before = chain(domain, [(earlier, sp.S.One) for earlier in path[:n]])
                 yield before, axis, read_breakpoints(line, values, step)
 

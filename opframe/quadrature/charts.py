@@ -10,7 +10,7 @@ from opframe.core.arrays import Points, Reals, largest
 from opframe.core.errors import InputError
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
-from opframe.maps.map import Map, cancelled, chain, known_inverse, steps
+from opframe.maps.map import Graph, Map, cancelled, chain, known_inverse, steps
 from opframe.quadrature.rules import Segment
 
 
@@ -52,12 +52,17 @@ class Chart:
 def _on_graph(map: Map, u: Points) -> tuple[Cloud, Reals]:
     graph = map.graph(u)
     assert graph is not None
+    return graph_cloud(map, graph, u[0].shape)
+
+
+def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[Cloud, Reals]:
+    """The points with their images recorded, and the Jacobian."""
 
     def flat(values: Reals) -> Reals:
         array = np.asarray(values, float)
-        if array.shape not in {(), u[0].shape} or not np.isfinite(array).all():
+        if array.shape not in {(), shape} or not np.isfinite(array).all():
             raise InputError(f"The graph of {map!r} must give finite arrays of its input's shape.")
-        return np.broadcast_to(array, u[0].shape)
+        return np.broadcast_to(array, shape)
 
     points, images = (map.domain._fold([flat(p) for p in side]) for side in graph[:2])
     cloud = Cloud(points)

@@ -10,8 +10,9 @@ from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain, steps
 from opframe.quadrature.charts import Chart, live_segments, suits
 from opframe.quadrature.cuts import Cuts, Edges, Strips, all_edges, outer_order
-from opframe.quadrature.grids import lines, spread
+from opframe.quadrature.grids import Nodes, lines, spread
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
+from opframe.quadrature.offers import first_offer
 
 _LINES = 12
 
@@ -21,8 +22,13 @@ def is_piecewise(integrand: Node) -> bool:
     return next(integrand.breaks(), None) is not None
 
 
-def first_mesh(integrand: Node, tol: float) -> Mesh | None:
-    """A mesh that should integrate `integrand` to `tol` in every cell; None if it is zero."""
+def first_mesh(integrand: Node, tol: float) -> Nodes | None:
+    """Nodes that should integrate `integrand` to `tol` in every cell; None if it is zero."""
+    return first_offer(integrand) or own_mesh(integrand, tol)
+
+
+def own_mesh(integrand: Node, tol: float) -> Mesh | None:
+    """The same, without a map's help."""
     domain, home = integrand.domain, chain(integrand.domain)
     straight, curved = _edges(integrand)
     inner = [

@@ -122,13 +122,10 @@ def test_size_of_the_table_does_not_matter(scale):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: billiards.Limacon(0.2), r"not convex.*= 0\.1"),
-        (lambda: billiards.Limacon(-0.1000001), "not convex"),
+        (lambda: billiards.Limacon(-1), r"needs \|delta\| < 1"),
         (lambda: billiards.Limacon(0.01, 2.5), "m must be a whole"),
         (lambda: billiards.Limacon(float("nan")), "NaN"),
         (lambda: billiards.Ellipse(1, 0), "positive"),
-        (lambda: billiards.PolarTable(1 + 0.10001 * sp.cos(3 * x + 0.123)), "not convex"),
-        (lambda: billiards.PolarTable(1 + 1e-4 * sp.cos(256 * x)), "not convex"),
         (lambda: billiards.PolarTable(sp.cos(x)), "positive"),
         (lambda: billiards.PolarTable(1 + x / 100), "period"),
         (lambda: billiards.PolarTable(lambda a: 2 - abs(np.sin(a)) / 9), "smooth"),

@@ -7,14 +7,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.billiards.curve import Chords
+from opframe.billiards.radius import Chords
 from opframe.billiards.table import CollisionMap
 from opframe.core.arrays import Points, Reals, chunks
 from opframe.core.domains import Domain, Periodic
 from opframe.maps.map import Graph
 
 if TYPE_CHECKING:
-    from opframe.billiards.tables import PolarTable
+    from opframe.billiards.polar import PolarTable
 
 PHASE_SPACE = Domain(x=Periodic(0, 2 * sp.pi), y=Periodic(-sp.pi / 2, sp.pi / 2))
 

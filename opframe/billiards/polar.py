@@ -1,14 +1,17 @@
-"""Smooth convex tables, given by a polar radius."""
+"""Smooth tables, given by a polar radius."""
 
 import functools
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 
-from opframe.billiards.collisions import PHASE_SPACE, InvariantDensity, PolarMap
-from opframe.billiards.curve import Curve
+from opframe.billiards.outline import Outline, WallMap
+from opframe.billiards.polar_map import PHASE_SPACE, InvariantDensity, PolarMap
+from opframe.billiards.radius import PolarCurve
 from opframe.billiards.table import Table
-from opframe.core.arrays import EPS, Complexes, Reals
+from opframe.billiards.walls import Arc, Curve
+from opframe.core.arrays import Complexes, Points, Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_count, as_real
@@ -19,10 +22,11 @@ _X, _Y = PHASE_SPACE.symbols
 
 
 class PolarTable(Table):
-    """The convex table with the boundary r(x) (cos x, sin x).
+    """The table with the boundary r(x) (cos x, sin x).
 
     A collision is a pair (x, y): the polar angle x of the point that is hit, and the angle y from
-    the inward normal to the outgoing ray, positive towards growing x.
+    the inward normal to the outgoing ray, positive towards growing x. A convex table gets the
+    fast chord quadrature; any other goes the way of an `Outline`.
 
     Parameters
     ----------
@@ -41,12 +45,12 @@ class PolarTable(Table):
     """
 
     _radius: Function
-    _curve: Curve
+    _curve: PolarCurve
 
     def __init__(self, radius: FunctionLike) -> None:
         self._set(_radius=Function(PHASE_SPACE.axis(_X), radius))
         self._radius._require_numeric()
-        self._set(_curve=Curve(self._radius, repr(self)))
+        self._set(_curve=PolarCurve(self._radius, repr(self)))
 
     @property
     def phase_space(self) -> Domain:
@@ -67,7 +71,20 @@ class PolarTable(Table):
         return self._curve.jet(x, 0)[0]
 
     def _map(self, direction: int) -> Map:
-        return PolarMap(self, direction)
+        return (PolarMap if self._curve.is_convex else WallMap)(self, direction)
+
+    @functools.cached_property
+    def _outline(self) -> Outline:
+        return Outline(Curve(self._curve.cartesian, 0, 2 * np.pi))
+
+    def _to_birkhoff(self, points: Points) -> Points:
+        return self._curve.arc_length(points[0]), np.sin(points[1])
+
+    def _from_birkhoff(self, points: Points) -> Points:
+        return self._curve.angle_at(points[0]), np.arcsin(points[1])
+
+    def _stretch(self, points: Points) -> Reals:
+        return np.array([np.abs(self._curve.jet(points[0], 1)[1]), np.cos(points[1])])
 
     def _parts(self) -> tuple[object, ...]:
         return (self._radius,)
@@ -95,24 +112,25 @@ class Circle(PolarTable):
         forward = Map(PHASE_SPACE, (_X + sp.pi - 2 * _Y, _Y))
         return {1: forward, -1: forward.inverse}
 
+    @functools.cached_property
+    def _outline(self) -> Outline:
+        return Outline(Arc((0, 0), 1))
+
     def _chord_length(self, direction: int) -> Function:
         return Function(PHASE_SPACE, 2 * sp.cos(_Y))
 
 
 @dataclass(frozen=True)
 class Limacon(PolarTable):
-    """The table r(x) = 1 + δ cos(m x), which is convex for |δ| ≤ 1/(1 + m²)."""
+    """The table r(x) = 1 + δ cos(m x), with |δ| < 1. It is convex for |δ| ≤ 1/(1 + m²)."""
 
     delta: float
     m: int = 3
 
     def __post_init__(self) -> None:
         self._set(delta=as_real(self.delta, "delta"), m=as_count(self.m, "m", 1))
-        most = 1 / (1 + self.m**2)
-        if abs(self.delta) > most * (1 + 4 * EPS):
-            raise InputError(
-                f"{self!r} is not convex: it needs |delta| <= 1/(1 + m**2) = {most:g}."
-            )
+        if abs(self.delta) >= 1:
+            raise InputError(f"{self!r} needs |delta| < 1, so that its radius is positive.")
         super().__init__(1 + self.delta * sp.cos(self.m * _X))
 
 

@@ -1,4 +1,4 @@
-"""A smooth convex curve z(x) = r(x) exp(ix) in the complex plane, and its chords."""
+"""A smooth curve z(x) = r(x) exp(ix) in the complex plane, and its chords if it is convex."""
 
 import functools
 import math
@@ -58,7 +58,7 @@ def _angle(ratio: Complexes, s: Reals) -> Reals:
     return np.copysign(np.angle(ratio), s)
 
 
-class Curve:
+class PolarCurve:
     """The radius is held as a Fourier series, which gives its derivatives and proves it smooth."""
 
     def __init__(self, radius: Callable[[Reals], Numbers], name: str) -> None:
@@ -73,12 +73,7 @@ class Curve:
         _, tangent, bend = self.jet(x, 2)
         self.perimeter = float(2 * np.pi * np.abs(tangent).mean())
         turning = (bend / tangent).imag
-        if turning.min() < -1e-14 * highest**2:
-            at = int(turning.argmin())
-            raise InputError(
-                f"{name} is not convex: its curvature is {turning[at] / abs(tangent[at]):.3g} "
-                f"at x = {x[at]:.4g}."
-            )
+        self.is_convex = bool(turning.min() >= -1e-14 * highest**2)
 
     def jet(self, x: Reals, order: int) -> list[Complexes]:
         """z and its derivatives, up to the first or the second."""
@@ -89,6 +84,10 @@ class Curve:
         if order == 2:
             factors.append(r[2] - r[0] + 2j * r[1])
         return [factor * wave for factor in factors]
+
+    def cartesian(self, x: Reals) -> tuple[Reals, Reals]:
+        z = self.jet(x, 0)[0]
+        return z.real, z.imag
 
     @functools.cached_property
     def _speed(self) -> Complexes:
