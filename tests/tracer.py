@@ -6,7 +6,7 @@ import numpy as np
 def image_sources(width, height, source, x, y, reflectance, attenuation=0.0):
     """The rectangle [0, width] × [0, height], with a reflectance for bottom, right, top, left."""
     bottom, right, top, left = w = np.broadcast_to(reflectance, 4)
-    step = w.max() * np.exp(-attenuation * min(width, height))
+    step = max(w.max(), 0.1) * np.exp(-attenuation * min(width, height))
     count = int(np.log(1e-5) / np.log(step)) + 2
     n = np.arange(-count, count + 1)
 
@@ -27,8 +27,8 @@ def image_sources(width, height, source, x, y, reflectance, attenuation=0.0):
 class RayTracer:
     """Monte Carlo in polygons and circles, with a ray in each of `rays` equal sectors.
 
-    A loop is a list of corners or a triple (x, y, radius). The reflectance is a number, one for each
-    wall, or a function of (x, y, angle). Weak rays play Russian roulette, so there is no bias.
+    A loop is a list of corners or a triple (x, y, radius). The reflectance is a number, one for
+    each wall, or a function of (x, y, angle). Weak rays play Russian roulette, which has no bias.
     """
 
     def __init__(self, loops, source, reflectance, attenuation=0.0, rays=10**5, seed=0):
@@ -101,7 +101,7 @@ class RayTracer:
         return total / (np.pi * radius**2)
 
     def on_pixels(self, side, count):
-        """The mean density [y, x] in the pixels of [0, side]², from points spaced along the rays."""
+        """The mean density [y, x] in the pixels of [0, side]², from points along the rays."""
         total, pixel = np.zeros(count**2), side / count
         for z, u, length, power in self.flights():
             step, first = 2 * pixel, self.random.random(z.size)

@@ -53,12 +53,23 @@ def _row_product(a: Matrix, b: Matrix) -> Matrix:
         return (a[:, :, None] * b[:, None, :]).reshape(shape)
     a, b = scipy.sparse.csr_array(a), scipy.sparse.csr_array(b)
     across = np.diff(b.indptr).astype(np.int64)
+    if shape[0] and not np.ptp(across) and not np.ptp(np.diff(a.indptr)):
+        return _even_row_product(a, b, shape)
     counts = np.diff(a.indptr) * across
     row, j = ragged(counts)
     i, k = np.divmod(j, across[row])
     i, k = i + a.indptr[row], k + b.indptr[row]
     columns = a.indices[i].astype(np.int64) * b.shape[1] + b.indices[k]
     parts = a.data[i] * b.data[k], columns, np.append(0, np.cumsum(counts))
+    return scipy.sparse.csr_array(parts, shape=shape)
+
+
+def _even_row_product(a: Matrix, b: Matrix, shape: tuple[int, int]) -> Matrix:
+    """The same for sparse matrices whose rows are all equally long."""
+    rows = shape[0]
+    data = a.data.reshape(rows, -1, 1) * b.data.reshape(rows, 1, -1)
+    columns = a.indices.reshape(rows, -1, 1) * np.int64(b.shape[1]) + b.indices.reshape(rows, 1, -1)
+    parts = data.ravel(), columns.ravel(), np.arange(rows + 1) * data[0].size
     return scipy.sparse.csr_array(parts, shape=shape)
 
 

@@ -94,14 +94,14 @@ class Boundary:
         return self.ends[at.piece] + (at.tau + 1) * self._halves[at.piece]
 
     def position(self, at: Spots) -> Complexes:
-        return _horner(self._series[:, at.piece], at.tau)
+        return _horner(_columns(self._series, at.piece), at.tau)
 
     def tangent(self, at: Spots) -> Complexes:
-        velocity = _horner(_derivative(self._series)[:, at.piece], at.tau)
+        velocity = _horner(_columns(_derivative(self._series), at.piece), at.tau)
         return np.asarray(velocity / np.abs(velocity))
 
     def curvature(self, at: Spots) -> Reals:
-        bend = _horner(_derivative(_derivative(self._series))[:, at.piece], at.tau)
+        bend = _horner(_columns(_derivative(_derivative(self._series)), at.piece), at.tau)
         return np.asarray(cross(self.tangent(at), bend) / self._halves[at.piece] ** 2)
 
     def drawn(self) -> list[Complexes]:
@@ -112,7 +112,7 @@ class Boundary:
 
     def parallel(self, piece: Integers, u: Complexes) -> Spots:
         """On curved pieces whose tangent turns through ±u, the spots where it does."""
-        slope = _derivative(cross(u, self._series[:, piece]))
+        slope = _derivative(cross(u, _columns(self._series, piece)))
         lower, upper = (_horner(slope, np.full(piece.size, end)) for end in (-1.0, 1.0))
         guess, one = (lower + upper) / np.where(lower == upper, 1, lower - upper), np.ones(u.size)
         return Spots(piece, _root(slope * np.sign(upper - lower), -one, one, guess))
@@ -146,10 +146,10 @@ class Boundary:
 
         The steps have no simple direction, so a point in line with two others is so no longer.
         """
-        step, moved = 1e-7 * self.size + 64 * EPS * abs(self.origin), np.full(z.size, np.nan + 0j)
-        todo = np.flatnonzero(np.abs(z) < 2 * self.size)
+        rounding, moved = 8 * EPS * abs(self.origin), np.full(z.size, np.nan + 0j)
+        step, todo = 1e-6 * self.size + 8 * rounding, np.flatnonzero(np.abs(z) < 2 * self.size)
         inside = self.contains(z[todo])
-        inside[~inside] = self.is_near(z[todo[~inside]], step / 8)
+        inside[~inside] = self.is_near(z[todo[~inside]], 1e-8 * self.size + rounding)
         todo = todo[inside]
         for n in range(256):
             trial = z[todo] + step * np.exp(1j * (0.4567 + n * np.pi * (3 - 5**0.5)))
@@ -207,7 +207,7 @@ class Boundary:
         self, piece: Integers, u: Complexes, offset: Reals, first: Reals, last: Reals
     ) -> Reals:
         """Where a piece's distance to the left of a line rises through 0; 2 if it does not."""
-        side = cross(u, self._series[:, piece])
+        side = cross(u, _columns(self._series, piece))
         side[0] -= offset
         before, after = (cross(u, tangent[piece]) for tangent in self.tangents)
         lower, upper = -np.ones(u.size), np.ones(u.size)
@@ -215,14 +215,19 @@ class Boundary:
         for turns, end, value in ((dips, lower, first), (peaks, upper, last)):
             if turns.any():
                 end[turns] = self.parallel(piece[turns], u[turns]).tau
-                value[turns] = _horner(side[:, turns], end[turns])
+                value[turns] = _horner(_columns(side, np.flatnonzero(turns)), end[turns])
         tau, hit = np.full(u.size, 2.0), np.flatnonzero((first < 0) & (last >= 0))
         share = first[hit] / (first - last)[hit]
         # Next to an extremum, the distance is a parabola.
         share = np.select([dips[hit], peaks[hit]], [np.sqrt(share), 1 - np.sqrt(1 - share)], share)
         lower, upper = lower[hit], upper[hit]
-        tau[hit] = _root(side[:, hit], lower, upper, lower + (upper - lower) * share)
+        tau[hit] = _root(_columns(side, hit), lower, upper, lower + (upper - lower) * share)
         return tau
+
+
+def _columns(series: Numbers, at: Integers) -> Numbers:
+    """series[:, at] with contiguous rows, on which Horner's rule is several times as fast."""
+    return series.take(at, axis=1)
 
 
 def _derivative(series: Numbers) -> Numbers:
@@ -254,5 +259,5 @@ def _root(series: Reals, lower: Reals, upper: Reals, guess: Reals) -> Reals:
             break
         if going.mean() < 0.3:
             todo, tau, lower, upper = todo[going], tau[going], lower[going], upper[going]
-            series, slope = series[:, going], slope[:, going]
+            series, slope = (_columns(a, np.flatnonzero(going)) for a in (series, slope))
     return roots

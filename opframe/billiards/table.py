@@ -49,9 +49,9 @@ class Table(Value):
 
     @functools.cached_property
     def mean_free_path(self) -> float:
-        """The mean of `chord_length`, by quadrature to 1e-7. It is π · area / perimeter."""
+        """The mean of `chord_length`, by quadrature to 1e-6. It is π · area / perimeter."""
         table = self._outline
-        return L2(table.phase_space).inner(table.chord_length, 1, tol=1e-7).real
+        return L2(table.phase_space).inner(table.chord_length, 1, tol=1e-6).real
 
     @property
     def collision_map(self) -> Map:

@@ -64,9 +64,14 @@ class Beams(NamedTuple):
 
     def carried(self, attenuation: float) -> Reals:
         """The power that is left in each."""
-        spread = attenuation * np.abs(self.length[1] - self.length[0])
-        decay = np.exp(-attenuation * self.length.min(axis=0)) * scipy.special.exprel(-spread)
-        return np.asarray(self.power * self.gain.mean(axis=0) * decay)
+        power: Reals = self.power * self.gain.mean(axis=0)
+        if attenuation:  # Simpson's rule for the mean length, and a straight line for its spread
+            middle = self.rays(np.arange(power.size), np.full(power.size, 0.5)).length
+            mean = (self.length.sum(axis=0) + 4 * middle) / 6
+            spread = np.abs(self.length[1] - self.length[0])
+            least = np.maximum(mean - spread / 2, 0)
+            power *= np.exp(-attenuation * least) * scipy.special.exprel(-attenuation * spread)
+        return power
 
     def along(self, beam: Integers, share: Reals) -> Reals:
         """How far along the wall the ray at this share of a beam's power starts."""
@@ -78,6 +83,7 @@ class Beams(NamedTuple):
         z, u = self.z[:, beam], self.u[:, beam]
         start, direction = _mix(z, self.along(beam, share)), _mix(u, share)
         length = _mix(self.length[:, beam] + dot(u, start - z), share)
+        length += share * (1 - share) * dot(u[1] - u[0], z[1] - z[0]) / 2  # the front is curved
         direction /= np.abs(direction)
         return Rays(start, direction, length, _mix(self.gain[:, beam], share))
 

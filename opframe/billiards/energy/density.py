@@ -45,7 +45,7 @@ class EnergyDensity:
         The power that attenuation takes. With `absorbed` it adds up to that of the sources.
     error
         The estimated relative error that nine points in ten stay within: the distance to a
-        computation at half the resolution.
+        computation at half the resolution, or the fault in the balance of power if that is larger.
     """
 
     table: Table
@@ -152,7 +152,8 @@ def energy_density(
             "Give a reflectance below 1, or an attenuation above 0."
         )
     fine, coarse = (_solve(w, a, sources, powers, r) for r in (fineness, fineness / 2))
-    error = _compare(fine, coarse)
+    imbalance = abs(fine.absorbed.sum() + fine.absorbed_in_flight - powers.sum())
+    error = max(_compare(fine, coarse), float(imbalance / (powers.sum() or 1)))
     if not a and any(_is_trapped(boundary, w, z - boundary.origin) for z in sources):
         warn_inaccurate(
             "A source lies between two parallel walls that lose nothing, where the true energy is "

@@ -45,7 +45,7 @@ class Remainder:
     ) -> None:
         table = reflectance.table._outline
         basis, omega = wall_basis(table, reflectance.jumps(), resolution), table.phase_space
-        scheme = table._schemes.pop(basis, None) or Galerkin(basis, 1e-6, quadrature_tol=2e-3)
+        scheme = table._schemes.pop(basis, None) or Galerkin(basis, 1e-6, quadrature_tol=8e-3)
         table._schemes[basis] = scheme
         while len(table._schemes) > 4:
             del table._schemes[next(iter(table._schemes))]

@@ -1,0 +1,21 @@
+"""Draw energy.jpg and orbits.jpg, beside this script."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from opframe import billiards, plot
+
+corners = [(0, 0), (8, 0), (8, 4), (4, 4), (4, 8), (0, 8)]
+room = billiards.Polygon(corners, holes=[[(3, 1.5), (3.8, 1.5), (3.8, 2.3), (3, 2.3)]])
+cases = [(room, (6.5, 1.3)), (billiards.Sinai(), (0.7, 0.4)), (billiards.Limacon(0.15), (0.6, 0.2))]
+
+figure, axes = plt.subplots(1, 3, figsize=(13, 3.7), layout="constrained")
+for ax, (table, source) in zip(axes, cases, strict=True):
+    billiards.energy_density(table, source, reflectance=0.6).plot(ax, pixels=400)
+figure.savefig(Path(__file__).with_name("energy.jpg"), dpi=110)
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
+plot.orbit(billiards.Stadium(), 1.0, 0.3, steps=40, ax=left)
+plot.poincare(billiards.Limacon(0.05), right, orbits=120)
+figure.savefig(Path(__file__).with_name("orbits.jpg"), dpi=110)
