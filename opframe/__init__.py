@@ -25,6 +25,7 @@ from opframe.core.errors import (
     TooLargeError,
     UnboundedError,
 )
+from opframe.core.threads import get_threads, set_threads
 from opframe.functions.function import Function
 from opframe.galerkin.refinement import solve, spectrum
 from opframe.galerkin.scheme import Galerkin
@@ -93,12 +94,14 @@ __all__ = [
     "billiards",
     "commutator",
     "convergence",
+    "get_threads",
     "invariant_density",
     "lyapunov_exponent",
     "normal_form",
     "paper",
     "plot",
     "ray_sum",
+    "set_threads",
     "solve",
     "spectrum",
     "testing",

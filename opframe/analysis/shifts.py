@@ -111,7 +111,7 @@ class _Path:
         return np.asarray(np.min(list(boxes), axis=0))
 
     def values(self, k: Integers) -> Numbers:
-        result = self.lattice.move(k)[1] + 0j
+        result = self.lattice.move(list(k))[1] + 0j
         if self.factor != 1:
             terms = sp.Poly(self.factor, *self.k).terms()
             result *= sum(complex(c) * _monomial(k.astype(float), powers) for powers, c in terms)

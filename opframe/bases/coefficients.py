@@ -1,5 +1,6 @@
 """The Fourier coefficients of a function, by quadrature."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,7 +12,8 @@ from opframe.bases.series import Expansion
 from opframe.bases.transforms import Transform, analyse_axis, attainable
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Numbers, largest, norm
-from opframe.functions.nodes import Node, add, split_scale, terms_of
+from opframe.functions.nodes import Formula, Node, add, split_scale, terms_of
+from opframe.functions.support import Support
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain
 from opframe.quadrature.adaptive import Trial, refine
@@ -61,6 +63,12 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
         from opframe.bases.fourier import Fourier  # which is built on this file
 
         return moments(Fourier._of(domain, modes), function, tol)
+    if modes.listed is None and (factors := _separated(function)):
+        ends = zip(factors, modes.lower, modes.upper, strict=True)
+        parts = [_integrate(f, Modes([a], [b]), tol / len(factors)) for f, a, b in ends]
+        values = functools.reduce(np.multiply.outer, (part.coefficients for part in parts))
+        size = math.prod(part.size for part in parts)
+        return Expansion(values.ravel(), size * sum(part.relative_error for part in parts), size)
     grid = first_grid(function, [(chain(domain), modes.reach)], tol)
     if grid is None:
         return Expansion(modes.zeros(), 0.0, 0.0)
@@ -92,6 +100,20 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
 
     trial, error = refine(compute, grid, max(tol, 2 * attainable(modes)))
     return Expansion(trial.numbers, error * trial.scale, trial.scale)
+
+
+def _separated(function: Node) -> list[Node] | None:
+    """A formula in several variables as a product of one factor for each, if it is written so."""
+    if not isinstance(function, Formula) or function.domain.dimension == 1:
+        return None
+    domain, rest, factors = function.domain, function.expression, list[Node]()
+    for symbol, ends in zip(domain.symbols, function.support.ranges, strict=True):
+        others, line = set(domain.symbols) - {symbol}, domain.axis(symbol)
+        own, rest = rest.as_independent(*others, as_Add=False)
+        if rest.has(symbol):
+            return None
+        factors.append(Formula(line, Support(line, (ends,)), own))
+    return factors
 
 
 def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:

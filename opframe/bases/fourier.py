@@ -14,6 +14,7 @@ from opframe.bases.gram import Gram
 from opframe.bases.index_sets import Box, Given, Image, IndexSet, Listed, read_matrix
 from opframe.bases.matrices import banded, row_products
 from opframe.bases.modes import Modes
+from opframe.bases.rows import row_transform
 from opframe.bases.samplers import Sampler, Waves
 from opframe.bases.series import Expansion, Series
 from opframe.bases.transforms import Transform, mode_values
@@ -93,8 +94,7 @@ class Fourier(Basis):
         return self._modes.indices.T.copy()
 
     def evaluate(self, points: Points) -> Complexes:
-        angles = [w * p for w, p in zip(self.domain._frequencies, points, strict=True)]
-        return np.asarray(row_products(mode_values(self._modes, angles)))
+        return np.asarray(row_products(mode_values(self._modes, self._angles(points))))
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Complexes:
         return self.evaluate(points) * self._slopes(orders)
@@ -117,7 +117,12 @@ class Fourier(Basis):
 
     def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
         assert not any(orders), "a derivative is a diagonal matrix here"
-        return Transform.at(self.domain, self._modes, points, eps)
+        angles = self._angles(points)
+        return row_transform(self._modes, angles, eps) or Transform(self._modes, angles, eps)
+
+    def _angles(self, points: Points) -> list[Reals]:
+        pairs = zip(self.domain._frequencies, points, strict=True)
+        return [p if w == 1 else w * p for w, p in pairs]
 
     def _series(self, coefficients: Numbers) -> Series:
         values = np.asarray(coefficients, complex)
@@ -148,6 +153,8 @@ class Fourier(Basis):
 
     @property
     def _mirror(self) -> Integers | None:
+        if self._modes == Modes.centred(self._modes.reach):
+            return np.arange(self.size)[::-1]
         at = self._modes.locate(-self._modes.indices)
         return at if at.min() >= 0 else None
 

@@ -60,16 +60,17 @@ class Modes:
             return list(self.listed)
         return list(np.ix_(*map(np.arange, self.lower, np.add(self.upper, 1))))
 
-    def locate(self, indices: Integers) -> Integers:
-        """The position of each column of `indices` in this set, or −1."""
+    def locate(self, indices: Integers | Sequence[Integers]) -> Integers:
+        """The position in this set, or −1, from an array for each axis. The arrays broadcast."""
         if self.listed is not None:
             order, keys = self._sorted
-            wanted = _as_keys(indices)
+            rows = np.array(np.broadcast_arrays(*indices))
+            wanted = _as_keys(rows.reshape(len(rows), -1)).reshape(rows.shape[1:])
             at = np.minimum(np.searchsorted(keys, wanted), self.size - 1)
             return np.where(keys[at] == wanted, order[at], -1)
-        position, inside = np.zeros(indices.shape[1], np.int64), np.ones(indices.shape[1], bool)
+        position, inside = np.array(0), np.array(True)
         for row, lower, upper in zip(indices, self.lower, self.upper, strict=True):
-            inside &= (lower <= row) & (row <= upper)
+            inside = inside & (lower <= row) & (row <= upper)
             position = position * (upper - lower + 1) + (row - lower)
         return np.where(inside, position, -1)
 

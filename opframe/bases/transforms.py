@@ -8,6 +8,7 @@ import numpy as np
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Complexes, Numbers, Points, Reals, chunks
 from opframe.core.domains import Domain
+from opframe.core.threads import openmp_threads
 
 
 def attainable(modes: Modes) -> float:
@@ -20,7 +21,9 @@ def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[
     import finufft  # loads OpenMP, which nothing else needs
 
     shape = Modes.centred(modes.reach).shape
-    threads = 1 if work < 20_000 else 0  # 0 is all; on small jobs they cost more than they save
+    threads = (
+        1 if work < 20_000 else openmp_threads()
+    )  # on small jobs they cost more than they save
     eps = max(eps, attainable(modes))
     return finufft.Plan(2, shape, n_trans=batch, eps=eps, isign=1, nthreads=threads)
 

@@ -114,7 +114,7 @@ class PolarCurve:
 
     def chords(self, x: Reals, s: Reals, near: list[Complexes] | None = None) -> Chords:
         """The chords from x to x + s. `near` is `jet(x, 1)`, if that is known."""
-        (first, start), (last, end) = near or self.jet(x, 1), self.jet(x + s, 1)
+        (first, start), (last, end) = (near, self.jet(x + s, 1)) if near else self._ends(x, s)
         short = np.abs(s) < self._short
         inverse = 1 / np.where(short, 1.0, s)
         slope = (last - first) * inverse
@@ -125,6 +125,22 @@ class PolarCurve:
             before[short], after[short] = (bend * (1 - t)).sum(axis=1), (bend * t).sum(axis=1)
             slope[short] = start[short] + s[short] * before[short]
         return Chords(slope, start, end, before, after, s)
+
+    def _ends(self, x: Reals, s: Reals) -> tuple[list[Complexes], list[Complexes]]:
+        """z and z′ at x and at x + s. On a tensor grid, the latter are matrix products."""
+        n = int(np.argmax(x != x[0])) if x.size > 1024 else 0
+        xs, steps = (t.reshape(-1, n if n and x.size % n == 0 else 1) for t in (x, s))
+        if xs.shape[1] < 8 or (xs != xs[:, :1]).any() or (steps != steps[0]).any():
+            return self.jet(x, 1), self.jet(x + s, 1)
+        c = self._coefficients
+        k = 1 + self._stride * np.arange(1 - c.size, c.size)
+        series = np.concatenate([c[:0:-1].conj() / 2, c[:1].real, c[1:] / 2])
+        left, right = (
+            series * np.exp(1j * np.outer(xs[:, 0], k)),
+            np.exp(1j * np.outer(k, steps[0])),
+        )
+        sides = left, left * (1j * k)
+        return [np.repeat(a.sum(axis=1), n) for a in sides], [(a @ right).ravel() for a in sides]
 
     def shoot(self, x: Reals, y: Reals) -> Chords:
         """The chords that leave x at the angle y to the inward normal.

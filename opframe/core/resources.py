@@ -1,16 +1,13 @@
-"""The machine's memory, threads and packages, and progress bars."""
+"""The machine's memory and packages, and progress bars."""
 
 import contextlib
 import functools
 import importlib.util
 import os
 import sys
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from opframe.core.errors import MissingDependencyError, TooLargeError
@@ -62,24 +59,6 @@ def _in_words(size: float) -> str:
         if size >= factor:
             return f"{size / factor:.3g} {unit}"
     return f"{size / 1e6:.3g} MB"
-
-
-_thread_pools = functools.cache(ThreadpoolController)
-_blas_is_limited = threading.Lock()
-
-
-@contextlib.contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread.
-
-    Its idle threads spin after each dot product, and so halve the speed of the FFT that follows.
-    The limit is global: only its first holder may set and restore it.
-    """
-    with contextlib.ExitStack() as stack:
-        if _blas_is_limited.acquire(blocking=False):
-            stack.callback(_blas_is_limited.release)
-            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield
 
 
 def progress(label: str, total: float, show: bool = True) -> "tqdm[NoReturn]":

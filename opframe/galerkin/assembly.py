@@ -15,11 +15,12 @@ from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
 from opframe.functions.nodes import Node, constant_value
-from opframe.galerkin import exact
+from opframe.galerkin.convolution import Convolution, WeightSpectrum
 from opframe.galerkin.fans import fan_section
 from opframe.galerkin.graph import graph_section
 from opframe.galerkin.integrand import Integrand
 from opframe.galerkin.sections import Cascade, Combination, GramSection, Orthonormal, Section
+from opframe.galerkin.shifts import diagonal, shift
 from opframe.galerkin.solvers import Inverse, Solver
 from opframe.galerkin.terms import Term, reorder
 from opframe.maps.lattice import LatticeMap
@@ -31,8 +32,8 @@ from opframe.operators.words import Word, multiply_out
 
 T = TypeVar("T")
 
-#: The cache drops its oldest entries when they hold more modes than this between them.
-_CACHED_MODES = 3 * 2**20
+#: The cache drops its oldest entries when they hold more modes than this, besides the largest.
+_CACHED_MODES = 2**20
 #: The largest reach, or multiple of the scheme's reach, at which an inverse is resolved.
 _INVERSE_REACH, _INVERSE_FACTOR = 48, 3
 
@@ -47,7 +48,7 @@ class Assembler:
     def cached(self, key: Hashable, modes: int, build: Callable[[], T]) -> T:
         if key not in self._cache:
             cost = max(modes, 2**14)
-            while self._cache and cost + sum(c for _, c in self._cache.values()) > _CACHED_MODES:
+            while sum(sorted([cost, *(c for _, c in self._cache.values())])[:-1]) > _CACHED_MODES:
                 self._cache.popitem(last=False)
             self._cache[key] = build(), cost
         self._cache.move_to_end(key)
@@ -127,7 +128,7 @@ class Assembler:
                 factors.append(Inverse(solver, max(self.tol, 1e-13)))
             elif isinstance(cut, Weighting):
                 assert isinstance(wide, Fourier)
-                factors.append(exact.diagonal(wide._modes, cut._values(wide._modes)))
+                factors.append(diagonal(wide._modes, cut._values(wide._modes)))
             elif cut is not None and not columns._gram.is_identity:
                 factors.append(GramSection(columns._gram, inverse=True))
             rows = columns
@@ -150,21 +151,18 @@ class Assembler:
     def _term(self, term: Term, rows: Basis, columns: Basis) -> Section:
         left, right, weight, map, orders = [], [], term.weight, term.map, term.inner
         if isinstance(rows, Fourier) and any(term.outer):
-            left.append(exact.diagonal(rows._modes, rows._slopes(term.outer)))
+            left.append(diagonal(rows._modes, rows._slopes(term.outer)))
         if isinstance(columns, Fourier) and any(orders):
-            right.append(exact.diagonal(columns._modes, columns._slopes(orders)))
+            right.append(diagonal(columns._modes, columns._slopes(orders)))
             orders = (0,) * len(orders)
         constant, lattice = constant_value(weight) is not None, map._lattice
-        # An exact section is rebuilt as fast as it is applied; it is not worth its memory.
-        if lattice is not None and isinstance(rows, Fourier) and isinstance(columns, Fourier):
-            sets = lattice, rows._modes, columns._modes
-            middle = (
-                exact.shift(*sets)
-                if constant
-                else exact.Convolution(self._spectrum(weight, *sets), *sets)
-            )
-        elif constant and rows == columns and not map._factors and not any(orders):
+        middle: Section
+        if constant and rows == columns and not map._factors and not any(orders):
             middle = GramSection(rows._gram)
+        # An exact section is rebuilt as fast as it is applied; it is not worth its memory.
+        elif lattice is not None and isinstance(rows, Fourier) and isinstance(columns, Fourier):
+            sets = lattice, rows._modes, columns._modes
+            middle = shift(*sets) if constant else Convolution(self._spectrum(weight, *sets), *sets)
         else:
             key = Integrand(weight, map, orders, rows, columns)
             middle = self.cached(
@@ -174,13 +172,13 @@ class Assembler:
 
     def _spectrum(
         self, weight: Node, lattice: LatticeMap, rows: Modes, columns: Modes
-    ) -> exact.Spectrum:
+    ) -> WeightSpectrum:
         """The weight's coefficients, as far as they can carry a moved column onto a row."""
         lower, upper = lattice.bounds(columns.lower, columns.upper)
         limits = tuple(map(int, np.maximum(upper - rows.lower, rows.upper - lower)))
-        known: list[exact.Spectrum] = self.cached(weight, 0, list)
+        known: list[WeightSpectrum] = self.cached(weight, 0, list)
         if not (known and np.all(np.less_equal(limits, known[0].limits))):
-            known[:] = [exact.Spectrum(weight, limits, self.tol)]
+            known[:] = [WeightSpectrum(weight, limits, self.tol)]
         return known[0]
 
 

@@ -2,22 +2,24 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from opframe.bases.fourier import Fourier
 from opframe.bases.gram import accuracy_floor, total
 from opframe.bases.matrices import Matrix, dense, weighted_product
+from opframe.bases.rows import find_rows
 from opframe.bases.transforms import attainable
 from opframe.core.arrays import Complexes, Numbers, Points, chunks
 from opframe.galerkin.integrand import Integrand, checked_section
 from opframe.galerkin.sections import Combination, Section, Stored
 from opframe.galerkin.twists import TwistSection, twisted_axis
 from opframe.maps.map import breaks_of, chain
-from opframe.quadrature.grids import Nodes, first_grid
+from opframe.quadrature.grids import Grid, Nodes, Waves, first_grid
 from opframe.quadrature.mesh import Mesh
 from opframe.quadrature.meshing import first_mesh, is_piecewise
+from opframe.quadrature.squares import squared
 
 Block = tuple[Points, Points, Numbers]
 
@@ -75,25 +77,26 @@ class GraphSection(Section):
         start, end = _gather(points), _gather(images)
         # For a small basis, matrix products beat a transform for each column.
         self._block = (start, end, self._weights) if max(self.shape) <= 300 else None
-        self._points, self._images = (
-            rows._sampler(start, (), eps),
-            columns._sampler(end, orders, eps),
-        )
+        self._points = rows._sampler(start, (), eps)
+        del start  # the samplers keep what they need
+        self._images = columns._sampler(end, orders, eps)
 
     def apply(self, v: Complexes) -> Complexes:
-        values = self._images.synthesise(v)
-        values *= self._weights
-        return self._points.analyse(values)
+        return self._points.analyse(_scaled(self._images.synthesise(v), self._weights))
 
     def adjoint(self, v: Complexes) -> Complexes:
-        values = self._points.synthesise(v)
-        values *= self._weights.conj()
-        return self._images.analyse(values)
+        return self._images.analyse(_scaled(self._points.synthesise(v), self._weights.conj()))
 
     def dense(self) -> Complexes:
         if self._block is None:
             return super().dense()
         return dense(total(_products(self._integrand, self._block))).astype(complex)
+
+
+def _scaled(values: Numbers, weights: Numbers) -> Numbers:
+    """The product, in place where the type allows."""
+    fits = np.iscomplexobj(values) or not np.iscomplexobj(weights)
+    return np.asarray(np.multiply(values, weights, out=values if fits else None))
 
 
 def _gather(blocks: list[Points]) -> Points:
@@ -103,6 +106,18 @@ def _gather(blocks: list[Points]) -> Points:
     return joined
 
 
+def _aligned(grid: Grid, waves: Sequence[Waves], tol: float) -> Grid:
+    """The square grid, if it puts the images on rows, where sums over modes are much faster.
+
+    That is so for chords: when both ends take equal steps, the far ends of all fall together.
+    """
+    if (square := squared(grid, waves, tol)) is None:
+        return grid
+    map, small = waves[-1][0], square.resized(16)
+    angles = next(small.blocks())[0].image(map).points[0] * map.domain._frequencies[0]
+    return grid if find_rows(angles) is None else square
+
+
 def graph_section(integrand: Integrand, tol: float) -> Section:
     """The section, in the cheapest form that the structure of the bases and the map allows."""
     weight, map, _, rows, columns = integrand
@@ -110,7 +125,8 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     grid: Nodes | None
     if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
         waves = [(chain(map.domain), rows._modes.reach), (map, columns._modes.reach)]
-        grid, mesh = first_grid(weight, waves, tol), None
+        first, mesh = first_grid(weight, waves, tol), None
+        grid = first and _aligned(first, waves, tol)
         floor = max(attainable(rows._modes), attainable(columns._modes))
     else:
         floor = accuracy_floor(rows, columns)

@@ -16,7 +16,8 @@ from opframe.core.arrays import Complexes, Numbers, largest
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.core.resources import require_memory, serial_blas
+from opframe.core.resources import require_memory
+from opframe.core.threads import serial_blas
 from opframe.core.values import Value
 from opframe.functions.function import Function, FunctionLike, as_node
 from opframe.functions.nodes import Node

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -104,16 +104,10 @@ class Combination(Section):
         self.entries = sum(section.entries for _, section in terms)
 
     def apply(self, v: Complexes) -> Complexes:
-        total = np.zeros(self.shape[0], complex)
-        for c, section in self.terms:
-            total += c * section.apply(v)
-        return total
+        return _sum((c * section.apply(v) for c, section in self.terms), self.shape[0])
 
     def adjoint(self, v: Complexes) -> Complexes:
-        total = np.zeros(self.shape[1], complex)
-        for c, section in self.terms:
-            total += c.conjugate() * section.adjoint(v)
-        return total
+        return _sum((c.conjugate() * s.adjoint(v) for c, s in self.terms), self.shape[1])
 
     def sparse(self) -> Sparse:
         zero = scipy.sparse.csc_array(self.shape, dtype=complex)
@@ -126,6 +120,12 @@ class Combination(Section):
             part *= c
             total += part
         return total
+
+
+def _sum(parts: Iterator[Complexes], size: int) -> Complexes:
+    first = next(parts, None)
+    total = np.zeros(size, complex) if first is None else np.asarray(first, complex)
+    return functools.reduce(operator.iadd, parts, total)
 
 
 class Cascade(Section):
@@ -163,6 +163,7 @@ class GramSection(Section):
 
     def __init__(self, gram: Gram, inverse: bool = False) -> None:
         self._gram, self._inverse, self.error = gram, inverse, gram.error
+        self.is_identity = gram.is_identity
         self.shape = (math.prod(gram.sizes),) * 2
         if gram.is_identity or not inverse:
             pairs = zip(gram.sizes, gram.matrices, strict=True)

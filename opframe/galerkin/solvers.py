@@ -1,7 +1,6 @@
 """Linear systems with a section: elimination where it is cheap, and else GMRES."""
 
 import functools
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,13 +12,12 @@ import scipy.sparse.linalg
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Complexes, norm
-from opframe.core.errors import ConvergenceError, SingularError
-from opframe.core.resources import progress
-from opframe.galerkin.sections import Combination, Orthonormal, Section, Sparse
+from opframe.core.errors import SingularError
+from opframe.galerkin.krylov import Gmres
+from opframe.galerkin.sections import Combination, GramSection, Orthonormal, Section, Sparse
+from opframe.galerkin.shifts import Chains, Shift
 
 MOST_ITERATIONS = 20_000
-#: Bytes for the Krylov vectors. Within it the restart length doubles whenever progress is slow.
-_KRYLOV_MEMORY = 2**29
 #: The most unknowns for dense elimination.
 _DENSE = 1200
 
@@ -53,8 +51,19 @@ class Solver:
 
     @functools.cached_property
     def _direct(self) -> Callable[[Complexes, bool], Complexes] | None:
-        """A solver by LU factors, if they are sure to be small."""
+        try:
+            return self._eliminate()
+        except SingularError:
+            raise
+        except RuntimeError as error:  # SuperLU's word for a zero pivot
+            raise SingularError(f"{self.name} is singular in this basis.") from error
+
+    def _eliminate(self) -> Callable[[Complexes, bool], Complexes] | None:
+        """A direct solver, if its factors are sure to be small."""
         n, entries = self.columns.size, self.section.entries
+        match sorted(self.section.terms, key=lambda term: isinstance(term[1], Shift)):
+            case [(a, GramSection(is_identity=True)), (b, Shift() as shift)] if a:
+                return Chains(complex(a), complex(b), shift)
         if self._is_fourier:  # a shift has no fill
             small = entries <= 2 * n or (n <= 4096 and entries <= 64 * n)
             return self._sparse_solver(self.section.sparse(), 1) if small else None
@@ -67,10 +76,7 @@ class Solver:
     def _sparse_solver(
         self, matrix: Sparse, panel: int | None
     ) -> Callable[[Complexes, bool], Complexes]:
-        try:
-            factors = scipy.sparse.linalg.splu(matrix, panel_size=panel, relax=panel)
-        except RuntimeError as error:
-            raise SingularError(f"{self.name} is singular in this basis.") from error
+        factors = scipy.sparse.linalg.splu(matrix, panel_size=panel, relax=panel)
 
         def solve(b: Complexes, adjoint: bool) -> Complexes:
             into, out = (self.columns, self.rows) if adjoint else (self.rows, self.columns)
@@ -99,7 +105,8 @@ class Solver:
         apply = self._orthonormal.adjoint if adjoint else self._orthonormal.apply
         b = np.asarray(b, complex)
         if self._direct is None:
-            return self._iterate(apply, b, target, limit, guess)
+            mirror = self.columns._mirror if self.rows == self.columns else None
+            return Gmres(apply, mirror, self.name).solve(b, target, limit, guess)
         x = self._direct(b, adjoint)
         with np.errstate(all="ignore"):
             residual, size = norm(b - apply(x)), norm(x)
@@ -111,68 +118,6 @@ class Solver:
                 f"{residual / norm(b):.1e}. Check that the damping is below 1, or raise tol."
             )
         return x, residual, 0
-
-    def _iterate(
-        self,
-        apply: Callable[[Complexes], Complexes],
-        b: Complexes,
-        target: float,
-        limit: int,
-        guess: Complexes | None,
-    ) -> tuple[Complexes, float, int]:
-        n = b.size
-        apply = _remembering(apply)  # SciPy ends with a residual, which it does not hand back
-        matrix = scipy.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.complex128)
-        longest = min(n, max(20, min(640, _KRYLOV_MEMORY // (16 * n))))
-        x, r = (np.zeros(n, complex), b) if guess is None else (guess.copy(), b - apply(guess))
-        start, residual, restart, count = norm(b), norm(r), min(40, longest), 0
-        if residual <= target:
-            return x, residual, 0
-        with progress("solving", math.log(start / target)) as bar:
-
-            def step(relative: float) -> None:
-                nonlocal count
-                count += 1
-                bar.update(math.log(start / max(relative * residual, target)) - bar.n)
-
-            while residual > target:
-                correction, _ = scipy.sparse.linalg.gmres(
-                    matrix,
-                    r,
-                    rtol=0.0,
-                    atol=0.9 * target,
-                    restart=min(restart, limit - count),
-                    maxiter=1,
-                    callback=step,
-                    callback_type="pr_norm",
-                )
-                x += correction
-                r = b - apply(x)
-                gain, residual = norm(r) / residual, norm(r)
-                # At this rate, would ten times the limit be enough?
-                hopeless = not min(gain, 1) ** (10 * limit / restart) * residual < target
-                if not residual <= target and (count >= limit or (hopeless and restart == longest)):
-                    raise ConvergenceError(
-                        f"GMRES stalled on {self.name}: after {count} iterations the residual is "
-                        f"{residual / start:.1e}, not {target / start:.1e}. The system may be "
-                        "singular or nearly so: check that the damping is below 1, or raise tol "
-                        "or max_iterations."
-                    )
-                if gain > 0.8:
-                    restart = min(2 * restart, longest)
-        return x, residual, count
-
-
-def _remembering(apply: Callable[[Complexes], Complexes]) -> Callable[[Complexes], Complexes]:
-    """`apply`, without the work if it is given the same vector twice in a row."""
-    last: list[Complexes] = []
-
-    def remembered(v: Complexes) -> Complexes:
-        if not (last and np.array_equal(v, last[0])):
-            last[:] = v.copy(), apply(v)
-        return last[1].copy()
-
-    return remembered
 
 
 def _is_banded(matrix: Sparse) -> bool:

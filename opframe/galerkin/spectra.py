@@ -10,7 +10,8 @@ from opframe.bases.basis import Basis
 from opframe.bases.series import Series
 from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm
 from opframe.core.errors import ConvergenceError
-from opframe.core.resources import require_memory, serial_blas
+from opframe.core.resources import require_memory
+from opframe.core.threads import serial_blas
 from opframe.galerkin.sections import Section
 
 #: The size up to which all eigenvalues are found, and up to which that is the fallback.

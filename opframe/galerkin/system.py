@@ -43,7 +43,9 @@ class System:
             )
         if self._axis is None:
             require_memory(512 * columns.size, f"Solving in {columns!r}", "Use a smaller basis.")
+        self._whole: Solver | None = None
         first = self._solver(self._slab(0, 0))
+        self._whole = first if self._axis is None else None
         first.reject_lossless()
         self.section_error = first.section.relative_error
 
@@ -53,6 +55,8 @@ class System:
         return slab
 
     def _solver(self, slab: Modes) -> Solver:
+        if self._whole is not None:  # its sections may be too large for the cache
+            return self._whole
         rows, columns = self._bases
         if self._axis is not None:
             rows = columns = Fourier._of(rows.domain, slab)
@@ -75,6 +79,7 @@ class System:
         # Weak damping makes the solution large, and with it the effect of a quadrature error.
         excess, assembler = outcome.quadrature_error / tol, self._assembler
         if settled and not fixed and excess > 0.5 and assembler.tol > 2e-14:
+            self._whole = None
             assembler.tighten(max(assembler.tol / (8 * excess), 1e-14))
             better, _ = self._solve(source, tol / 4, limit, outcome.coefficients)
             return better._replace(iterations=outcome.iterations + better.iterations)

@@ -1,13 +1,14 @@
 """Affine maps of a torus with an integer matrix: those that send Fourier modes to modes."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 import sympy as sp
 
-from opframe.core.arrays import EPS, Integers, Numbers
+from opframe.core.arrays import EPS, Integers, Numbers, largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 
@@ -60,18 +61,25 @@ class LatticeMap:
             raise InputError("This power of the map moves indices beyond 2**58. Use a lower one.")
         return np.array(self.matrix.T.tolist(), dtype=np.int64)
 
+    @functools.cached_property
+    def _turns(self) -> list[float]:
+        return [float(Fraction(str(shift.evalf(40))) % 1) for shift in self.shift]
+
     def bounds(self, lower: Sequence[int], upper: Sequence[int]) -> tuple[Integers, Integers]:
         """The smallest box that holds the image of a box of indices."""
         action = self._action(max(map(abs, (*lower, *upper))))
         a, b = action * np.array(lower), action * np.array(upper)
         return np.minimum(a, b).sum(axis=1), np.maximum(a, b).sum(axis=1)
 
-    def move(self, indices: Integers) -> tuple[Integers, Numbers]:
-        """Where the modes with these indices (one row an axis) go, and the factors they gain."""
-        turns = np.zeros(indices.shape[1])
-        for row, shift in zip(indices, self.shift, strict=True):
-            turns += row * float(Fraction(str(shift.evalf(40))) % 1)
-        moved = self._action(int(np.abs(indices).max(initial=1))) @ indices
+    def move(self, indices: Sequence[Integers]) -> tuple[list[Integers], Numbers]:
+        """Where modes go, and the factors they gain. The arrays, one for each axis, broadcast."""
+
+        def combined(weights: Iterable[float]) -> Numbers:
+            terms = (w * k for w, k in zip(weights, indices, strict=True) if w)
+            return np.asarray(sum(terms, 0 * indices[0]))
+
+        turns = combined(self._turns)
+        moved = list(map(combined, self._action(max(int(largest(k)) for k in indices))))
         halves = (2 * turns).astype(np.int64)
         if np.array_equal(halves, 2 * turns):
             return moved, 1.0 - 2 * (halves & 1)

@@ -138,7 +138,12 @@ def first_grid(integrand: Node, waves: Sequence[Waves], tol: float) -> Grid | No
     # The floor keeps a small undeclared feature from slipping between the nodes.
     floor = min(1024, round(10_000 ** (1 / len(best.rules))))
     sized = []
-    for rule, speed in zip(best.rules, _speeds(best.chart, waves), strict=True):
+    speeds = (
+        [highest(s) for s in np.abs(phase_slopes(best.chart, waves)).sum(axis=0)]
+        if waves
+        else [0.0] * len(best.rules)
+    )
+    for rule, speed in zip(best.rules, speeds, strict=True):
         rule = replace(rule, speed=speed)
         sized.append(replace(rule, base=rule.base + max(0, floor - rule.size) / len(rule.segments)))
     return replace(best, rules=tuple(sized))
@@ -183,20 +188,22 @@ def _test(cloud: Cloud, map: Map) -> Numbers:
     return total
 
 
-def _speeds(chart: Chart, waves: Sequence[Waves]) -> list[float]:
-    """For each axis of u, a bound on |∂phase/∂u| over all products of the waves."""
+def phase_slopes(chart: Chart, waves: Sequence[Waves]) -> Reals:
+    """∂phase/∂u for the fastest wave in each coordinate, as [wave, axis of u, sample point]."""
     domain = chart.frame.domain
     u = spread(chart.segments, 2048)
     here, _ = chart.place(u)
-    speeds = []
+    slopes = []
     for axis, line in enumerate(domain.axes):
         step = 1e-7 * line._length * np.where(u[axis] < sum(line._ends) / 2, 1, -1)
         there, _ = chart.place((*u[:axis], u[axis] + step, *u[axis + 1 :]))
-        total = np.zeros(here.size)
         for map, reach in waves:
             a, b = here.image(map).points, there.image(map).points
             for i, (k, frequency) in enumerate(zip(reach, domain._frequencies, strict=True)):
-                total += k * frequency * np.abs(domain.axes[i]._gap(b[i], a[i]) / step)
-        # Not the very largest: a sample may straddle a jump, or sit by a singular point.
-        speeds.append(1.01 * float(np.sort(total)[-3]))
-    return speeds
+                slopes.append(k * frequency * domain.axes[i]._gap(b[i], a[i]) / step)
+    return np.reshape(slopes, (domain.dimension, -1, here.size)).swapaxes(0, 1)
+
+
+def highest(samples: Reals) -> float:
+    """Not the very largest: a sample may straddle a jump, or sit by a singular point."""
+    return 1.01 * float(np.sort(samples)[-3])

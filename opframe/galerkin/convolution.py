@@ -1,4 +1,4 @@
-"""Sections that need no quadrature on a graph: lattice maps, derivatives and convolutions."""
+"""The section of a weight times a lattice map, which is a convolution."""
 
 import functools
 
@@ -9,35 +9,14 @@ import scipy.sparse
 from opframe.bases.coefficients import bandwidth, expand
 from opframe.bases.modes import Modes
 from opframe.bases.transforms import attainable
-from opframe.core.arrays import Complexes, Integers, Numbers, chunks, norm
+from opframe.core.arrays import Complexes, chunks, norm
 from opframe.functions.nodes import Node
-from opframe.galerkin.sections import Section, Sparse, Stored
+from opframe.galerkin.sections import Section, Sparse
+from opframe.galerkin.shifts import shift
 from opframe.maps.lattice import LatticeMap
 
 
-def _one_per_column(rows: Modes, at: Integers, values: Numbers) -> Sparse:
-    """The matrix whose column k holds values[k] in row at[k], or nothing if that is −1."""
-    kept = at >= 0
-    index = np.int32 if max(rows.size, at.size) < 2**31 else np.int64
-    starts: Numbers = np.zeros(at.size + 1, index)
-    np.cumsum(kept, out=starts[1:])
-    where: Numbers = at[kept].astype(index)
-    parts = values[kept].astype(complex), where, starts
-    return scipy.sparse.csc_array(parts, shape=(rows.size, at.size))
-
-
-def shift(lattice: LatticeMap, rows: Modes, columns: Modes) -> Section:
-    """Composition with a lattice map, which sends each mode to one mode."""
-    columns.require_room(6)
-    moved, factors = lattice.move(columns.indices)
-    return Stored(_one_per_column(rows, rows.locate(moved), factors))
-
-
-def diagonal(modes: Modes, values: Numbers) -> Section:
-    return Stored(_one_per_column(modes, np.arange(modes.size), values))
-
-
-class Spectrum:
+class WeightSpectrum:
     """The Fourier coefficients of a weight up to `limits`, cut where only rounding is left."""
 
     def __init__(self, weight: Node, limits: tuple[int, ...], tol: float) -> None:
@@ -52,7 +31,7 @@ class Spectrum:
 class Convolution(Section):
     """A weight times a lattice map: the modes move, and then mix by the weight's coefficients."""
 
-    def __init__(self, spectrum: Spectrum, lattice: LatticeMap, rows: Modes, columns: Modes):
+    def __init__(self, spectrum: WeightSpectrum, lattice: LatticeMap, rows: Modes, columns: Modes):
         self.rows, self.columns, self.spectrum = rows, columns, spectrum
         self.shape = rows.size, columns.size
         self.size, self.error = spectrum.size, spectrum.error

@@ -1,0 +1,187 @@
+"""Sums over Fourier modes in two variables, at points that lie on equally spaced rows.
+
+Across the rows that is a plain FFT. Along each row it is an FFT onto a finer grid, and then
+interpolation with a Kaiser–Bessel window. The interpolation is a real sparse matrix, so a real
+function costs half as much as a complex one, and the matrix can be kept between uses.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+from numpy.polynomial import chebyshev, polynomial
+
+from opframe.bases.matrices import Matrix
+from opframe.bases.modes import Modes
+from opframe.core.arrays import EPS, Complexes, Numbers, Reals, chunks, largest, scattered
+from opframe.core.resources import machine_memory
+from opframe.core.threads import for_each, get_threads
+
+#: The finer grid has this many nodes for each mode.
+_OVERSAMPLING = 3
+#: The points that one thread takes at a time.
+_BLOCK = 2**15
+
+
+class Rows(NamedTuple):
+    """Angles `first` + 2π `row` / `number`."""
+
+    first: float
+    number: int
+    row: Numbers
+
+
+def find_rows(angles: Reals) -> Rows | None:
+    """The rows, if the angles take equally spaced values, and each of them many times."""
+    most = min(4 * math.isqrt(angles.size), 2**16 - 1)
+    some = angles[(scattered(4 * most, 1)[0] * angles.size).astype(np.int64)]
+    gaps = np.diff(np.sort(some % (2 * np.pi)))
+    count = round(2 * np.pi / gaps[gaps > 1e-9].min(initial=2 * np.pi))
+    if not 1 < count <= most:
+        return None
+    first, row = float(angles[0]), np.empty(angles.size, np.uint16)
+    for part in chunks(angles.size, _BLOCK):
+        steps = (angles[part] - first) * (count / (2 * np.pi))
+        nearest = np.rint(steps)
+        if largest(steps - nearest) > 16 * EPS * count:
+            return None
+        row[part] = nearest.astype(np.int32) % count
+    return Rows(first, count, row)
+
+
+@functools.cache
+def _window(width: int) -> tuple[float, Reals]:
+    """β, and the weights of `width` nodes as polynomials in a point's offset t in [−½, ½]."""
+    beta = 0.99 * np.pi * width * (1 - 0.5 / _OVERSAMPLING)
+    t = chebyshev.chebpts1(width + 3) / 2
+    z = (t[:, None] + (width - 1) / 2 - np.arange(width)) / (width / 2)
+    return beta, np.asarray(polynomial.polyfit(t, np.i0(beta * np.sqrt(1 - z**2)), width + 1))
+
+
+class RowTransform:
+    """The matrix with entries e_k(z_j), like `Transform`. Real functions get real values."""
+
+    def __init__(self, modes: Modes, rows: Rows, along: Reals, eps: float) -> None:
+        self._modes, self._box, self._count = modes, Modes.centred(modes.reach), rows.number
+        across, reach = modes.reach
+        decay = np.pi * math.sqrt(1 - 1 / _OVERSAMPLING)
+        self._width = width = math.ceil(math.log(8 / max(eps, 1e-15)) / decay)
+        self._fine = scipy.fft.next_fast_len(_OVERSAMPLING * (2 * reach + 1) + width, real=True)
+        # The window's Fourier transform is divided out, and the grid starts at its left edge.
+        phase = 2 * np.pi * np.arange(reach + 1) / self._fine
+        root = np.sqrt(_window(width)[0] ** 2 - (width / 2 * phase) ** 2)
+        self._k = np.arange(-across, across + 1)
+        self._factors: Complexes = np.outer(
+            np.exp(1j * self._k * rows.first),
+            np.exp(-1j * phase * (width / 2 - 1)) * root / (width * np.sinh(root)),
+        )
+        in_order = not np.any(rows.row[1:] < rows.row[:-1])
+        self._order = None if in_order else np.argsort(rows.row, kind="stable")
+        self._along = along if self._order is None else along[self._order]
+        self._sizes = np.bincount(rows.row, minlength=rows.number)
+        self._starts = np.append(0, np.cumsum(self._sizes))
+        self._is_small = along.size < 2**18
+        share = (_BLOCK // 2 if self._is_small else _BLOCK) / along.size
+        self._blocks = list(chunks(rows.number, math.ceil(share * rows.number)))
+        around = (np.arange(self._fine)[:, None] + np.arange(width)) % self._fine
+        nodes = np.add.outer(self._fine * np.arange(self._blocks[0].stop), around)
+        self._neighbours = nodes.reshape(-1, width).astype(np.int32)
+        self._kept: dict[int, Matrix] = {}
+        self._room, self._uses = min(2**30, machine_memory() // 16) // (12 * width + 4), 0
+
+    def synthesise(self, coefficients: Complexes) -> Numbers:
+        """Σ_k c_k e_k(z_j), for each point."""
+        box = self._modes.transfer(coefficients, self._box).reshape(self._box.shape)
+        reach = self._modes.reach[1]
+        half, mirrored = box[:, reach:], box[::-1, reach::-1].conj()
+        # The real and the imaginary part of the function, each by its modes with k2 ≥ 0.
+        is_real = np.array_equal(half, mirrored)
+        parts = [half] if is_real else [(half + mirrored) / 2, (half - mirrored) / 2j]
+        waves = self._spectra(len(parts))
+        for part, out in zip(parts, waves, strict=True):
+            out[self._k] = part * self._factors
+        waves = scipy.fft.ifft(waves, None, 1, "forward", True, self._threads)
+        values = np.empty(self._along.size, float if is_real else complex)
+
+        def interpolate(rows: slice) -> None:
+            matrix, at = self._block(rows)
+            for part, out in zip(waves[:, rows], _real_parts(values), strict=True):
+                out[at] = matrix @ scipy.fft.irfft(part, self._fine, norm="forward").ravel()
+
+        for_each(interpolate, self._blocks, self._threads)
+        self._uses += 1
+        return values
+
+    def analyse(self, values: Numbers) -> Complexes:
+        """Σ_j v_j conj(e_k(z_j)), for each mode."""
+        parts, reach = _real_parts(values), self._modes.reach[1]
+        waves = self._spectra(len(parts))
+
+        def spread(rows: slice) -> None:
+            matrix, at = self._block(rows)
+            for part, out in zip(parts, waves, strict=True):
+                fine = (matrix.T @ part[at]).reshape(-1, self._fine)
+                out[rows] = scipy.fft.rfft(fine)[:, : reach + 1]
+
+        for_each(spread, self._blocks, self._threads)
+        self._uses += 1
+        halves = scipy.fft.fft(waves, None, 1, None, True, self._threads)[:, self._k]
+        halves *= self._factors.conj()
+        halves[..., 0] = (halves[..., 0] + halves[:, ::-1, 0].conj()) / 2
+        first, *second = np.concatenate([halves[:, ::-1, :0:-1].conj(), halves], axis=2)
+        box = first + 1j * second[0] if second else first
+        return self._box.transfer(box.ravel(), self._modes)
+
+    def _spectra(self, parts: int) -> Complexes:
+        """Zeros [part, row, k2]. Rows a power of two apart would clash in the cache."""
+        length = self._modes.reach[1] + 1
+        return np.zeros((parts, self._count, length | 4), complex)[..., :length]
+
+    @property
+    def _threads(self) -> int:
+        return 1 if self._is_small else get_threads()
+
+    def _block(self, rows: slice) -> tuple[Matrix, slice | Numbers]:
+        """The matrix from these rows' fine grids to their points, and where those points are."""
+        own = slice(self._starts[rows.start], self._starts[rows.stop])
+        if (matrix := self._kept.get(rows.start)) is None:
+            matrix = self._interpolation(self._along[own], self._sizes[rows])
+            # One that only checks another grid is used once.
+            if (self._uses or self._is_small) and own.stop <= self._room:
+                self._kept[rows.start] = matrix
+        return matrix, own if self._order is None else self._order[own]
+
+    def _interpolation(self, angles: Reals, sizes: Numbers) -> Matrix:
+        width, length = self._width, self._fine
+        series, steps = _window(width)[1], angles * (self._fine / (2 * np.pi))
+        cell = np.floor(steps)
+        powers = np.empty((len(series), angles.size))
+        powers[0], powers[1] = 1, steps - cell - 0.5
+        for n in range(2, len(series)):
+            np.multiply(powers[n - 1], powers[1], out=powers[n])
+        first = cell.astype(np.int32) % length
+        first += np.repeat(length * np.arange(sizes.size, dtype=np.int32), sizes)
+        columns = self._neighbours.take(first, axis=0)
+        starts = np.arange(0, columns.size + 1, width, dtype=np.int32)
+        parts = (powers.T @ series).ravel(), columns.ravel(), starts
+        return scipy.sparse.csr_array(parts, shape=(angles.size, sizes.size * length))
+
+
+def _real_parts(values: Numbers) -> Sequence[Reals]:
+    return (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+
+
+def row_transform(modes: Modes, angles: Sequence[Reals], eps: float) -> RowTransform | None:
+    """The transform, if there are two angles and the first lies on enough rows."""
+    if len(angles) != 2 or angles[0].size < max(4096, math.prod(Modes.centred(modes.reach).shape)):
+        return None
+    rows = find_rows(angles[0])
+    if rows is None or rows.number <= 2 * modes.reach[0]:
+        return None
+    if angles[0].size < rows.number * modes.reach[1]:  # the rows are nearly empty
+        return None
+    return RowTransform(modes, rows, angles[1], eps)
