@@ -25,6 +25,8 @@ from opframe.core.threads import for_each, get_threads
 _OVERSAMPLING = 3
 #: The points that one thread takes at a time.
 _BLOCK = 2**15
+#: The points whose powers fit in the cache.
+_TILE = 2**13
 
 
 class Rows(NamedTuple):
@@ -59,7 +61,7 @@ def _window(width: int) -> tuple[float, Reals]:
     beta = 0.99 * np.pi * width * (1 - 0.5 / _OVERSAMPLING)
     t = chebyshev.chebpts1(width + 3) / 2
     z = (t[:, None] + (width - 1) / 2 - np.arange(width)) / (width / 2)
-    return beta, np.asarray(polynomial.polyfit(t, np.i0(beta * np.sqrt(1 - z**2)), width + 1))
+    return beta, np.asarray(polynomial.polyfit(t, np.i0(beta * np.sqrt(1 - z**2)), width))
 
 
 class RowTransform:
@@ -69,7 +71,7 @@ class RowTransform:
         self._modes, self._box, self._count = modes, Modes.centred(modes.reach), rows.number
         across, reach = modes.reach
         decay = np.pi * math.sqrt(1 - 1 / _OVERSAMPLING)
-        self._width = width = math.ceil(math.log(8 / max(eps, 1e-15)) / decay)
+        self._width = width = math.ceil(math.log(10 / max(eps, 1e-15)) / decay)
         self._fine = scipy.fft.next_fast_len(_OVERSAMPLING * (2 * reach + 1) + width, real=True)
         # The window's Fourier transform is divided out, and the grid starts at its left edge.
         phase = 2 * np.pi * np.arange(reach + 1) / self._fine
@@ -159,15 +161,16 @@ class RowTransform:
         width, length = self._width, self._fine
         series, steps = _window(width)[1], angles * (self._fine / (2 * np.pi))
         cell = np.floor(steps)
-        powers = np.empty((len(series), angles.size))
-        powers[0], powers[1] = 1, steps - cell - 0.5
-        for n in range(2, len(series)):
-            np.multiply(powers[n - 1], powers[1], out=powers[n])
+        offsets, weights = steps - cell - 0.5, np.empty((angles.size, width))
+        for part in chunks(angles.size, _TILE):
+            np.matmul(
+                polynomial.polyvander(offsets[part], len(series) - 1), series, out=weights[part]
+            )
         first = cell.astype(np.int32) % length
         first += np.repeat(length * np.arange(sizes.size, dtype=np.int32), sizes)
         columns = self._neighbours.take(first, axis=0)
         starts = np.arange(0, columns.size + 1, width, dtype=np.int32)
-        parts = (powers.T @ series).ravel(), columns.ravel(), starts
+        parts = weights.ravel(), columns.ravel(), starts
         return scipy.sparse.csr_array(parts, shape=(angles.size, sizes.size * length))
 
 

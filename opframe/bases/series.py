@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opframe.core.arrays import Numbers, chunks, norm
+from opframe.core.arrays import Numbers, distance, norm
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
@@ -44,9 +44,8 @@ class Coefficients(Node):
 
     def _is_conjugate(self, mirrored: Numbers) -> bool:
         """Whether the coefficients are the conjugates of these, but for rounding."""
-        c = self.coefficients
-        gaps = [norm(c[part] - mirrored[part].conj()) for part in chunks(c.size, 2**18)]
-        return norm(np.array(gaps)) <= 1e-13 * norm(c)
+        gap = distance(self.coefficients, mirrored, conjugate=True)
+        return gap <= 1e-13 * norm(self.coefficients)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (

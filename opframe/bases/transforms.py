@@ -95,7 +95,8 @@ def analyse_axis(values: Numbers, angles: Reals, reach: int) -> Complexes:
     """Σ_j values[i, j] exp(−i k angles[j]) for |k| ≤ reach, one row for each row of `values`."""
     rows = len(values)
     if angles.size * (2 * reach + 1) < 2**18:
-        return np.asarray(values @ np.exp(-1j * np.outer(angles, np.arange(-reach, reach + 1))))
+        waves = np.vander(np.exp(-1j * angles), reach + 1, increasing=True)
+        return np.hstack([(values.conj() @ waves)[:, :0:-1].conj(), values @ waves])
     modes = Modes.centred([reach])
     result = np.empty((rows, modes.size), complex)
     for part in chunks(rows, 2**21 // max(angles.size, modes.size)):

@@ -96,6 +96,11 @@ class PolarTable(Table):
         return f"r(x) = {self._radius._tex()}"
 
 
+@functools.cache
+def _twist() -> Map:
+    return Map(PHASE_SPACE, (_X + sp.pi - 2 * _Y, _Y))
+
+
 @dataclass(frozen=True, init=False)
 class Circle(PolarTable):
     """The unit disc. Its collision map (x + π − 2y, y), chords and density are formulas."""
@@ -107,10 +112,8 @@ class Circle(PolarTable):
     def invariant_density(self) -> Function:
         return Function(PHASE_SPACE, sp.pi / 2 * sp.cos(_Y))
 
-    @functools.cached_property
-    def _maps(self) -> dict[int, Map]:
-        forward = Map(PHASE_SPACE, (_X + sp.pi - 2 * _Y, _Y))
-        return {1: forward, -1: forward.inverse}
+    def _map(self, direction: int) -> Map:
+        return _twist() if direction > 0 else _twist().inverse
 
     @functools.cached_property
     def _outline(self) -> Outline:

@@ -1,5 +1,6 @@
 """Array types, and small tools on arrays."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -34,10 +35,10 @@ def chunks(total: int, step: int) -> Iterator[slice]:
     return (slice(start, min(start + step, total)) for start in range(0, total, step))
 
 
-def distance(a: Numbers, b: Numbers) -> float:
-    """‖a − b‖, without a temporary array of full size."""
-    a, b = a.reshape(-1), b.reshape(-1)
-    return float(np.linalg.norm([norm(a[part] - b[part]) for part in chunks(a.size, 2**18)]))
+def distance(a: Numbers, b: Numbers, conjugate: bool = False) -> float:
+    """‖a − b‖, or the same with the conjugate of b, without a temporary array of full size."""
+    a, b, parts = a.reshape(-1), b.reshape(-1), chunks(a.size, 2**15)
+    return math.hypot(*(norm(a[at] - (b[at].conj() if conjugate else b[at])) for at in parts))
 
 
 def scattered(count: int, dimension: int) -> Reals:

@@ -14,7 +14,7 @@ from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
-from opframe.functions.nodes import Node, constant_value
+from opframe.functions.nodes import Formula, Node, constant_value
 from opframe.galerkin.convolution import Convolution, WeightSpectrum
 from opframe.galerkin.fans import fan_section
 from opframe.galerkin.graph import graph_section
@@ -199,6 +199,20 @@ def is_exact(operator: Operator) -> bool:
         return isinstance(factor, Multiplication | Derivative)
 
     return all(suits(factor) for word in multiply_out(operator) for factor in word)
+
+
+def is_real(operator: Operator) -> bool:
+    """Whether the operator plainly sends real functions to real ones."""
+
+    def keeps(factor: Operator) -> bool:
+        if isinstance(factor, Multiplication):
+            return isinstance(node := factor.weight._node, Formula) and bool(
+                node.expression.is_real
+            )
+        return isinstance(factor, Composition | Derivative)
+
+    words = multiply_out(operator).items()
+    return all(not complex(c).imag and all(map(keeps, word)) for word, c in words)
 
 
 def _plain(basis: Basis) -> Basis:

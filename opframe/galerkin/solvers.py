@@ -31,6 +31,9 @@ class Solver:
 
     def reject_lossless(self) -> None:
         """Without damping, an operator or its adjoint keeps the constants. That shows at once."""
+        sizes = [(abs(c) * s.size, isinstance(s, GramSection)) for c, s in self.section.terms]
+        if self._is_fourier and any(one and size > 0.51 * self.section.size for size, one in sizes):
+            return  # the identity outweighs all else
         sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
         for adjoint, (basis, what) in enumerate(sides):
             v = basis._constant()

@@ -7,9 +7,9 @@ from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
 from opframe.bases.series import Expansion
-from opframe.core.arrays import Complexes, norm
+from opframe.core.arrays import Complexes, distance, norm
 from opframe.core.resources import progress, require_memory
-from opframe.galerkin.assembly import Assembler
+from opframe.galerkin.assembly import Assembler, is_real
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
 
@@ -92,17 +92,25 @@ class System:
         modes, b, slabs = self._modes, source.coefficients, self._slabs()
         size, x = norm(b), modes.zeros()
         residual, drift, iterations, settled = 0.0, 0.0, 0, True
-        with progress("blocks", len(slabs), show=len(slabs) > 1) as bar:
-            for slab in slabs:
+        # A real problem's solution on the later slabs is the mirror image of that on the earlier.
+        mirrors = len(slabs) > 1 and modes == Modes.centred(modes.reach) and is_real(self._operator)
+        odd = distance(b, b[::-1], conjugate=True) if mirrors else math.inf
+        copies = len(slabs) // 2 if odd <= tol * size / 8 else 0
+        with progress("blocks", len(slabs) - copies, show=len(slabs) > 1) as bar:
+            for n, slab in enumerate(slabs[: len(slabs) - copies]):
                 solver, piece = self._solver(slab), modes.transfer(b, slab)
                 # Half of the squared residual is shared out by source, and half by size.
                 target = tol * math.sqrt((norm(piece) ** 2 + size**2 * slab.size / modes.size) / 2)
                 start = None if guess is None else modes.transfer(guess, slab)
                 found, its_residual, count = solver.solve(piece, target, limit, start)
                 slab.transfer(found, modes, out=x)
-                residual, iterations = math.hypot(residual, its_residual), max(iterations, count)
-                drift = math.hypot(drift, solver.section.error * norm(found))
+                if n < copies:
+                    slabs[-1 - n].transfer(found[::-1].conj(), modes, out=x)
+                weight, iterations = math.sqrt(1 + (n < copies)), max(iterations, count)
+                residual = math.hypot(residual, weight * its_residual)
+                drift = math.hypot(drift, weight * solver.section.error * norm(found))
                 settled &= solver.section.relative_error <= 2 * self._assembler.tol
                 bar.update()
+        residual += odd if copies else 0.0
         outcome = Outcome(x, residual / (size or 1.0), iterations, drift / (source.size or 1.0))
         return outcome, settled

@@ -1,5 +1,6 @@
 """Tensor grids on a chart, and the first guess at their size."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -153,14 +154,31 @@ def _try_rules(
     integrand: Node, map: Map, chart: Chart, axis: int, tol: float, noise: float
 ) -> tuple[AxisRule, bool]:
     """The cheapest rule whose line integrals agree with the next finer one's, and if none does."""
+    whole = chart.segments[axis] == (integrand.domain.axes[axis]._ends,)
+    attempt = functools.partial(_first_rule, integrand, map, chart, axis, tol, noise)
+    # The usual case is settled without the cost of the other families.
+    if whole and not (found := attempt([Family.TRAPEZOID], _TRIALS[:6]))[1]:
+        return found
+    return attempt(list(Family)[not whole :], _TRIALS)
+
+
+def _first_rule(
+    integrand: Node,
+    map: Map,
+    chart: Chart,
+    axis: int,
+    tol: float,
+    noise: float,
+    families: Sequence[Family],
+    sizes: Sequence[int],
+) -> tuple[AxisRule, bool]:
     segments, line = chart.segments[axis], integrand.domain.axes[axis]
     through = spread(chart.segments, _LINES if len(chart.segments) > 1 else 1)
-    families = list(Family)[0 if segments == (line._ends,) else 1 :]
     speed = integrand.reach * 2 * math.pi / line._length
     length = sum(b - a for a, b in segments)
     rules: list[AxisRule] = []
     integrals: list[Numbers] = []
-    for n in _TRIALS:
+    for n in sizes:
         coarser, earlier = rules, integrals
         rules = [AxisRule(family, segments, n, speed) for family in families]
         nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
