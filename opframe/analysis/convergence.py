@@ -1,24 +1,27 @@
 """Convergence studies."""
 
 import csv
+import functools
 import math
 import os
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from opframe.analysis.estimates import density_of
+from opframe.analysis.sweeps import Case, report_failures, run_cases
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
-from opframe.core.formulas import Scalar, as_count, as_real
-from opframe.core.resources import figure_axes, progress
+from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
+from opframe.core.resources import figure_axes
 from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.cloud import Cloud
@@ -48,12 +51,15 @@ class Study:
     predicted_rate
         s − t, for a source of smoothness s and a norm of order t. The paper's Theorem 3.4 proves
         it for the true error on the circle. In other bases it is NaN, unless s is given.
+    failures
+        The solves that failed, each with its basis and its error.
     """
 
     sizes: tuple[int, ...]
     differences: tuple[float, ...]
     errors: tuple[float, ...] | None
     predicted_rate: float
+    failures: tuple[Case[Function], ...] = ()
 
     @property
     def difference_rate(self) -> float:
@@ -87,8 +93,10 @@ class Study:
         if math.isfinite(self.predicted_rate):
             guide = (
                 2
-                * (self.errors or self.differences)[0]
-                * (sizes / sizes[0]) ** -self.predicted_rate
+                * np.nanmax(
+                    np.multiply(self.errors or self.differences, sizes**self.predicted_rate)
+                )
+                * sizes**-self.predicted_rate
             )
             ax.loglog(sizes, guide, "k--", lw=1, label=f"predicted: rate {self.predicted_rate:g}")
         ax.set_xlabel("$K$")
@@ -123,6 +131,7 @@ def convergence(
     step: int | None = None,
     smoothness: Scalar | None = None,
     tol: float = 1e-10,
+    executor: Executor | None = None,
 ) -> Study:
     """Solve A f = f0 in each of a growing family of bases, and measure the solutions in `space`.
 
@@ -138,6 +147,9 @@ def convergence(
         The Sobolev order of the source. By default it is read from its coefficients' decay.
     tol
         The tolerance of each solve.
+    executor
+        Runs the solves, as for `sweep`. Those that fail are listed in `Study.failures`, and leave
+        NaN. If all fail, the first error is raised.
     """
     family = list(bases) if isinstance(bases, Iterable) else []
     if len(family) < 2 or not all(isinstance(basis, Basis) for basis in family):
@@ -160,20 +172,26 @@ def convergence(
         order = _smoothness(f0) if boxes else math.nan
     distance = None if reference is None else _distance_to(Function(domain, reference), space)
 
-    differences, errors, before = [], [], None
-    with progress("convergence", sum(K * K for K in sizes)) as bar:
-        for K, basis in zip(sizes, family, strict=True):
-            f = Galerkin(basis, tol).solve(operator, f0).function
-            if extra is not None:
-                before = Galerkin(Fourier(domain, K + extra), tol).solve(operator, f0).function
-            if before is not None:
-                differences.append(space.norm(f - before, tol=1e-10 if boxes else 1e-3))
-            errors += [distance(f)] if distance else []
-            before = f
-            bar.update(K * K)
-    differences += [math.nan] * (len(sizes) - len(differences))
+    wider = [] if extra is None else [Fourier(domain, K + extra) for K in sizes]
+    job = functools.partial(_solve, operator, f0, as_tolerance(tol))
+    cases = run_cases(job, [{"basis": basis} for basis in family + wider], executor)
+    failures = tuple(case for case in cases if case.error is not None)
+    if len(failures) == len(cases):
+        raise cast("BaseException", failures[0].error)
+    report_failures(cases)
+    found = [None if case.error else case.value for case in cases]
+    own, others = found[: len(family)], found[len(family) :] or [*found[1:], None]
+    differences = tuple(
+        math.nan if f is None or g is None else space.norm(f - g, tol=1e-10 if boxes else 1e-3)
+        for f, g in zip(own, others, strict=True)
+    )
+    errors = tuple(math.nan if f is None else distance(f) for f in own) if distance else None
     taken = float(max(space.order)) if isinstance(space, Sobolev) else 0.0
-    return Study(sizes, tuple(differences), tuple(errors) or None, order - taken)
+    return Study(sizes, differences, errors, order - taken, failures)
+
+
+def _solve(operator: Operator, source: Function, tol: float, basis: Basis) -> Function:
+    return Galerkin(basis, tol).solve(operator, source).function
 
 
 def _sizes(family: list[Basis]) -> tuple[int, ...]:

@@ -206,13 +206,6 @@ class Basis(PlugIn, ABC):
     def _parts(self) -> tuple[object, ...]:
         return self.domain, self._key
 
-    def __getstate__(self) -> dict[str, object]:
-        """Without the caches."""
-        cached = functools.cached_property
-        return {
-            k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, 0), cached)
-        }
-
     def __repr__(self) -> str:
         return self._written_call()
 

@@ -138,9 +138,6 @@ class Table(Value):
     def _chord_length(self, direction: int) -> Function:
         return Function._of(ChordLength(self.phase_space, self, direction))
 
-    def __getstate__(self) -> dict[str, object]:
-        return {k: v for k, v in vars(self).items() if k not in {"_maps", "_schemes"}}
-
 
 def read_plane(x: ArrayLike, y: ArrayLike) -> tuple[Complexes, tuple[int, ...]]:
     """Cartesian coordinates as flat complex numbers, and the shape that they broadcast to."""

@@ -1,6 +1,7 @@
-"""The errors that opframe raises, and its one warning."""
+"""The errors that opframe raises, and its warnings."""
 
 import contextlib
+import contextvars
 import inspect
 import math
 import warnings
@@ -46,24 +47,49 @@ class AccuracyWarning(UserWarning):
     error: float = math.inf
 
 
+class FailureWarning(UserWarning):
+    """Some cases of a sweep or of a convergence study failed, and the others are returned."""
+
+
+# Unlike the filters of the module `warnings`, this is each thread's own.
+_held = contextvars.ContextVar[tuple[list[AccuracyWarning], bool] | None]("held", default=None)
+
+
+@contextlib.contextmanager
+def held_warnings(unless_errors: bool = False) -> Iterator[list[AccuracyWarning]]:
+    """Collects warnings of inaccuracy; with `unless_errors`, not those that a filter raises."""
+    held: list[AccuracyWarning] = []
+    token = _held.set((held, unless_errors))
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 @contextlib.contextmanager
 def admitted_errors() -> Iterator[list[float]]:
     """Collects the errors of inaccurate results in place of their warnings, once it has ended."""
     errors: list[float] = []
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with held_warnings() as held:
         yield errors
-    for found in caught:
-        if isinstance(found.message, AccuracyWarning):
-            errors.append(found.message.error)
-        else:
-            warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)
+    errors.extend(warning.error for warning in held)
 
 
 def warn_inaccurate(message: str, error: float) -> None:
-    """Give an `AccuracyWarning` that points at the first line outside opframe."""
+    """Give an `AccuracyWarning`, unless a caller holds them."""
+    warning = AccuracyWarning(message)
+    warning.error = error
+    held, unless_errors = _held.get() or (None, False)
+    actions = (action for action, _, kind, *_ in warnings.filters if isinstance(warning, kind))
+    if held is None or (unless_errors and next(actions, None) == "error"):
+        warn(warning)
+    else:
+        held.append(warning)
+
+
+def warn(warning: Warning) -> None:
+    """Give a warning that points at the first line outside opframe."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("opframe."):
         frame, level = frame.f_back, level + 1
-    warning = AccuracyWarning(message)
-    warning.error = error
     warnings.warn(warning, stacklevel=level)

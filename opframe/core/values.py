@@ -1,6 +1,7 @@
 """The base of all immutable objects: equality, substitution and display."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Self, cast
 
@@ -42,6 +43,11 @@ class Value:
 
     def __hash__(self) -> int:
         return hash((type(self), self._parts()))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the caches."""
+        kind, cached = type(self), functools.cached_property
+        return {k: v for k, v in vars(self).items() if not isinstance(getattr(kind, k, 0), cached)}
 
     def _tex(self) -> str:
         return latex_word(repr(self))

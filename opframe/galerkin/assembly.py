@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar, cast
@@ -44,20 +45,23 @@ class Assembler:
     def __init__(self, domain: Domain, tol: float) -> None:
         self.domain, self.tol = domain, tol
         self._cache: OrderedDict[Hashable, tuple[object, int]] = OrderedDict()
+        self._lock = threading.RLock()  # the cases of a sweep may share a scheme
 
     def cached(self, key: Hashable, modes: int, build: Callable[[], T]) -> T:
-        if key not in self._cache:
-            cost = max(modes, 2**14)
-            while sum(sorted([cost, *(c for _, c in self._cache.values())])[:-1]) > _CACHED_MODES:
-                self._cache.popitem(last=False)
-            self._cache[key] = build(), cost
-        self._cache.move_to_end(key)
-        return cast("T", self._cache[key][0])
+        with self._lock:
+            if key not in self._cache:
+                costs = [max(modes, 2**14), *(cost for _, cost in self._cache.values())]
+                while sum(costs) - max(costs) > _CACHED_MODES:
+                    costs.remove(self._cache.popitem(last=False)[1][1])
+                self._cache[key] = build(), max(modes, 2**14)
+            self._cache.move_to_end(key)
+            return cast("T", self._cache[key][0])
 
     def tighten(self, tol: float) -> None:
         """Work to a smaller tolerance from now on."""
-        self.tol = tol
-        self._cache.clear()
+        with self._lock:
+            self.tol = tol
+            self._cache.clear()
 
     def section(
         self, operator: Operator, rows: Basis, columns: Basis, slab: int | None = None

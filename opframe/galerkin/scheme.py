@@ -220,9 +220,6 @@ class Galerkin(Value):
     def _assembler(self) -> Assembler:
         return Assembler(self.basis.domain, self.quadrature_tol or self.tol / 20)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_assembler"}
-
     def __repr__(self) -> str:
         options = {"test": self.test, "quadrature_tol": self.quadrature_tol}
         given = "".join(f", {name}={value!r}" for name, value in options.items() if value)

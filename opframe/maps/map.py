@@ -199,6 +199,12 @@ class Map(PlugIn):
                 return found
         return f"No inverse of {self!r} is known. If it has one, pass it as Map(..., inverse=)."
 
+    def __getstate__(self) -> dict[str, object]:
+        """With the inverse, which may be known only because this map was made as its inverse."""
+        return super().__getstate__() | {
+            k: v for k, v in vars(self).items() if k == "_inverse_or_reason"
+        }
+
     def _undoes(self, other: "Map") -> bool:
         """Whether both round trips return: on sample points, or else by the formulas."""
         axes = self.domain.axes

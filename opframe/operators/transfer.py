@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from sympy.combinatorics import Permutation
 
 from opframe.core.arrays import Numbers, Points
 from opframe.core.callables import evaluate
@@ -98,7 +97,7 @@ def _determinant(map: Map) -> sp.Expr | None:
         entries = [nodes.jacobian_entry(map, i, j).formula for i, j in enumerate(order)]
         if None in entries:
             return None
-        terms.append(Permutation(order).signature() * sp.Mul(*entries))
+        terms.append(sp.LeviCivita(*order) * sp.Mul(*entries))
     return terms[0] if len(terms) == 1 else sp.expand(sp.Add(*terms))
 
 

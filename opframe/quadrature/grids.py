@@ -78,7 +78,8 @@ class Grid(Nodes):
 
     def grown(self, factor: float) -> "Grid":
         """A finer grid. Rough axes, where the error is, grow fastest."""
-        smooth, rough = factor, 2.0 if sum(self.rough) == 1 else 1.5
+        # With a simple ratio, the same share of two grids' nodes could lie before a jump.
+        smooth, rough = factor + 0.0037, 2.0137 if sum(self.rough) == 1 else 1.5137
         pairs = zip(self.rules, self.rough, strict=True)
         return replace(self, rules=tuple(r.grown(rough if bad else smooth) for r, bad in pairs))
 

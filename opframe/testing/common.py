@@ -1,14 +1,13 @@
 """What the checks share."""
 
 import contextlib
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.domains import Domain
-from opframe.core.errors import AccuracyWarning, OpframeError
+from opframe.core.errors import AccuracyWarning, OpframeError, held_warnings
 
 
 class CheckError(OpframeError, AssertionError):
@@ -19,8 +18,10 @@ class CheckError(OpframeError, AssertionError):
 def checking(subject: object, topic: str) -> Iterator[None]:
     """Turn errors and missed tolerances into failures of one check."""
     try:
-        with warnings.catch_warnings(action="error", category=AccuracyWarning):
+        with held_warnings() as held:
             yield
+        if held:
+            raise held[0]
     except (OpframeError, AccuracyWarning) as error:
         raise CheckError(f"{subject!r} fails the check of {topic}. {error}") from error
 

@@ -3,8 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import opframe as of
 from common import XS, YS, C, Dx, Dy, I, M, P, close, omega, scheme, slow_matrix, unit, x, y

@@ -4,8 +4,7 @@ from collections import Counter
 
 import numpy as np
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import opframe as of
 from common import XS, YS, C, Dx, Dy, I, M, omega, x, y

@@ -1,0 +1,54 @@
+# The public names. Type checkers read this list, and lazy_loader imports from it.
+from . import billiards as billiards, paper as paper, plot as plot, testing as testing
+from .analysis.convergence import Study as Study, convergence as convergence
+from .analysis.dynamics import (
+    invariant_density as invariant_density,
+    lyapunov_exponent as lyapunov_exponent,
+    variance as variance,
+)
+from .analysis.enclosure import Enclosure as Enclosure
+from .analysis.sweeps import Case as Case, sweep as sweep
+from .analysis.typed import Embedding as Embedding, TypedOperator as TypedOperator
+from .bases.basis import Basis as Basis
+from .bases.daubechies import Daubechies as Daubechies
+from .bases.fourier import Fourier as Fourier
+from .bases.polynomials import Chebyshev as Chebyshev, Legendre as Legendre
+from .bases.series import Series as Series
+from .bases.ulam import Ulam as Ulam
+from .core.arrays import Points as Points
+from .core.domains import Domain as Domain, Interval as Interval, Periodic as Periodic
+from .core.errors import (
+    AccuracyWarning as AccuracyWarning,
+    ConvergenceError as ConvergenceError,
+    FailureWarning as FailureWarning,
+    InputError as InputError,
+    OpframeError as OpframeError,
+    SingularError as SingularError,
+    TooLargeError as TooLargeError,
+    UnboundedError as UnboundedError,
+)
+from .core.threads import get_threads as get_threads, set_threads as set_threads
+from .functions.function import Function as Function
+from .galerkin.refinement import solve as solve, spectrum as spectrum
+from .galerkin.scheme import Galerkin as Galerkin
+from .galerkin.solution import Solution as Solution
+from .galerkin.spectra import Spectrum as Spectrum
+from .maps.expanding import ExpandingMap as ExpandingMap
+from .maps.map import Graph as Graph, Map as Map
+from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator
+from .operators.elementary import (
+    Composition as Composition,
+    Derivative as Derivative,
+    Multiplication as Multiplication,
+    Projection as Projection,
+)
+from .operators.indexed import Product as Product, Sum as Sum
+from .operators.rays import ray_sum as ray_sum
+from .operators.transfer import transfer as transfer
+from .spaces.l2 import L2 as L2
+from .spaces.sobolev import Sobolev as Sobolev
+from .symbolic.export import normal_form as normal_form
+from .symbolic.verdict import Verdict as Verdict, Witness as Witness
+from .symbolic.verify import verify as verify
+
+__version__: str

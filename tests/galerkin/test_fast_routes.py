@@ -1,0 +1,118 @@
+"""Each fast route against a slow and obvious one."""
+
+import numpy as np
+import pytest
+import scipy.sparse.linalg
+import sympy as sp
+
+import opframe as of
+from common import C, M, close, omega, scheme, transfer, x, y
+from opframe import billiards, paper
+from opframe.bases import rows
+from opframe.bases.modes import Modes
+from opframe.galerkin import graph, system
+
+egg = billiards.PolarTable(1 + sp.cos(2 * x) / 20 + sp.sin(3 * x + 1) / 30)
+random = np.random.default_rng(0)
+
+
+def noise(size):
+    return random.normal(size=size) + 1j * random.normal(size=size)
+
+
+def on_rows(size):
+    return [0.3 + random.integers(-50, 99, size) * 2 * np.pi / 37, random.uniform(-4, 9, size)]
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-8, 1e-12])
+@pytest.mark.parametrize(
+    "modes", [Modes.centred([5, 9]), Modes.centred([3, 0]), Modes([-1, 2], [4, 7])]
+)
+def test_sums_on_rows(modes, eps):
+    angles = on_rows(5000)
+    transform = rows.row_transform(modes, angles, eps)
+    matrix = np.exp(1j * np.transpose(angles) @ modes.indices)
+    c, v = noise(modes.size), noise(5000)
+    for vector in (c, c + c[::-1].conj()):
+        close(transform.synthesise(vector), matrix @ vector, 5 * eps * np.linalg.norm(vector))
+    for vector in (v, v.real):
+        close(transform.analyse(vector), matrix.conj().T @ vector, 5 * eps * np.linalg.norm(v))
+
+
+def test_one_point_off_its_row_is_noticed():
+    angles = on_rows(5000)
+    angles[0][1234] += 1e-11
+    assert rows.row_transform(Modes.centred([5, 9]), angles, 1e-12) is None
+
+
+def test_threads_and_memory_do_not_change_the_sums(monkeypatch):
+    angles, modes, c, results = on_rows(300_000), Modes.centred([5, 9]), noise(11 * 19), []
+    for threads, memory in ((1, 2**40), (3, 2**28)):
+        monkeypatch.setattr(rows, "machine_memory", lambda memory=memory: memory)
+        with of.set_threads(threads):
+            transform = rows.row_transform(modes, angles, 1e-9)
+            results += [transform.analyse(transform.synthesise(c)) for _ in range(2)]
+    assert all(np.array_equal(result, results[0]) for result in results)
+
+
+@pytest.mark.parametrize(
+    "weight", [0.7, 0.5 + 0.3j, (2 + sp.exp(sp.I * x)) / 4, sp.cos(y) ** 2 / 2]
+)
+@pytest.mark.parametrize("source", [paper.source("W1"), sp.exp(sp.I * x + sp.cos(2 * y))])
+def test_chords_on_rows_against_the_dense_matrix(weight, source, monkeypatch):
+    A, galerkin = 1 - M(weight) @ transfer(egg), scheme(5)
+    solution = galerkin.solve(A, source)
+    monkeypatch.setattr(graph, "squared", lambda *_: None)
+    b = galerkin.basis.project(source).coefficients.ravel()
+    close(solution.coefficients.ravel(), np.linalg.solve(scheme(5).matrix(A), b), 1e-9)
+
+
+def test_chords_do_lie_on_rows():
+    ((_, section),) = scheme(12)._section(transfer(egg)).terms
+    assert isinstance(section._images, rows.RowTransform)
+    assert isinstance(section._points, rows.RowTransform)
+
+
+@pytest.mark.parametrize(
+    "formulas",
+    [
+        (x + sp.pi - 2 * y, y),
+        (2 * x + 2 * y + 1, x / 2 + y),
+        (2 * x, y),
+        (x + 2 * y, 0 * y),
+        (-x, y),
+    ],
+)
+@pytest.mark.parametrize("damping", [0.9, 0.5j, -1.1])
+def test_chains_against_sparse_lu(formulas, damping):
+    A, galerkin = 2 - 2 * damping * of.Composition(of.Map(omega, formulas)), scheme(20)
+    b, matrix = noise(galerkin.basis.size), galerkin.sparse_matrix(A).tocsc()
+    found = galerkin.solve(A, galerkin.basis.series(b)).coefficients.ravel()
+    close(found, scipy.sparse.linalg.spsolve(matrix, b), 1e-10)
+    solver = system.System(galerkin._assembler, A, galerkin.basis, galerkin.basis)._whole
+    close(matrix.conj().T @ solver.solve(b, 1e-9, adjoint=True)[0], b, 1e-10)
+
+
+@pytest.mark.parametrize("weight", [0.9, 0.9j, sp.cos(y) ** 2 / 2, sp.exp(2 * sp.I * y) / 2])
+@pytest.mark.parametrize("factor", [1, 1 + 1e-7j])
+def test_mirrored_slabs_against_one_block(weight, factor, monkeypatch):
+    A, f0 = 1 - M(weight) @ C, factor * paper.source("W1")
+    whole = scheme(12).solve(A, f0)
+    monkeypatch.setattr(system, "_SLAB", 80)
+    close(scheme(12).solve(A, f0).coefficients, whole.coefficients)
+
+
+def test_product_is_projected_as_its_callable_is():
+    box, basis = ((5, 7), (-0.3, 0.9)), of.Fourier(omega, (9, 4))
+    formula = of.Function(omega, 3 * sp.sqrt(x - 5) * sp.exp(sp.I * y) * x, support=box)
+    routine = of.Function(omega, lambda x, y: 3 * np.sqrt(x - 5) * np.exp(1j * y) * x, support=box)
+    close(basis.project(formula).coefficients, basis.project(routine).coefficients)
+
+
+def test_threads_follow_the_setting_and_then_the_environment(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "5,2")
+    with of.set_threads(3):
+        assert of.get_threads() == 3
+    assert of.get_threads() == 5
+    with pytest.raises(of.InputError, match="at least 1"):
+        of.set_threads(0)
