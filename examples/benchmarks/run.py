@@ -109,10 +109,15 @@ def large():
     yield report("Limacon, K = 1024 over K = 102", figure, "150x, 6 GB", met)
 
 
+def solve_series(b):
+    basis = of.Fourier(OMEGA, (len(b) + 1) // 2)
+    return of.Galerkin(basis).solve(1 - 0.9 * transfer(None), basis.series(b))
+
+
 def circle():
     matrix = of.Galerkin(of.Fourier(OMEGA, 512)).sparse_matrix(1 - 0.9 * transfer(None)).tocsc()
-    slow = measure(baselines.sparse_lu, matrix, projected(512), repeat=5)
-    fast = measure(solve, None, 512, 0.9, repeat=5, warm_up=warm_up)
+    slow = measure(baselines.sparse_lu, matrix, projected(512), repeat=7)
+    fast = measure(solve_series, projected(512), repeat=7, warm_up=warm_up)
     yield faster("Circle, K = 512, against sparse LU", fast, slow, 10, 1e-10)
     run = measure(residual, None, 2048, 0.9)
     figure = f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"

@@ -36,8 +36,8 @@ def squared(grid: Grid, waves: Sequence[Waves], tol: float) -> Square | None:
     periods = np.array([axis._length for axis in grid.chart.frame.domain.axes])
     sides = phase_slopes(grid.chart, waves) * periods[:, None] / (2 * np.pi)
     # It is blurred by the weight's own spectrum, and by tails that fall like Airy's function.
-    tails = 1.1 * np.cbrt(math.log(tol) ** 2 * np.abs(sides).sum(axis=0).max(axis=1))
-    blur = np.hypot([0.75 * rule.base for rule in grid.rules], tails)
+    tails = 1.25 * np.cbrt(math.log(tol) ** 2 * np.abs(sides).sum(axis=0).max(axis=1))
+    blur = np.linalg.norm([[0.7 * rule.base for rule in grid.rules], tails], 4, axis=0)
     sides = np.concatenate([sides, np.diag(blur)[..., None] * np.ones(sides.shape[2])])
     normals = np.stack([sides[:, 1], -sides[:, 0]], axis=1)
     widths = np.abs(np.einsum("nxp,sxp->nsp", normals, sides)).sum(axis=1) + 1e-9

@@ -72,7 +72,7 @@ def test_function_that_jumps_at_the_seam():
         lambda a, b: 1.0 * ((a - 3) ** 2 + b**2 < 1),
         lambda a, b: 1.0 * (abs(a - 3) < 0.05) * (abs(b - 0.2) < 0.05),
         lambda a, b: 1 + 1e-6 * (b > 0.3),
-        sp.Piecewise((1, y > 0), (0, True)),
+        sp.Piecewise((1, y > 0.3), (0, True)),
         of.Function(omega, lambda a, b: np.sign(a - 1.3), support=((1, 2), (0, 1))),
     ],
 )
