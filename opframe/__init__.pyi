@@ -47,6 +47,7 @@ from .operators.rays import ray_sum as ray_sum
 from .operators.transfer import transfer as transfer
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev
+from .spaces.space import Space as Space
 from .symbolic.export import normal_form as normal_form
 from .symbolic.verdict import Verdict as Verdict, Witness as Witness
 from .symbolic.verify import verify as verify

@@ -1,9 +1,13 @@
 import ast
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+
+import opframe as of
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["core", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
@@ -61,5 +65,31 @@ def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypa
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script), run_name="__main__")
-    assert capsys.readouterr().out
+    if "__main__" in script.read_text(encoding="utf-8"):  # its workers must import it
+        assert subprocess.check_output([sys.executable, script])
+    else:
+        runpy.run_path(str(script))
+        assert capsys.readouterr().out
+
+
+def test_manual_builds_without_warnings_and_has_every_public_name(tmp_path):
+    command = [sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path]
+    subprocess.run(command, check=True)
+    page = (tmp_path / "api.html").read_text(encoding="utf-8")
+    for module in (of, of.billiards, of.paper, of.plot, of.testing):
+        for name in module.__all__:
+            assert f"{module.__name__}.{name}" in page
+    assert 'class="math' in (tmp_path / "tutorial.html").read_text(encoding="utf-8")
+
+
+def test_import_loads_no_optional_package():
+    code = "import sys; from opframe import *; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"dask", "finufft", "matplotlib", "pywt", "shapely"} & set(loaded)
+
+
+def test_a_users_script_gets_real_types():
+    script, cache = ROOT / "tests" / "typed_script.py", ROOT / ".mypy_cache"
+    command = [sys.executable, "-m", "mypy", "--strict", "--cache-dir", cache, script]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
