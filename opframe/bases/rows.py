@@ -5,6 +5,7 @@ interpolation with a Kaiser–Bessel window. The interpolation is a real sparse 
 function costs half as much as a complex one, and the matrix can be kept between uses.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -69,31 +70,43 @@ class RowTransform:
 
     def __init__(self, modes: Modes, rows: Rows, along: Reals, eps: float) -> None:
         self._modes, self._box, self._count = modes, Modes.centred(modes.reach), rows.number
-        across, reach = modes.reach
-        decay = np.pi * math.sqrt(1 - 1 / _OVERSAMPLING)
-        self._width = width = math.ceil(math.log(10 / max(eps, 1e-15)) / decay)
-        self._fine = scipy.fft.next_fast_len(_OVERSAMPLING * (2 * reach + 1) + width, real=True)
-        # The window's Fourier transform is divided out, and the grid starts at its left edge.
-        phase = 2 * np.pi * np.arange(reach + 1) / self._fine
-        root = np.sqrt(_window(width)[0] ** 2 - (width / 2 * phase) ** 2)
-        self._k = np.arange(-across, across + 1)
-        self._factors: Complexes = np.outer(
-            np.exp(1j * self._k * rows.first),
-            np.exp(-1j * phase * (width / 2 - 1)) * root / (width * np.sinh(root)),
-        )
+        self._k, self._first = np.arange(-modes.reach[0], modes.reach[0] + 1), rows.first
         in_order = not np.any(rows.row[1:] < rows.row[:-1])
         self._order = None if in_order else np.argsort(rows.row, kind="stable")
         self._along = along if self._order is None else along[self._order]
         self._sizes = np.bincount(rows.row, minlength=rows.number)
         self._starts = np.append(0, np.cumsum(self._sizes))
-        self._is_small = along.size < 2**18
-        share = (_BLOCK // 2 if self._is_small else _BLOCK) / along.size
+        self.is_small = along.size < 2**18
+        share = (_BLOCK // 2 if self.is_small else _BLOCK) / along.size
         self._blocks = list(chunks(rows.number, math.ceil(share * rows.number)))
+        self._prepare(eps, np.float64)
+
+    def _prepare(self, eps: float, real: type[np.floating]) -> None:
+        reach, decay = self._modes.reach[1], np.pi * math.sqrt(1 - 1 / _OVERSAMPLING)
+        self._real, self._complex = np.dtype(real), np.result_type(real, np.complex64)
+        self._width = width = math.ceil(math.log(10 / max(eps, 1e-15)) / decay)
+        self._fine = scipy.fft.next_fast_len(_OVERSAMPLING * (2 * reach + 1) + width, real=True)
+        # The window's Fourier transform is divided out, and the grid starts at its left edge.
+        phase = 2 * np.pi * np.arange(reach + 1) / self._fine
+        root = np.sqrt(_window(width)[0] ** 2 - (width / 2 * phase) ** 2)
+        self._factors: Complexes = np.outer(
+            np.exp(1j * self._k * self._first),
+            np.exp(-1j * phase * (width / 2 - 1)) * root / (width * np.sinh(root)),
+        )
         around = (np.arange(self._fine)[:, None] + np.arange(width)) % self._fine
         nodes = np.add.outer(self._fine * np.arange(self._blocks[0].stop), around)
         self._neighbours = nodes.reshape(-1, width).astype(np.int32)
         self._kept: dict[int, Matrix] = {}
-        self._room, self._uses = min(2**30, machine_memory() // 16) // (12 * width + 4), 0
+        per_point = (self._real.itemsize + 4) * width + 4
+        self._room, self._uses = min(2**30, machine_memory() // 16) // per_point, 0
+
+    @functools.cached_property
+    def sketch(self) -> "RowTransform":
+        """The same to about 1e-5, in single precision. Its matrix has a third of the bytes."""
+        sketch = copy.copy(self)
+        sketch._prepare(1e-4, np.float32)
+        self._uses = -16  # from now on this one is seldom used, and not worth its memory
+        return sketch
 
     def synthesise(self, coefficients: Complexes) -> Numbers:
         """Σ_k c_k e_k(z_j), for each point."""
@@ -107,7 +120,7 @@ class RowTransform:
         for part, out in zip(parts, waves, strict=True):
             out[self._k] = part * self._factors
         waves = scipy.fft.ifft(waves, None, 1, "forward", True, self._threads)
-        values = np.empty(self._along.size, float if is_real else complex)
+        values = np.empty(self._along.size, self._real if is_real else self._complex)
 
         def interpolate(rows: slice) -> None:
             matrix, at = self._block(rows)
@@ -132,7 +145,7 @@ class RowTransform:
         for_each(spread, self._blocks, self._threads)
         self._uses += 1
         halves = scipy.fft.fft(waves, None, 1, None, True, self._threads)[:, self._k]
-        halves *= self._factors.conj()
+        halves = halves * self._factors.conj()
         halves[..., 0] = (halves[..., 0] + halves[:, ::-1, 0].conj()) / 2
         first, *second = np.concatenate([halves[:, ::-1, :0:-1].conj(), halves], axis=2)
         box = first + 1j * second[0] if second else first
@@ -141,11 +154,11 @@ class RowTransform:
     def _spectra(self, parts: int) -> Complexes:
         """Zeros [part, row, k2]. Rows a power of two apart would clash in the cache."""
         length = self._modes.reach[1] + 1
-        return np.zeros((parts, self._count, length | 4), complex)[..., :length]
+        return np.zeros((parts, self._count, length | 4), self._complex)[..., :length]
 
     @property
     def _threads(self) -> int:
-        return 1 if self._is_small else get_threads()
+        return 1 if self.is_small else get_threads()
 
     def _block(self, rows: slice) -> tuple[Matrix, slice | Numbers]:
         """The matrix from these rows' fine grids to their points, and where those points are."""
@@ -153,7 +166,7 @@ class RowTransform:
         if (matrix := self._kept.get(rows.start)) is None:
             matrix = self._interpolation(self._along[own], self._sizes[rows])
             # One that only checks another grid is used once.
-            if (self._uses or self._is_small) and own.stop <= self._room:
+            if (self._uses > 0 or self.is_small) and own.stop <= self._room:
                 self._kept[rows.start] = matrix
         return matrix, own if self._order is None else self._order[own]
 
@@ -161,7 +174,7 @@ class RowTransform:
         width, length = self._width, self._fine
         series, steps = _window(width)[1], angles * (self._fine / (2 * np.pi))
         cell = np.floor(steps)
-        offsets, weights = steps - cell - 0.5, np.empty((angles.size, width))
+        offsets, weights = steps - cell - 0.5, np.empty((angles.size, width), self._real)
         for part in chunks(angles.size, _TILE):
             np.matmul(
                 polynomial.polyvander(offsets[part], len(series) - 1), series, out=weights[part]

@@ -1,5 +1,6 @@
 """The section of a weighted composition, by quadrature on the map's graph."""
 
+import copy
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 from opframe.bases.fourier import Fourier
 from opframe.bases.gram import accuracy_floor, total
 from opframe.bases.matrices import Matrix, dense, weighted_product
-from opframe.bases.rows import find_rows
+from opframe.bases.rows import RowTransform, find_rows
 from opframe.bases.transforms import attainable
 from opframe.core.arrays import Complexes, Numbers, Points, chunks
 from opframe.galerkin.integrand import Integrand, checked_section
@@ -86,6 +87,17 @@ class GraphSection(Section):
 
     def adjoint(self, v: Complexes) -> Complexes:
         return self._images.analyse(_scaled(self._points.synthesise(v), self._weights.conj()))
+
+    def sketch(self) -> Section:
+        points, images = self._points, self._images
+        if not (isinstance(points, RowTransform) and isinstance(images, RowTransform)):
+            return self
+        if points.is_small or not 1e-9 < self.size < 1e9:  # single precision has a short range
+            return self
+        sketch = copy.copy(self)
+        sketch._points, sketch._images = points.sketch, images.sketch
+        sketch._weights = self._weights.astype("F" if np.iscomplexobj(self._weights) else "f")
+        return sketch
 
     def dense(self) -> Complexes:
         if self._block is None:

@@ -21,10 +21,18 @@ class _Complex(Exception):
 
 
 class Gmres:
-    """`mirror` has the position of each basis function's complex conjugate, if there is one."""
+    """Solves with the operator `apply`.
 
-    def __init__(self, apply: Apply, mirror: Integers | None, name: str) -> None:
-        self._apply, self._mirror, self._name = apply, mirror, name
+    Parameters
+    ----------
+    rough
+        A cheaper, inexact operator for the steps within a cycle. Residuals never come from it.
+    mirror
+        The position of each basis function's complex conjugate, if the basis holds them all.
+    """
+
+    def __init__(self, apply: Apply, rough: Apply | None, mirror: Integers | None, name: str):
+        self._apply, self._rough, self._mirror, self._name = apply, rough, mirror, name
         self._last: tuple[Complexes, Complexes] | None = None
 
     def solve(
@@ -33,27 +41,26 @@ class Gmres:
         """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations."""
         n = b.size
         longest = min(n, max(20, min(640, _MEMORY // (16 * n))))
-        x, r = (
-            (np.zeros(n, complex), b) if guess is None else (guess.copy(), b - self._apply(guess))
-        )
-        start, residual, count = norm(b), norm(r), 0
-        restart = min(40, longest)
+        x, r = (np.zeros(n, complex), b) if guess is None else (guess, b - self._apply(guess))
+        start, residual, restart, count, expected = norm(b), norm(r), min(40, longest), 0, 1.0
         if residual <= target:
             return x, residual, 0
         with progress("solving", math.log(start / target)) as bar:
 
             def step(relative: float) -> None:
-                nonlocal count
-                count += 1
+                nonlocal count, expected
+                count, expected = count + 1, relative
                 bar.update(math.log(start / max(relative * residual, target)) - bar.n)
 
             while residual > target:
-                correction, image = self._cycle(r, target, min(restart, limit - count), step)
-                x += correction
-                r = r - image
-                if norm(r) <= target and not np.array_equal(correction, x):
-                    r = b - self._apply(x)
+                scale = residual if self._rough else 1.0
+                goal = max(0.9 * target / scale, 1e-4 if self._rough else 0)
+                x = x + scale * self._cycle(r / scale, goal, min(restart, limit - count), step)
+                r = b - self._exact_image(x)
                 gain, residual = norm(r) / residual, norm(r)
+                if self._rough and gain > max(1.1 * expected, 0.01) and count < limit:
+                    self._rough = None  # its errors show
+                    continue
                 # At this rate, would ten times the limit be enough?
                 hopeless = not min(gain, 1) ** (10 * limit / restart) * residual < target
                 if not residual <= target and (count >= limit or (hopeless and restart == longest)):
@@ -68,9 +75,9 @@ class Gmres:
         return x, residual, count
 
     def _cycle(
-        self, r: Complexes, target: float, length: int, step: Callable[[float], None]
-    ) -> tuple[Complexes, Complexes]:
-        """A correction for the residual r, and its image."""
+        self, r: Complexes, goal: float, length: int, step: Callable[[float], None]
+    ) -> Complexes:
+        """A correction for the residual r."""
 
         def run(apply: Callable[[Numbers], Numbers], r: Numbers) -> Numbers:
             matrix = scipy.sparse.linalg.LinearOperator((r.size, r.size), apply, dtype=r.dtype)
@@ -78,7 +85,7 @@ class Gmres:
                 matrix,
                 r,
                 rtol=0.0,
-                atol=0.9 * target,
+                atol=goal,
                 restart=length,
                 maxiter=1,
                 callback=step,
@@ -86,29 +93,30 @@ class Gmres:
             )
             return np.asarray(correction)
 
-        self._slack = 0.1 * target / norm(r)
+        self._last, self._slack = None, 0.1 * goal / norm(r)
         try:
-            correction = self._unfold(run(self._real_image, self._fold(r, self._slack)))
+            return self._unfold(run(self._real_image, self._fold(r, check=True)))
         except _Complex:
-            correction = run(self._image, r)
-        # SciPy ends with this image, and does not hand it back.
-        assert self._last is not None
-        (v, image), self._last = self._last, None
-        return correction, image if np.array_equal(v, correction) else self._apply(correction)
+            return run(lambda v: self._image(v).copy(), r)
 
     def _image(self, v: Complexes) -> Complexes:
-        self._last = v, self._apply(v)
-        return self._last[1].copy()
+        self._last = v, (self._rough or self._apply)(v)
+        return self._last[1]
+
+    def _exact_image(self, x: Complexes) -> Complexes:
+        """SciPy ends a cycle with the image of its correction, and does not hand that back."""
+        last, self._last = self._last, None
+        is_known = not self._rough and last and np.array_equal(last[0], x)
+        return last[1] if last and is_known else self._apply(x)
 
     def _real_image(self, v: Reals) -> Reals:
-        is_first, c = self._last is None, self._unfold(v)
-        self._last = c, self._apply(c)
-        return self._fold(self._last[1], self._slack if is_first else None)
+        is_first = self._last is None
+        return self._fold(self._image(self._unfold(v)), check=is_first)
 
-    def _fold(self, c: Complexes, slack: float | None) -> Reals:
+    def _fold(self, c: Complexes, check: bool) -> Reals:
         """A real function's coefficients as one real vector of the same norm: Hartley's form."""
-        if self._mirror is None or (slack and norm(c - c[self._mirror].conj()) > slack * norm(c)):
-            self._last = None
+        mirror = self._mirror
+        if mirror is None or (check and norm(c - c[mirror].conj()) > self._slack * norm(c)):
             raise _Complex
         return np.asarray(c.real + c.imag)
 

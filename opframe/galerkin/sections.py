@@ -49,6 +49,10 @@ class Section:
     def sparse(self) -> Sparse:
         raise NotImplementedError
 
+    def sketch(self) -> "Section":
+        """A cheaper section that is good to about 1e-5, or else this one."""
+        return self
+
     def dense(self) -> Complexes:
         if self.entries <= math.prod(self.shape):
             return np.asarray(self.sparse().toarray(order="C"), complex)
@@ -108,6 +112,10 @@ class Combination(Section):
 
     def adjoint(self, v: Complexes) -> Complexes:
         return _sum((c.conjugate() * s.adjoint(v) for c, s in self.terms), self.shape[1])
+
+    def sketch(self) -> Section:
+        terms = [(c, section.sketch()) for c, section in self.terms]
+        return self if terms == list(self.terms) else Combination(self.shape, terms)
 
     def sparse(self) -> Sparse:
         zero = scipy.sparse.csc_array(self.shape, dtype=complex)

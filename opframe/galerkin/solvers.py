@@ -31,9 +31,8 @@ class Solver:
 
     def reject_lossless(self) -> None:
         """Without damping, an operator or its adjoint keeps the constants. That shows at once."""
-        sizes = [(abs(c) * s.size, isinstance(s, GramSection)) for c, s in self.section.terms]
-        if self._is_fourier and any(one and size > 0.51 * self.section.size for size, one in sizes):
-            return  # the identity outweighs all else
+        if self._is_fourier and self._identity_outweighs(1.04):
+            return
         sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
         for adjoint, (basis, what) in enumerate(sides):
             v = basis._constant()
@@ -47,6 +46,11 @@ class Solver:
                 )
             if self._is_fourier:  # where a second application would double a quick solve's time
                 return
+
+    def _identity_outweighs(self, factor: float) -> bool:
+        """Whether the identity's term is this much larger than all others together."""
+        size = sum(abs(c) for c, section in self.section.terms if isinstance(section, GramSection))
+        return size > factor * (self.section.size - size)
 
     @property
     def _is_fourier(self) -> bool:
@@ -109,7 +113,11 @@ class Solver:
         b = np.asarray(b, complex)
         if self._direct is None:
             mirror = self.columns._mirror if self.rows == self.columns else None
-            return Gmres(apply, mirror, self.name).solve(b, target, limit, guess)
+            # A solve of a few steps would not repay a sketch.
+            sketch = self.section if self._identity_outweighs(2.5) else self.section.sketch()
+            cheap = Orthonormal(sketch, self.rows, self.columns)
+            rough = None if sketch is self.section else cheap.adjoint if adjoint else cheap.apply
+            return Gmres(apply, rough, mirror, self.name).solve(b, target, limit, guess)
         x = self._direct(b, adjoint)
         with np.errstate(all="ignore"):
             residual, size = norm(b - apply(x)), norm(x)

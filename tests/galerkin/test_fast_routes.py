@@ -11,6 +11,7 @@ from opframe import billiards, paper
 from opframe.bases import rows
 from opframe.bases.modes import Modes
 from opframe.galerkin import graph, system
+from opframe.galerkin.krylov import Gmres
 
 egg = billiards.PolarTable(1 + sp.cos(2 * x) / 20 + sp.sin(3 * x + 1) / 30)
 random = np.random.default_rng(0)
@@ -116,3 +117,18 @@ def test_threads_follow_the_setting_and_then_the_environment(monkeypatch):
     assert of.get_threads() == 5
     with pytest.raises(of.InputError, match="at least 1"):
         of.set_threads(0)
+
+
+@pytest.mark.parametrize(("damping", "scale"), [(0.7, 1), (0.5j, 1e-60)])
+def test_sketch_costs_no_accuracy(damping, scale, monkeypatch):
+    A, f0, galerkin = 1 - damping * transfer(egg), scale * paper.source("W1"), scheme(110)
+    quick = galerkin.solve(A, f0)
+    assert (section := galerkin._section(A)).sketch() is not section
+    monkeypatch.setattr(graph.GraphSection, "sketch", lambda self: self)
+    close(quick.coefficients, galerkin.solve(A, f0).coefficients, 2e-11 * scale)
+
+
+def test_misleading_sketch_is_dropped():
+    matrix, b = np.eye(60) - 0.9 * np.roll(np.eye(60), 1, axis=0), noise(60)
+    x, _, _ = Gmres(matrix.__matmul__, lambda v: -v, None, "A").solve(b, 1e-10, 1000, None)
+    close(x, np.linalg.solve(matrix, b), 1e-9)
