@@ -124,6 +124,16 @@ def require_numeric(symbols: Iterable[sp.Basic], what: object) -> None:
         )
 
 
+class _Printer(SciPyPrinter):  # type: ignore[misc]
+    """SymPy 1.13 prints Max and Min in a way that does not broadcast."""
+
+    def _print_Max(self, formula: sp.Expr) -> str:
+        operation = "maximum" if isinstance(formula, sp.Max) else "minimum"
+        return f"reduce({operation}, [{', '.join(map(self._print, formula.args))}])"
+
+    _print_Min = _print_Max
+
+
 @functools.lru_cache(maxsize=256)
 def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., object]:
     """A NumPy function of `symbols` that evaluates `formula`."""
@@ -135,7 +145,7 @@ def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., 
     options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     try:
         function: Callable[..., object] = sp.lambdify(
-            symbols, formula, [names], printer=SciPyPrinter(options), dummify=True, cse=True
+            symbols, formula, [names], printer=_Printer(options), dummify=True, cse=True
         )
     except (NotImplementedError, ValueError) as error:
         raise InputError(f"{text(formula)} cannot be evaluated with NumPy and SciPy.") from error

@@ -20,7 +20,12 @@ def test_number_formula_and_callable_evaluate_alike():
     "formula",
     [
         sp.besselj(1, x) * sp.erf(y) + sp.gamma(x),
-        sp.Max(x, 1) + sp.Heaviside(y) + abs(y) + sp.sign(y) + sp.floor(x) + sp.Mod(x, 2),
+        sp.Max(x, sp.Min(1, y))
+        + sp.Heaviside(y)
+        + abs(y)
+        + sp.sign(y)
+        + sp.floor(x)
+        + sp.Mod(x, 2),
         sp.conjugate(sp.sqrt(x + sp.I)) + sp.E + sp.atan2(y, x) + sp.sec(y) + sp.sinc(x),
         sp.Piecewise((x, (x > 1) & (y < 1)), (sp.legendre(3, y), True)),
     ],
