@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It takes about six minutes, on Linux or macOS."""
+"""Print the table of docs/performance.md. It takes about seven minutes, on Linux or macOS."""
 
 import os
 import subprocess
