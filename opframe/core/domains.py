@@ -102,7 +102,9 @@ class Domain(Value):
     (x, p)
     """
 
+    #: The coordinates, as real SymPy symbols.
     symbols: tuple[sp.Symbol, ...]
+    #: The range of each coordinate.
     axes: tuple[Axis, ...]
 
     def __init__(self, /, **axes: Axis) -> None:
