@@ -5,7 +5,7 @@ import itertools
 import pickle
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
@@ -101,7 +101,7 @@ def run_cases(
             for job in [future.result for future in futures] or jobs:
                 try:
                     reports.append(job())
-                except (Exception, CancelledError) as error:  # a worker died, or pickling failed
+                except Exception as error:  # a worker died, or pickling failed
                     reports.append((None, error, []))
                 bar.update()
     finally:

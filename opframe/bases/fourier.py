@@ -94,7 +94,7 @@ class Fourier(Basis):
         return self._modes.indices.T.copy()
 
     def evaluate(self, points: Points) -> Complexes:
-        return np.asarray(row_products(mode_values(self._modes, self._angles(points))))
+        return np.asarray(row_products(mode_values(self._modes, self.domain._angles(points))))
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Complexes:
         return self.evaluate(points) * self._slopes(orders)
@@ -117,12 +117,8 @@ class Fourier(Basis):
 
     def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
         assert not any(orders), "a derivative is a diagonal matrix here"
-        angles = self._angles(points)
+        angles = self.domain._angles(points)
         return row_transform(self._modes, angles, eps) or Transform(self._modes, angles, eps)
-
-    def _angles(self, points: Points) -> list[Reals]:
-        pairs = zip(self.domain._frequencies, points, strict=True)
-        return [p if w == 1 else w * p for w, p in pairs]
 
     def _series(self, coefficients: Numbers) -> Series:
         values = np.asarray(coefficients, complex)
@@ -153,7 +149,7 @@ class Fourier(Basis):
 
     @property
     def _mirror(self) -> Integers | None:
-        if self._modes == Modes.centred(self._modes.reach):
+        if self._modes.is_centred:
             return np.arange(self.size)[::-1]
         at = self._modes.locate(-self._modes.indices)
         return at if at.min() >= 0 else None

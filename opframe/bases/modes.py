@@ -46,6 +46,11 @@ class Modes:
         return tuple(max(-a, b) for a, b in zip(self.lower, self.upper, strict=True))
 
     @property
+    def is_centred(self) -> bool:
+        """Whether this is a box round 0, in which k → −k reverses the order."""
+        return self == Modes.centred(self.reach)
+
+    @property
     def indices(self) -> Integers:
         """One row for each axis, one column for each mode."""
         if self.listed is not None:

@@ -21,9 +21,8 @@ def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[
     import finufft  # loads OpenMP, which nothing else needs
 
     shape = Modes.centred(modes.reach).shape
-    threads = (
-        1 if work < 20_000 else openmp_threads()
-    )  # on small jobs they cost more than they save
+    # On small jobs, threads cost more than they save.
+    threads = 1 if work < 20_000 else openmp_threads()
     eps = max(eps, attainable(modes))
     return finufft.Plan(2, shape, n_trans=batch, eps=eps, isign=1, nthreads=threads)
 
@@ -44,7 +43,7 @@ class Transform:
 
     @classmethod
     def at(cls, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> "Transform":
-        return cls(modes, [w * p for w, p in zip(domain._frequencies, points, strict=True)], eps)
+        return cls(modes, domain._angles(points), eps)
 
     def synthesise(self, coefficients: Complexes) -> Complexes:
         """Σ_k c_k e_k(z_j), for each point."""

@@ -28,10 +28,7 @@ class Trigonometric(Coefficients):
     def is_real(self) -> bool:
         """Whether c_(−k) = conj(c_k), but for rounding."""
         c, modes = self.coefficients, self.modes
-        if modes == Modes.centred(modes.reach):
-            mirrored = c[::-1]
-        else:
-            mirrored = Modes.of(-modes.indices).transfer(c, modes)
+        mirrored = c[::-1] if modes.is_centred else Modes.of(-modes.indices).transfer(c, modes)
         return self._is_conjugate(mirrored)
 
     def derivative(self, axis: int) -> Node:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.core.arrays import EPS, Complexes, Flags, Integers, Numbers, Reals, chunks
+from opframe.core.arrays import EPS, Complexes, Flags, Integers, Numbers, Reals, chunks, horner
 
 
 class Spots(NamedTuple):
@@ -94,14 +94,14 @@ class Boundary:
         return self.ends[at.piece] + (at.tau + 1) * self._halves[at.piece]
 
     def position(self, at: Spots) -> Complexes:
-        return _horner(_columns(self._series, at.piece), at.tau)
+        return horner(_columns(self._series, at.piece), at.tau)
 
     def tangent(self, at: Spots) -> Complexes:
-        velocity = _horner(_columns(_derivative(self._series), at.piece), at.tau)
+        velocity = horner(_columns(_derivative(self._series), at.piece), at.tau)
         return np.asarray(velocity / np.abs(velocity))
 
     def curvature(self, at: Spots) -> Reals:
-        bend = _horner(_columns(_derivative(_derivative(self._series)), at.piece), at.tau)
+        bend = horner(_columns(_derivative(_derivative(self._series)), at.piece), at.tau)
         return np.asarray(cross(self.tangent(at), bend) / self._halves[at.piece] ** 2)
 
     def drawn(self) -> list[Complexes]:
@@ -113,7 +113,7 @@ class Boundary:
     def parallel(self, piece: Integers, u: Complexes) -> Spots:
         """On curved pieces whose tangent turns through ±u, the spots where it does."""
         slope = _derivative(cross(u, _columns(self._series, piece)))
-        lower, upper = (_horner(slope, np.full(piece.size, end)) for end in (-1.0, 1.0))
+        lower, upper = (horner(slope, np.full(piece.size, end)) for end in (-1.0, 1.0))
         guess, one = (lower + upper) / np.where(lower == upper, 1, lower - upper), np.ones(u.size)
         return Spots(piece, _root(slope * np.sign(upper - lower), -one, one, guess))
 
@@ -215,7 +215,7 @@ class Boundary:
         for turns, end, value in ((dips, lower, first), (peaks, upper, last)):
             if turns.any():
                 end[turns] = self.parallel(piece[turns], u[turns]).tau
-                value[turns] = _horner(_columns(side, np.flatnonzero(turns)), end[turns])
+                value[turns] = horner(_columns(side, np.flatnonzero(turns)), end[turns])
         tau, hit = np.full(u.size, 2.0), np.flatnonzero((first < 0) & (last >= 0))
         share = first[hit] / (first - last)[hit]
         # Next to an extremum, the distance is a parabola.
@@ -234,23 +234,15 @@ def _derivative(series: Numbers) -> Numbers:
     return np.asarray(series[1:] * np.arange(1, len(series))[:, None])
 
 
-def _horner(series: Numbers, tau: Reals) -> Numbers:
-    total = np.zeros(tau.size, series.dtype)
-    for coefficient in series[::-1]:
-        total *= tau
-        total += coefficient
-    return total
-
-
 def _root(series: Reals, lower: Reals, upper: Reals, guess: Reals) -> Reals:
     """Where rising polynomials vanish: Newton's method, kept within a bracket."""
     roots, slope = np.clip(guess, lower, upper), _derivative(series)
     tau, todo = roots, np.arange(roots.size)
     for _ in range(64):
-        value = _horner(series, tau)
+        value = horner(series, tau)
         lower, upper = np.where(value < 0, tau, lower), np.where(value < 0, upper, tau)
         with np.errstate(all="ignore"):
-            better = tau - value / _horner(slope, tau)
+            better = tau - value / horner(slope, tau)
         safe = (lower <= better) & (better <= upper)
         better = np.where(safe, better, (lower + upper) / 2)
         going = np.abs(better - tau) > np.where(safe, 1e-9, 1e-15)

@@ -38,7 +38,7 @@ def flight_jacobian(boundary: Boundary, s: Reals, p: Reals) -> Reals:
     return np.array([slide, c1 * (turn - k1 * slide)])
 
 
-def sweep(boundary: Boundary, edges: Points, order: int) -> Iterator[Graph]:
+def chord_rule(boundary: Boundary, edges: Points, order: int) -> Iterator[Graph]:
     """A rule for ds dp that is split wherever either end of a chord meets a corner or an edge.
 
     It is ds dp = cos y ds dθ, with θ the chord's direction. For each θ, all marks on the boundary

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.billiards.boundary import Boundary
-from opframe.billiards.flights import flight_jacobian, fly, sweep
+from opframe.billiards.flights import chord_rule, flight_jacobian, fly
 from opframe.billiards.loops import Loop, LoopLike, assemble, name_of, read_loop
 from opframe.billiards.table import CollisionMap, Table
 from opframe.billiards.walls import Arc, Segment, Wall
@@ -171,7 +171,7 @@ class WallMap(CollisionMap):
             table._to_birkhoff((first, 0 * first))[0],
             table._to_birkhoff((0 * second, second))[1],
         )
-        for block in sweep(table._outline._boundary, (s, p), order):
+        for block in chord_rule(table._outline._boundary, (s, p), order):
             points = self._back(block.points)
             volume = block.jacobian / table._stretch(points).prod(axis=0)
             yield Graph(points, self._back(block.images), volume)

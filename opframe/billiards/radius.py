@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from opframe.core.arrays import EPS, Complexes, Numbers, Reals, largest
+from opframe.core.arrays import EPS, Complexes, Numbers, Reals, horner, largest
 from opframe.core.errors import ConvergenceError, InputError
 from opframe.quadrature.rules import gauss
 
@@ -79,7 +79,7 @@ class PolarCurve:
         """z and its derivatives, up to the first or the second."""
         wave = np.exp(1j * x)
         base, k = wave**self._stride, 1j * self._stride * np.arange(len(self._coefficients))
-        r = [_horner(self._coefficients * k**n, base).real for n in range(order + 1)]
+        r = [horner(self._coefficients * k**n, base).real for n in range(order + 1)]
         factors = [r[0], *([r[1] + 1j * r[0]] if order else [])]
         if order == 2:
             factors.append(r[2] - r[0] + 2j * r[1])
@@ -97,7 +97,7 @@ class PolarCurve:
     def arc_length(self, x: Reals) -> Reals:
         """The length of the curve from the angle 0 to x."""
         waves = np.append(0, self._speed[1:] / (1j * self._stride * np.arange(1, self._speed.size)))
-        ripple = _horner(waves, np.exp(1j * self._stride * x)).real - waves.sum().real
+        ripple = horner(waves, np.exp(1j * self._stride * x)).real - waves.sum().real
         return np.asarray(self.perimeter / (2 * np.pi) * x + ripple)
 
     def angle_at(self, s: Reals) -> Reals:
@@ -170,14 +170,6 @@ class PolarCurve:
         raise ConvergenceError(f"No next collision found from ({x[todo[0]]}, {y[todo[0]]}).")
 
 
-def _horner(coefficients: Complexes, base: Complexes) -> Complexes:
-    total = np.full(base.shape, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total *= base
-        total += coefficient
-    return total
-
-
 def _resolve(radius: Callable[[Reals], Numbers], name: str) -> Complexes:
     """c_n with r(x) = Re Σ c_n exp(inx), down to rounding."""
     for n in 2 ** np.arange(8, 16):
@@ -191,7 +183,7 @@ def _resolve(radius: Callable[[Reals], Numbers], name: str) -> Complexes:
         coefficients = np.trim_zeros(coefficients, "b")
         if len(coefficients) < n // 4:
             between = (x + 0.618 * x[1])[:: n // 256]  # off the grid, where an alias would show
-            series = _horner(coefficients, np.exp(1j * between)).real
+            series = horner(coefficients, np.exp(1j * between)).real
             if largest(series - radius(between)) < 1e-12 * values.max():
                 return coefficients
     raise InputError(f"The radius of {name} must be smooth and have period 2π, and it is not.")

@@ -1,5 +1,6 @@
 """Segments, arcs and smooth curves. Each gives its shape as polynomials in the arc length."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -128,6 +129,12 @@ class Curve(Wall):
         return np.asarray(x + 1j * y)
 
     def _pieces(self, origin: complex) -> Complexes:
+        pieces = self._fitted.copy()
+        pieces[:, 0] -= origin
+        return pieces
+
+    @functools.cached_property
+    def _fitted(self) -> Complexes:
         z = self._position(np.linspace(self.start, self.end, 101))
         if not (size := largest(z - z[0])):
             raise InputError(f"A wall has no length: {self!r}.")
@@ -135,7 +142,6 @@ class Curve(Wall):
         pieces = np.array(list(itertools.islice(found, _MOST_PIECES + 1)))
         if len(pieces) > _MOST_PIECES:
             raise InputError(f"{self!r} is too rough: it needs over {_MOST_PIECES} polynomials.")
-        pieces[:, 0] -= origin
         return pieces
 
     def _fit(self, a: float, b: float, tol: float) -> Iterator[Complexes]:

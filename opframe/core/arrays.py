@@ -41,6 +41,15 @@ def distance(a: Numbers, b: Numbers, conjugate: bool = False) -> float:
     return math.hypot(*(norm(a[at] - (b[at].conj() if conjugate else b[at])) for at in parts))
 
 
+def horner(series: Numbers, t: Numbers) -> Numbers:
+    """Σ series[n] tⁿ, without temporary arrays. Each series[n] is a number, or one for each t."""
+    total = np.zeros(t.shape, np.result_type(series, t))
+    for coefficient in series[::-1]:
+        total *= t
+        total += coefficient
+    return total
+
+
 def scattered(count: int, dimension: int) -> Reals:
     """Fixed, evenly scattered points of the open unit cube, one row for each axis.
 

@@ -135,6 +135,10 @@ class Domain(Value):
         """2π over each axis's length."""
         return np.array([2 * math.pi / axis._length for axis in self.axes])
 
+    def _angles(self, points: Points) -> list[Reals]:
+        """Each coordinate scaled to the period 2π."""
+        return [p if w == 1 else w * p for w, p in zip(self._frequencies, points, strict=True)]
+
     def _coordinates(self) -> tuple[sp.Symbol, ...]:
         return self.symbols
 

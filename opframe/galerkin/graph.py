@@ -126,8 +126,8 @@ def _aligned(grid: Grid, waves: Sequence[Waves], tol: float) -> Grid:
     if (square := squared(grid, waves, tol)) is None:
         return grid
     map, small = waves[-1][0], square.resized(16)
-    angles = next(small.blocks())[0].image(map).points[0] * map.domain._frequencies[0]
-    return grid if find_rows(angles) is None else square
+    angles = map.domain._angles(next(small.blocks())[0].image(map).points)
+    return grid if find_rows(angles[0]) is None else square
 
 
 def graph_section(integrand: Integrand, tol: float) -> Section:

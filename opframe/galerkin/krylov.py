@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse.linalg
 
-from opframe.core.arrays import Complexes, Integers, Numbers, Reals, norm
+from opframe.core.arrays import Complexes, Integers, Numbers, Reals, distance, norm
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import progress
 
@@ -116,7 +116,9 @@ class Gmres:
     def _fold(self, c: Complexes, check: bool) -> Reals:
         """A real function's coefficients as one real vector of the same norm: Hartley's form."""
         mirror = self._mirror
-        if mirror is None or (check and norm(c - c[mirror].conj()) > self._slack * norm(c)):
+        if mirror is None:
+            raise _Complex
+        if check and distance(c, c[mirror], conjugate=True) > self._slack * norm(c):
             raise _Complex
         return np.asarray(c.real + c.imag)
 

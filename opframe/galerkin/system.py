@@ -93,7 +93,7 @@ class System:
         size, x = norm(b), modes.zeros()
         residual, drift, iterations, settled = 0.0, 0.0, 0, True
         # A real problem's solution on the later slabs is the mirror image of that on the earlier.
-        mirrors = len(slabs) > 1 and modes == Modes.centred(modes.reach) and is_real(self._operator)
+        mirrors = len(slabs) > 1 and modes.is_centred and is_real(self._operator)
         odd = distance(b, b[::-1], conjugate=True) if mirrors else math.inf
         copies = len(slabs) // 2 if odd <= tol * size / 8 else 0
         with progress("blocks", len(slabs) - copies, show=len(slabs) > 1) as bar:

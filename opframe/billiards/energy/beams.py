@@ -56,7 +56,7 @@ class Beams(NamedTuple):
     @property
     def widths(self) -> Reals:
         """The distance of each edge's ray from the other edge's point."""
-        return np.abs(cross(self.u, self.z[::-1] - self.z))
+        return _widths(self.z, self.u)
 
     @property
     def opening(self) -> Reals:
@@ -75,7 +75,7 @@ class Beams(NamedTuple):
 
     def along(self, beam: Integers, share: Reals) -> Reals:
         """How far along the wall the ray at this share of a beam's power starts."""
-        first, second = self.widths[:, beam] + 1e-300
+        first, second = _widths(self.z[:, beam], self.u[:, beam]) + 1e-300
         return np.asarray(share * second / (share * second + (1 - share) * first))
 
     def rays(self, beam: Integers, share: Reals) -> Rays:
@@ -86,6 +86,10 @@ class Beams(NamedTuple):
         length += share * (1 - share) * dot(u[1] - u[0], z[1] - z[0]) / 2  # the front is curved
         direction /= np.abs(direction)
         return Rays(start, direction, length, _mix(self.gain[:, beam], share))
+
+
+def _widths(z: Complexes, u: Complexes) -> Reals:
+    return np.abs(cross(u, z[::-1] - z))
 
 
 def _mix(edges: Numbers, share: Reals) -> Numbers:
