@@ -12,7 +12,7 @@ from opframe.core.arrays import largest, scattered
 from opframe.core.domains import Axis
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_count, as_real, latex
-from opframe.core.resources import figure_axes
+from opframe.core.resources import figure_axes, require_matplotlib
 from opframe.functions.function import Function
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
     pixels
         The number of samples along each axis.
     """
+    require_matplotlib()
     if not isinstance(function, Function) or function.domain.dimension != 2:
         raise InputError(f"plot.density draws a Function of two variables, not {function!r}.")
     first, second = function.domain.axes
@@ -89,6 +90,7 @@ def poincare(
 
 
 def _levels(e: EnergyDensity, ax: "Axes | None", pixels: int, reference: Scalar) -> "Axes":
+    require_matplotlib()
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
     from scipy.ndimage import distance_transform_edt

@@ -48,10 +48,12 @@ def require_matplotlib() -> None:
 
 def figure_axes(ax: "Axes | None") -> "Axes":
     """The given Matplotlib axes, or those of a new figure."""
+    if ax is not None:
+        return ax
     require_matplotlib()
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+    return plt.subplots(layout="constrained")[1]
 
 
 def _in_words(size: float) -> str:

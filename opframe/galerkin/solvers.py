@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Complexes, norm
-from opframe.core.errors import SingularError
+from opframe.core.errors import OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres
 from opframe.galerkin.sections import Combination, GramSection, Orthonormal, Section, Sparse
 from opframe.galerkin.shifts import Chains, Shift
@@ -60,7 +60,7 @@ class Solver:
     def _direct(self) -> Callable[[Complexes, bool], Complexes] | None:
         try:
             return self._eliminate()
-        except SingularError:
+        except OpframeError:
             raise
         except RuntimeError as error:  # SuperLU's word for a zero pivot
             raise SingularError(f"{self.name} is singular in this basis.") from error
