@@ -107,6 +107,9 @@ def large():
     figure = f"{ratio:.0f}x ({run.seconds:.0f} s, {small.seconds:.2f} s), {run.gigabytes:.1f} GB"
     met = ratio <= 150 and run.gigabytes < 6
     yield report("Limacon, K = 1024 over K = 102", figure, "150x, 6 GB", met)
+    run = measure(residual, 0.1, 512, 0.1, 1e-8)
+    figure = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB"
+    yield report("Limacon, K = 512", figure, "3 GB", run.gigabytes < 3)
 
 
 def solve_series(b):
@@ -119,9 +122,11 @@ def circle():
     slow = measure(baselines.sparse_lu, matrix, projected(512), repeat=7)
     fast = measure(solve_series, projected(512), repeat=7, warm_up=warm_up)
     yield faster("Circle, K = 512, against sparse LU", fast, slow, 10, 1e-10)
-    run = measure(residual, None, 2048, 0.9)
+    small, run = (measure(residual, None, K, 0.9, repeat=3, warm_up=warm_up) for K in (1024, 2048))
     figure = f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"
     yield report("Circle, K = 2048", figure, "2 GB", run.gigabytes < 2)
+    ratio = run.seconds / small.seconds
+    yield report("  over K = 1024", f"{ratio:.1f}x the time", "4x is linear", ratio < 5)
 
 
 def imports():

@@ -34,6 +34,17 @@ def test_rectangle_against_image_sources(w, a):
     close(e.absorbed.sum() + e.absorbed_in_flight, 1, 1e-4)
 
 
+@pytest.mark.parametrize(
+    ("w", "a", "values"),
+    [
+        (0.8, 0, [1.98944255, 2.12692130, 2.17688120]),
+        ([0.9, 0.5, 0.8, 0.7], 0.1, [0.95588069, 1.11029210, 1.15929503]),
+    ],
+)
+def test_rectangle_against_a_separate_script(w, a, values):
+    agree(energy_density(box, (0.6, 0.45), w, a)([1.5, 1.2, 0.3], [0.9, 0.3, 1.0]), values, 0.002)
+
+
 @pytest.mark.parametrize("source", [(0.6, 1e-7), (1e-6, 1e-6), (1, 0.65), (0.65, 0.65)])
 def test_source_by_a_wall_or_in_line_with_corners(source):
     xs, ys = np.append(XS, [0.25, 1.5, 0, 2, 0.7]), np.append(YS, [0.25, 0.975, 0, 1.3, 0])
