@@ -8,11 +8,12 @@ import sympy as sp
 from opframe.bases.basis import Basis
 from opframe.bases.polynomials import Legendre
 from opframe.bases.series import Series
+from opframe.bases.usual import usual_basis
 from opframe.core.arrays import largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError, SingularError, admitted_errors
 from opframe.functions.function import Function, FunctionLike
-from opframe.galerkin.refinement import Family, Refinement, solve, usual_basis
+from opframe.galerkin.refinement import Family, Refinement, solve
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.expanding import markov_points
 from opframe.maps.map import Map, steps

@@ -4,19 +4,35 @@ import functools
 import math
 
 import numpy as np
+import sympy as sp
 
+from opframe.analysis.continuity import require_continuous
 from opframe.analysis.enclosure import UNKNOWN, End
-from opframe.analysis.sampling import sup_modulus, supremum
-from opframe.bases.coefficients import expand
+from opframe.bases.coefficients import degrees, expand
+from opframe.bases.modes import Modes
 from opframe.core.arrays import Reals
+from opframe.core.domains import Periodic
 from opframe.functions import nodes
 from opframe.functions.nodes import Node
+from opframe.functions.suprema import (
+    formula_of,
+    has_short_formulas,
+    require_values,
+    sup_modulus,
+    supremum,
+    vanishes_in_places,
+)
+from opframe.intervals.pieces import SWITCHES
+from opframe.intervals.suprema import box_of, keeps_its_sign
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Map, known_inverse
+from opframe.operators.elementary import Composition
+from opframe.operators.transfer import determinant
 from opframe.operators.words import Transfer
-from opframe.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev, finite_modes
+from opframe.symbolic.effort import first_result
+from opframe.symbolic.proofs import directly
 
 
 def density_of(space: L2) -> Node:
@@ -27,11 +43,30 @@ def _derivative(map: Map, cloud: Cloud) -> Reals:
     return np.moveaxis(map.jacobian(*cloud.points), -1, 0)
 
 
+def _determinant(map: Map) -> sp.Expr | None:
+    if map._lattice is not None:
+        return map._lattice.matrix.det()
+    return determinant(map) if has_short_formulas(map) else None
+
+
+def gain_formula(transfer: Transfer, H: L2, G: L2) -> sp.Expr | None:
+    """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase."""
+    weight, map = transfer
+    parts = weight, density_of(H).compose(map), density_of(G)
+    w, source, target, volume = formulas = [
+        *(formula_of(part) for part in parts),
+        _determinant(map),
+    ]
+    if None in formulas or any(vanishes_in_places(density_of(space)) for space in (H, G)):
+        return None
+    return w * sp.Pow(target / source / volume, sp.S.Half)
+
+
 @functools.lru_cache(maxsize=64)
 def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
     """For a one-to-one map, ‖M_w C_φ‖² = sup |w|² ρ_G / (|det Dφ| ρ_H ∘ φ)."""
     weight, map = transfer
-    if not _is_injective(map):
+    if (proved := _injectivity(map)) is None:
         return None
     source, target = density_of(H).compose(map), density_of(G)
 
@@ -40,19 +75,45 @@ def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
         below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
         return np.asarray(np.sqrt(above / below))
 
-    seen, bound = supremum(H.domain, gain, [weight, source, target])
+    for node in (weight, source, target):
+        require_values(node)
+    seen, bound, sampled = supremum(
+        H.domain, gain_formula(transfer, H, G), gain, [weight, source, target]
+    )
     method = "supremum of the weight" + " and the Jacobian" * bool(map._factors)
-    lower = End(seen * (1 - 1e-7), f"{method}, at a point")
-    return lower, UNKNOWN if math.isinf(bound) else End(bound, method, sampled=True)
+    lower = End(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
+    return lower, UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
 
 
-def _is_injective(map: Map) -> bool:
-    if known_inverse(map) is not None:
-        return True
-    if map.domain.dimension > 1 or map.domain._is_torus:
-        return False
-    steps = np.diff(map._apply((np.sort(map.domain._sample(4096)[0]),))[0])
-    return bool((steps > 0).all() or (steps < 0).all())
+@functools.lru_cache(maxsize=64)
+def _injectivity(map: Map) -> bool | None:
+    """True if the map is proved to be one to one, False if samples say so, and else None."""
+    if map._lattice is not None:
+        return abs(map._lattice.matrix.det()) == 1 or None
+    bases = [base for base, _ in map._factors]
+    if bases != [map]:
+        found = [_injectivity(base) for base in bases]
+        return None if None in found else all(found)
+    domain, line = map.domain, map.domain.axes[0]
+    if domain.dimension == 1 and map.formulas and not map.formulas[0].has(*SWITCHES):
+        (u,), (t,) = map.formulas, domain.symbols
+        travel = abs(u.subs(t, line.upper) - u.subs(t, line.lower)) - (line.upper - line.lower)
+        once = not isinstance(line, Periodic) or sp.expand(travel).is_nonpositive
+        poles = any(not p.exp.is_positive for p in u.atoms(sp.Pow))
+        whole = not poles or sup_modulus(nodes.constant(domain, u.diff(t))).upper < math.inf
+        if once and whole and keeps_its_sign(u.diff(t), box_of(domain)):
+            map._apply(domain._sample(1024))  # an error if it leaves the domain
+            return True
+    if (back := known_inverse(map)) is not None:
+        if map.formulas is None or back.formulas is None:
+            return False
+        trip = Composition(map) @ Composition(back) - 1
+        proof = first_result([lambda: directly(trip, False)], 20.0)[0]
+        return proof is not None and not proof.assumptions
+    if domain.dimension > 1 or domain._is_torus:
+        return None
+    steps = np.diff(map._apply((np.sort(domain._sample(4096)[0]),))[0])
+    return False if (steps > 0).all() or (steps < 0).all() else None
 
 
 @functools.lru_cache(maxsize=64)
@@ -62,50 +123,66 @@ def multiplier_bound(weight: Node, H: Sobolev) -> End:
         return _by_coefficients(weight, H)
     # Leibniz's rule bounds the norms of w f and its derivatives by those of f and its derivatives.
     table = np.zeros((len(H.order) + 1,) * 2)
-    table[0, 0] = sup_modulus(weight).bound
+    table[0, 0], sampled = sup_modulus(weight)[1:]
     for axis, s in enumerate(map(int, H.order)):
         slope, row = weight, table[axis + 1]
         for i in range(s + 1):
             # ‖D^j f‖ ≤ (1 − j/s) ‖f‖ + (j/s) ‖D^s f‖ on a torus, with j = s − i
-            size = math.comb(s, i) * (sup_modulus(slope).bound if i else table[0, 0])
-            if math.isinf(size) or (0 < i < s and not H.domain._is_torus):
+            found = sup_modulus(slope)
+            if math.isinf(found.upper) or (0 < i < s and not H.domain._is_torus):
                 return UNKNOWN
-            row[[0, axis + 1]] += size * np.array([i / s, 1 - i / s] if s else [0, 1])
+            shares = np.array([i / s, 1 - i / s] if s else [0, 1])
+            row[[0, axis + 1]] += math.comb(s, i) * found.upper * shares
+            sampled |= found.sampled
             if i < s:
-                require_weak_derivative(
-                    slope, axis, f"M[{weight!r}] is unbounded on {H!r}: {slope!r}"
-                )
+                name = f"M[{weight!r}] is unbounded on {H!r}: {slope!r}"
+                sampled |= not require_continuous(slope, axis, name)
                 slope = slope.derivative(axis)
-    return End(float(np.linalg.norm(table, 2)), "Leibniz's rule, with suprema of the weight", True)
+    method = "Leibniz's rule, with suprema of the weight"
+    return End(float(np.linalg.norm(table, 2)), method, sampled)
 
 
 def _by_coefficients(weight: Node, H: Sobolev) -> End:
     """Σ |c_j| ‖e_j‖, where |k + j| ≤ (1 + |j|) max(1, |k|) bounds the norm of the factor e_j."""
-    modes = finite_modes(weight)
+    known = degrees(weight)
+    modes = Modes.centred(known) if known else finite_modes(weight)
     if modes is None:
         return UNKNOWN
     squares = np.ones(modes.shape)
     for j, frequency, s in zip(modes.axes(), H.domain._frequencies, H.order, strict=True):
         squares = squares + (j != 0) * (1 + np.abs(frequency * j)) ** (2 * float(s))
     sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
-    return End(
-        float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9), "the weight's coefficients", True
-    )
+    sizes += 1e-13 * sizes.max()
+    value = float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9)
+    return End(value, "the weight's coefficients", sampled=not known)
 
 
 @functools.lru_cache(maxsize=64)
 def composition_bound(map: Map, H: Sobolev) -> End:
     """‖C_φ‖ on the space of order 1, or 0, by the chain rule."""
-    if set(H.order) not in ({0}, {1}) or not _is_injective(map):
+    if set(H.order) not in ({0}, {1}) or (proved := _injectivity(map)) is None:
         return UNKNOWN
     for axis in range(H.domain.dimension) if H.order[0] else ():
-        name = f"C[{map!r}] is unbounded on {H!r}: the map"
-        require_weak_derivative(wavy(H.domain, axis).compose(map), axis, name)
+        proved &= require_continuous(map, axis, f"C[{map!r}] is unbounded on {H!r}: the map")
 
     def gain(cloud: Cloud) -> Reals:
         derivative = _derivative(map, cloud)
         stretch = np.linalg.norm(derivative, 2, axis=(1, 2)) if H.order[0] else 1.0
         return np.asarray(np.maximum(1, stretch) / np.sqrt(np.abs(np.linalg.det(derivative))))
 
-    bound = supremum(H.domain, gain).bound
-    return UNKNOWN if math.isinf(bound) else End(bound, "supremum of the Jacobian", True)
+    formula, volume = None, _determinant(map)
+    if volume is not None and (stretch := _stretch(map) if H.order[0] else 1) is not None:
+        formula = sp.Max(1, stretch, evaluate=False) / sp.sqrt(volume)
+    _, bound, sampled = supremum(H.domain, formula, gain)
+    method = "supremum of the Jacobian"
+    return UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
+
+
+def _stretch(map: Map) -> sp.Expr | None:
+    """The largest singular value of the derivative. Beyond two variables it has no formula."""
+    axes = range(map.domain.dimension)
+    entries = [nodes.jacobian_entry(map, i, j).formula for i in axes for j in axes]
+    if len(axes) > 2 or None in entries:
+        return None
+    a, b, c, d = (entries + [0] * 3)[:4]
+    return (sp.sqrt((a + d) ** 2 + (b - c) ** 2) + sp.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from opframe.analysis.estimates import density_of
-from opframe.analysis.sampling import supremum
 from opframe.functions import nodes
+from opframe.functions.suprema import formula_of, supremum
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
@@ -22,14 +22,16 @@ def _orders(space: Space) -> list[float]:
 
 
 def embeds(H: Space, G: Space) -> bool:
-    """Whether H lies in G, with a norm at least as strong. A ratio of densities is sampled."""
+    """Whether H lies in G, with a norm at least as strong."""
     if H.domain != G.domain or any(s < t for s, t in zip(_orders(H), _orders(G), strict=True)):
         return False
     a, b = (density_of(s) if isinstance(s, L2) else nodes.constant(s.domain, 1) for s in (H, G))
     if a == b:
         return True
-    ratio = supremum(H.domain, lambda cloud: np.abs(b.evaluate(cloud) / a.evaluate(cloud)), [a, b])
-    return ratio.bound < math.inf
+    below, above = formula_of(a), formula_of(b)
+    formula = None if below is None or above is None else above / below
+    ratio = supremum(H.domain, formula, lambda z: np.abs(b.evaluate(z) / a.evaluate(z)), [a, b])
+    return ratio.upper < math.inf
 
 
 def is_compact(H: Space, G: Space) -> bool:

@@ -2,10 +2,12 @@
 
 import math
 
+from opframe.analysis.enclosure import geometric_sum
 from opframe.analysis.upper import split_identity, upper_bound
-from opframe.core.errors import ConvergenceError, InputError
+from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.galerkin.solution import Solution
 from opframe.maps.cloud import Cloud
+from opframe.operators.rounding import rounding_error
 from opframe.spaces.space import Space
 
 
@@ -17,19 +19,24 @@ def error_bound(solution: Solution, space: Space) -> float:
         raise InputError(f"The error bound is for an equation (I - L) f = f0, not for {A!r}.")
     c, L = parts
     size = upper_bound(L, space, space)
-    if not size.value < 1:
+    if geometric_sum(size.value) == math.inf:
         raise ConvergenceError(
             f"No error bound in {space!r}: it needs ‖L‖ < 1, and the best bound is "
             f"{size.value:.4g} ({size}). On a billiard table, try "
             "L2(omega, density=table.invariant_density)."
         )
     residual = (solution.source - A(solution.function))._node
-    square, error = space._inner(residual, residual, 1e-2)
-    if error > 0.1:
+    with admitted_errors() as admitted:
+        square, error = space._inner(residual, residual, 1e-2)
+    if (error := error + sum(admitted)) > 0.1:
         raise ConvergenceError(
             f"No error bound in {space!r}: the norm of the residual does not converge. "
             "The source may lie outside that space."
         )
     rounding = 100 * residual.rounding(Cloud(space.domain._sample(64)))[1]
+    rounding += (
+        abs(complex(c)) * rounding_error(L) * size.value * space.norm(solution.function, tol=1e-2)
+    )
     # The quadrature's error is an estimate, so it is counted generously.
-    return (math.sqrt(abs(square) * (1.01 + 3 * error)) + rounding) / abs(c) / (1 - size.value)
+    whole = math.sqrt(abs(square) * (1.01 + 3 * error)) + rounding
+    return whole / abs(complex(c)) * geometric_sum(size.value)

@@ -7,22 +7,24 @@ k_i ↦ λ^(1/2s_i) k_i, so it is enough to bound that on the faces of the box.
 
 import functools
 import math
+import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from opframe.analysis.enclosure import NOTHING, UNKNOWN, End, combined
+from opframe.analysis.enclosure import NOTHING, UNKNOWN, End, combined, scaled
 from opframe.bases.fourier import Fourier
-from opframe.core.arrays import Integers, Numbers, Reals, chunks
+from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
 from opframe.core.domains import Domain
 from opframe.core.errors import UnboundedError
+from opframe.core.formulas import rational
 from opframe.maps.lattice import LatticeMap
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Derivative, Projection
-from opframe.operators.words import Polynomial, Word, multiply_out
-from opframe.quadrature.grids import tensor
+from opframe.operators.words import ExactPolynomial, Word, exact_sum, exact_words
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
@@ -66,15 +68,15 @@ def is_shift(factor: Operator) -> bool:
 @functools.lru_cache(maxsize=256)
 def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None:
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
-    source, target, words = lattice_weight(H), lattice_weight(G), multiply_out(operator)
+    source, target, words = lattice_weight(H), lattice_weight(G), exact_words(operator)
     if not (source and target and all(is_shift(factor) for word in words for factor in word)):
         return None
-    groups: dict[sp.ImmutableMatrix, Polynomial] = defaultdict(dict)
+    groups: dict[sp.ImmutableMatrix, ExactPolynomial] = defaultdict(dict)
     for word, c in words.items():
         groups[_Path(word, H.domain).lattice.matrix][word] = c
     shifts = [_Shift(group, H.domain, source, target) for group in groups.values()]
     for shift in shifts:
-        if reason := shift.why_unbounded():
+        if (reason := shift.why_unbounded()) and shift.is_plain:
             raise UnboundedError(f"{operator!r} is unbounded from {H!r} to {G!r}: {reason}.")
     ends = [shift.ends() for shift in shifts]
     if len(ends) == 1:
@@ -110,14 +112,10 @@ class _Path:
         boxes = (np.abs(np.array(m.inv(), float)) @ modes.reach for modes, m in self.cuts)
         return np.asarray(np.min(list(boxes), axis=0))
 
-    def values(self, k: Integers) -> Numbers:
-        result = self.lattice.move(list(k))[1] + 0j
-        if self.factor != 1:
-            terms = sp.Poly(self.factor, *self.k).terms()
-            result *= sum(complex(c) * _monomial(k.astype(float), powers) for powers, c in terms)
-        for modes, matrix in self.cuts:
-            result *= modes.locate(np.array(matrix, np.int64) @ k) >= 0
-        return result
+    def holds(self, k: Integers) -> Flags:
+        """Which modes pass all projections."""
+        inside = [modes.locate(np.array(m, np.int64) @ k) >= 0 for modes, m in self.cuts]
+        return np.asarray(np.all(inside, axis=0))
 
 
 def _monomial(k: Reals, powers: tuple[int, ...]) -> Reals:
@@ -128,23 +126,57 @@ def _monomial(k: Reals, powers: tuple[int, ...]) -> Reals:
     )
 
 
-class _Shift:
-    """Words with one matrix A."""
+def _largest_sum(waves: dict[LatticeMap, complex]) -> float:
+    """A bound on |Σ c exp(2πi k·τ)|. It is the maximum if the shifts have small denominators."""
+    total, shifts = sum(map(abs, waves.values())), list(zip(*(t.shift for t in waves), strict=True))
+    if len(waves) == 1 or not all(s.is_Rational for axis in shifts for s in axis):
+        return total
+    periods = [math.lcm(*(s.q for s in axis)) for axis in shifts]
+    if math.prod(periods) > 2**16:
+        return total
+    k = list(np.indices(periods).reshape(len(periods), -1))
+    values = sum(c * lattice.move(k)[1] for lattice, c in waves.items())
+    return float(np.abs(values).max()) + 16 * EPS * total
 
-    def __init__(self, words: Polynomial, domain: Domain, source: Weight, target: Weight) -> None:
+
+class _Term(NamedTuple):
+    """k^powers exp(2πi k·τ), for the shift τ of a lattice map."""
+
+    powers: tuple[int, ...]
+    lattice: LatticeMap
+
+
+class _Shift:
+    """Words with one matrix A. Their coefficients are added exactly, and then rounded."""
+
+    def __init__(
+        self, words: ExactPolynomial, domain: Domain, source: Weight, target: Weight
+    ) -> None:
         self.source, self.target, self.domain = source, target, domain
-        self.paths = [(c, _Path(word, domain)) for word, c in words.items()]
-        self.matrix = np.array(self.paths[0][1].lattice.matrix.T, float)
+        self.paths = [_Path(word, domain) for word in words]
+        self.matrix = np.array(self.paths[0].lattice.matrix.T, float)
+        self.scale = sp.Rational(max(abs(c.evalf(20)) for c in words.values()))
+        #: For each term, its coefficient in each path.
+        self.terms: dict[_Term, dict[int, sp.Expr]] = defaultdict(dict)
+        for n, (c, path) in enumerate(zip(words.values(), self.paths, strict=True)):
+            shift = path.lattice.shift.applyfunc(lambda s: sp.frac(sp.expand(rational(s))))
+            for powers, a in sp.Poly(path.factor, *path.k).terms():
+                self.terms[_Term(powers, LatticeMap(path.lattice.matrix, shift))][n] = c * a
+        self.has_floats = any(path.lattice.shift.has(sp.Float) for path in self.paths)
         # Far out, the projections are gone and m(k) is a polynomial for each phase.
-        sums: dict[tuple[tuple[int, ...], object], list[complex]] = defaultdict(list)
-        for c, path in self.paths:
-            for powers, a in [] if path.cuts else sp.Poly(path.factor, *path.k).terms():
-                sums[powers, path.lattice.shift.applyfunc(sp.frac)].append(c * complex(a))
-        self.monomials = [
-            (key[0], abs(sum(parts)))
-            for key, parts in sums.items()
-            if abs(sum(parts)) > 1e-14 * sum(map(abs, parts))
-        ]
+        far = self._coefficients([not path.cuts for path in self.paths])
+        phases: dict[tuple[int, ...], dict[LatticeMap, complex]] = defaultdict(dict)
+        for term, c in zip(self.terms, far, strict=True):
+            if c:
+                phases[term.powers][term.lattice] = c
+        self.monomials = [(powers, _largest_sum(waves)) for powers, waves in phases.items()]
+        # Two spellings of one shift would cancel where they seem not to.
+        self.is_plain = all(len({tuple(t.turns) for t in w}) == len(w) for w in phases.values())
+
+    def _coefficients(self, present: Sequence[bool]) -> list[complex]:
+        """Of each term, over `scale`, where these paths pass their projections."""
+        sums = (exact_sum([c for n, c in cs.items() if present[n]]) for cs in self.terms.values())
+        return [complex(c / self.scale) or float(c != 0) * sys.float_info.min for c in sums]
 
     def why_unbounded(self) -> str:
         """Under the dilations, w_H grows like λ. The image's weight must grow no faster."""
@@ -164,31 +196,49 @@ class _Shift:
 
     def ends(self) -> tuple[End, End]:
         d = self.domain.dimension
-        reach = np.max(
-            [np.zeros(d), *(path.reach() for _, path in self.paths if path.cuts)], axis=0
-        )
+        reach = np.max([np.zeros(d), *(path.reach() for path in self.paths if path.cuts)], axis=0)
         reach = np.maximum(
             np.ceil(reach) + 2, int(2 ** (17 / d)) // 2 if self.monomials else 0
         ).astype(int)
-        if np.prod(2.0 * reach + 1) > _MOST_MODES:
+        if np.prod(2.0 * reach + 1) > _MOST_MODES or self.why_unbounded():
             return NOTHING, UNKNOWN
         first, *others = (np.arange(-n, n + 1) for n in reach)
         step = 2**18 // math.prod(map(len, others))
         blocks = (
             np.array(tensor([first[part], *others]), np.int64) for part in chunks(len(first), step)
         )
-        inside = max(map(self._largest, blocks))
-        outside, far = self._outside(reach) if self.monomials else (0.0, 0.0)
-        lower = End(math.sqrt(max(inside, far)), "the mode that gains the most")
-        return lower, End(math.sqrt(max(inside, outside)), _METHOD)
+        with np.errstate(over="ignore", invalid="ignore"):
+            least, most = np.max([self._largest(block) for block in blocks], axis=0)
+            outside, far = self._outside(reach) if self.monomials else (0.0, 0.0)
+        lower = End(float(max(least, far) * self.scale), "the mode that gains the most")
+        return lower, scaled(self.scale, combined(float(np.max([most, outside])), _METHOD))
 
-    def _largest(self, k: Integers) -> float:
-        m = sum(c * path.values(k) for c, path in self.paths)
-        return float((np.abs(m) ** 2 * self.target(self.matrix @ k) / self.source(k)).max())
+    def _largest(self, k: Integers) -> tuple[float, float]:
+        """The largest gain of these modes, with the rounding taken off and added."""
+        cut = [path.holds(k) for path in self.paths if path.cuts]
+        which = np.zeros(k.shape[1], np.int64)
+        for inside in cut:  # a number for each way of passing the projections
+            which = 2 * which + inside
+            which = np.cumsum(np.bincount(which) > 0)[which] - 1
+        table = []
+        for at in (int(np.argmax(which == n)) for n in range(which.max() + 1)):
+            passes = (inside[at] for inside in cut)
+            table.append(self._coefficients([not p.cuts or next(passes) for p in self.paths]))
+        m, size = np.zeros(k.shape[1], complex), np.zeros(k.shape[1])
+        for term, c in zip(self.terms, np.transpose(table), strict=True):
+            values = c[which] * _monomial(k.astype(float), term.powers)
+            m, size = m + values * term.lattice.move(list(k))[1], size + np.abs(values)
+        error = 16 * EPS * size * (len(self.terms) > 1)
+        # A float may have been meant as a fraction of a turn, and far out the two phases part.
+        doubt = error * (1 + self.has_floats * np.abs(k).sum(axis=0))
+        ratio = np.sqrt(self.target(self.matrix @ k) / self.source(k))
+        least = np.nan_to_num((np.abs(m) - doubt) * ratio, nan=0.0, posinf=0.0)
+        return max(float(least.max()), 0.0), float(((np.abs(m) + error) * ratio).max())
 
     def _majorant(self, k: Reals) -> Reals:
-        """A bound on |m|² w_G(Ak) that grows with each |k_i|."""
-        m = sum(size * _monomial(k, powers) for powers, size in self.monomials)
+        """A bound on |m|² w_G(Ak) that grows with each |k_i|, over its largest coefficient."""
+        top = max(size for _, size in self.monomials)  # whose square might underflow
+        m = sum(size / top * _monomial(k, powers) for powers, size in self.monomials)
         return np.asarray(m**2 * self.target(np.abs(self.matrix) @ k))
 
     def _outside(self, reach: Integers) -> tuple[float, float]:
@@ -207,9 +257,9 @@ class _Shift:
             values = top / (source.constant + growth)
             if source.orders[axis]:  # the limit along the dilation
                 values = np.maximum(values, (top - at_zero) / growth)
-            bound = max(bound, float(values.max()))
+            bound = float(np.max([bound, values.max()]))
             far = max(far, self._along_dilation(high[:, values.argmax()]))
-        return bound, far
+        return math.sqrt(bound) * max(size for _, size in self.monomials), far
 
     def _along_dilation(self, start: Reals) -> float:
         s = self.source.orders
@@ -219,4 +269,4 @@ class _Shift:
         signs = np.array(tensor([np.array([-1.0, 1.0])] * len(s)))
         return self._largest(
             np.rint(k[:, :, None] * signs[:, None]).reshape(len(s), -1).astype(np.int64)
-        )
+        )[0]

@@ -3,7 +3,16 @@
 from dataclasses import dataclass, field
 
 from opframe.analysis.adjoints import adjoint
-from opframe.analysis.enclosure import NOTHING, Enclosure, End, combined, enclose, least, product
+from opframe.analysis.enclosure import (
+    NOTHING,
+    Enclosure,
+    End,
+    combined,
+    enclose,
+    greatest,
+    least,
+    product,
+)
 from opframe.analysis.estimates import composition_bound, multiplier_bound
 from opframe.analysis.lower import lower_bound
 from opframe.analysis.order import embeds, is_compact
@@ -74,7 +83,7 @@ class TypedOperator(Parametric):
         size = None if K is None else as_count(K, "K", 1)
         lower, upper = self._known_lower(), self._upper()
         if lower.value < 0.99 * upper.value:
-            lower = max(lower, lower_bound(self.operator, self.domain, self.codomain, size))
+            lower = greatest([lower, lower_bound(self.operator, self.domain, self.codomain, size)])
         return enclose(lower, upper)
 
     def spectral_radius(self) -> Enclosure:

@@ -2,18 +2,22 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
+import sympy as sp
+
 from opframe.analysis import estimates
-from opframe.analysis.enclosure import UNKNOWN, End, combined, least, product
-from opframe.analysis.sampling import sup_modulus
+from opframe.analysis.enclosure import UNKNOWN, End, combined, geometric_sum, least, product, scaled
 from opframe.analysis.shifts import is_shift, shift_norm
 from opframe.core.errors import UnboundedError
 from opframe.functions import nodes
 from opframe.functions.function import Function
+from opframe.functions.suprema import sup_modulus
 from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, multiply
+from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import Composition, Multiplication, Projection
-from opframe.operators.words import Polynomial, Word, as_transfer, multiply_out, rebuild
+from opframe.operators.words import ExactPolynomial, Word, as_transfer, exact_words, rebuild
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
@@ -23,7 +27,10 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
     """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
     if (ends := shift_norm(operator, H, G)) is not None:
         return ends
-    transfer = as_transfer(operator, multiply_out(operator))
+    match list(exact_words(operator).items()):
+        case [((Power(base=base),), c)] if (inverse := reordered_inverse(base)) is not None:
+            return known_ends(inverse * c, H, G)
+    transfer = as_transfer(operator, exact_words(operator))
     if transfer is not None and isinstance(H, L2) and isinstance(G, L2):
         return estimates.transfer_norm(transfer, H, G)
     if transfer is not None and is_shift(shift := Composition(transfer.map)):
@@ -31,7 +38,7 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
         try:
             shift_norm(shift, H, G)
         except UnboundedError as error:
-            if sup_modulus(transfer.weight).seen > 0:
+            if sup_modulus(transfer.weight).lower > 0:
                 raise UnboundedError(f"No weight helps {operator!r}: {error}") from None
     return None
 
@@ -49,12 +56,11 @@ def upper_bound(operator: Operator, H: Space, G: Space) -> End:
 
 
 def _bounds(operator: Operator, H: Space, G: Space) -> Iterator[End]:
-    domain, words = operator.domain, multiply_out(operator)
+    domain, words = operator.domain, exact_words(operator)
     if len(words) == 2 and sum(words.values()) == 0:
         yield from _of_difference(words, H, G)
     if isinstance(operator, Scaled):
-        rest = upper_bound(operator.operator, H, G)
-        yield rest._replace(value=abs(complex(operator.scalar)) * rest.value)
+        yield scaled(operator.scalar, upper_bound(operator.operator, H, G))
     elif isinstance(operator, Plus):
         parts = [upper_bound(term, H, G) for term in operator.terms]
         yield combined(sum(part.value for part in parts), "triangle inequality", *parts)
@@ -71,14 +77,12 @@ def _bounds(operator: Operator, H: Space, G: Space) -> Iterator[End]:
             yield combined(sum(part.value for part in parts), "triangle inequality", *parts)
     else:
         ((word, c),) = words.items()
-        yield from (
-            end._replace(value=abs(c) * end.value) for end in _of_word(operator, word, H, G)
-        )
+        yield from (scaled(c, end) for end in _of_word(operator, word, H, G))
 
 
-def _of_difference(words: Polynomial, H: Space, G: Space) -> Iterator[End]:
+def _of_difference(words: ExactPolynomial, H: Space, G: Space) -> Iterator[End]:
     """The paper's Propositions 3.2 and 3.3, for a multiple of P L P − L or of A⁻¹ − B⁻¹."""
-    (u, v), c = sorted(words, key=len), abs(next(iter(words.values())))
+    (u, v), c = sorted(words, key=len), next(iter(words.values()))
     if (
         u
         and len(v) == len(u) + 2
@@ -93,13 +97,13 @@ def _of_difference(words: Polynomial, H: Space, G: Space) -> Iterator[End]:
             upper_bound(L @ P, H, H),
             upper_bound(L, G, G),
         )
-        value = c * tail.value * (first.value + second.value)
-        yield combined(value, "the splitting of P L P - L", tail, first, second)
+        value = tail.value * (first.value + second.value)
+        yield scaled(c, combined(value, "the splitting of P L P - L", tail, first, second))
     match u, v:
         case (Power() as X,), (Power() as Y,):
             # A⁻¹ − B⁻¹ = A⁻¹ (B − A) B⁻¹
-            for end in _through([X, rebuild(H.domain, multiply_out(Y.base - X.base)), Y], H, G):
-                yield combined(c * end.value, "the second resolvent identity", end)
+            for end in _through([X, rebuild(H.domain, exact_words(Y.base - X.base)), Y], H, G):
+                yield scaled(c, combined(end.value, "the second resolvent identity", end))
 
 
 def _of_word(operator: Operator, word: Word, H: Space, G: Space) -> Iterator[End]:
@@ -114,13 +118,11 @@ def _of_word(operator: Operator, word: Word, H: Space, G: Space) -> Iterator[End
     factors = [f for run in runs for f in ([multiply(*run)] if is_shift(run[0]) else run)]
     if len(factors) > 1:
         yield from _through(factors, H, G)
-        transfer = as_transfer(operator, {word: 1})
+        transfer = as_transfer(operator, {word: sp.S.One})
         if transfer is not None and len(factors) > 2:  # one weight and one map lose less
-            weight = Multiplication(domain, Function._of(nodes.split_scale(transfer.weight)[1]))
-            scale = End(abs(nodes.split_scale(transfer.weight)[0]), "sub-multiplicativity")
-            yield from (
-                product(scale, end) for end in _through([weight, Composition(transfer.map)], H, G)
-            )
+            c, varying = nodes.split_constant(transfer.weight)
+            pair = Multiplication(domain, Function._of(varying)), Composition(transfer.map)
+            yield from (scaled(c, end) for end in _through(pair, H, G))
         return
     (atom,) = factors
     if H == G and (end := _of_atom(atom, H)) is not None:
@@ -150,26 +152,28 @@ def _of_atom(atom: Operator, H: Space) -> End | None:
         return estimates.composition_bound(atom.map, H)
     if isinstance(atom, Projection) and L2(H.domain) == H:
         return End(1.0, "an orthogonal projection")
+    if isinstance(atom, Power) and (inverse := reordered_inverse(atom.base)) is not None:
+        return upper_bound(inverse, H, H)
     if isinstance(atom, Power) and (parts := split_identity(atom.base)):
         return _neumann(*parts, H)
     return None
 
 
-def split_identity(operator: Operator) -> tuple[complex, Operator] | None:
+def split_identity(operator: Operator) -> tuple[sp.Expr, Operator] | None:
     """c and L with A = c (I − L), if A holds a multiple of the identity."""
-    words: Polynomial = dict(multiply_out(operator))
+    words = dict(exact_words(operator))
     c = words.pop((), 0)
     return (c, rebuild(operator.domain, {word: -k / c for word, k in words.items()})) if c else None
 
 
-def _neumann(c: complex, L: Operator, H: Space) -> End:
+def _neumann(c: sp.Expr, L: Operator, H: Space) -> End:
     """(I − L)⁻¹ = (I + L)(I + L²) … (I + L^(n/2)) (I − Lⁿ)⁻¹."""
-    total, parts = 1 / abs(c), []
-    for n in (1, 2, 4, 8, 16, 32, 64, 128) if len(multiply_out(L)) == 1 else (1,):
+    total, parts = 1.0, []
+    for n in (1, 2, 4, 8, 16, 32, 64, 128) if len(exact_words(L)) == 1 else (1,):
         parts.append(upper_bound(L**n, H, H))
-        if parts[-1].value < 1:
-            return combined(total / (1 - parts[-1].value), "Neumann series", *parts)
-        if parts[-1] == UNKNOWN or (n >= 8 and parts[-1].sampled):
+        if (rest := geometric_sum(parts[-1].value)) < math.inf:
+            return scaled(1 / c, combined(total * rest, "Neumann series", *parts))
+        if parts[-1] == UNKNOWN or (n >= 8 and not all(map(is_shift, next(iter(exact_words(L)))))):
             break
         total *= 1 + parts[-1].value
     return UNKNOWN

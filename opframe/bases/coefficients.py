@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import scipy.fft
+import sympy as sp
 
 from opframe.bases.gram import moments
 from opframe.bases.modes import Modes
@@ -114,6 +115,32 @@ def _separated(function: Node) -> list[Node] | None:
             return None
         factors.append(Formula(line, Support(line, (ends,)), own))
     return factors
+
+
+def degrees(function: Node) -> tuple[int, ...] | None:
+    """For a formula that is written as a trigonometric polynomial, its degree on each axis."""
+    domain, formula = function.domain, function.formula
+
+    def degree(e: sp.Expr, symbol: sp.Symbol, period: sp.Expr) -> float:
+        if not e.has(symbol):
+            return 0
+        if e.is_Add or e.is_Mul:
+            parts = [degree(part, symbol, period) for part in e.args]
+            return max(parts) if e.is_Add else sum(parts)
+        if e.is_Pow and e.exp.is_Integer and e.exp > 0:
+            return int(e.exp) * degree(e.base, symbol, period)
+        if isinstance(e, sp.sin | sp.cos | sp.exp) and e.args[0].is_polynomial(symbol):
+            waves = (
+                e.args[0].diff(symbol) * period / (2 * sp.pi * (sp.I if e.func is sp.exp else 1))
+            )
+            return abs(int(waves)) if waves.is_Integer else math.inf
+        return math.inf
+
+    if formula is None:
+        return None
+    pairs = zip(domain.symbols, domain.axes, strict=True)
+    found = [degree(formula, symbol, axis.upper - axis.lower) for symbol, axis in pairs]
+    return tuple(map(int, found)) if max(found) <= 64 else None
 
 
 def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:

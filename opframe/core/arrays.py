@@ -1,7 +1,7 @@
 """Array types, and small tools on arrays."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,6 +48,11 @@ def horner(series: Numbers, t: Numbers) -> Numbers:
         total *= t
         total += coefficient
     return total
+
+
+def tensor(axes: Sequence[Reals]) -> Points:
+    """All combinations of one value from each axis, in C order."""
+    return tuple(p.ravel() for p in np.meshgrid(*axes, indexing="ij"))
 
 
 def scattered(count: int, dimension: int) -> Reals:

@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 
 from opframe.core.arrays import EPS, Points, Reals, scattered
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_formula, as_real, latex, rational, text
+from opframe.core.formulas import (
+    Scalar,
+    as_formula,
+    as_real,
+    latex,
+    rational,
+    text,
+    with_coordinates,
+)
 from opframe.core.values import Value
 
 
@@ -24,7 +32,7 @@ class Axis(Value):
     upper: sp.Expr
 
     def __init__(self, lower: Scalar, upper: Scalar) -> None:
-        self._set(lower=_exact(lower, "The lower end"), upper=_exact(upper, "The upper end"))
+        self._set(lower=exact_end(lower, "The lower end"), upper=exact_end(upper, "The upper end"))
         if self._length <= 0:
             raise InputError(f"{self!r} is empty: its lower end must be below its upper end.")
 
@@ -79,7 +87,7 @@ class Interval(Axis):
         return rf"\left[{latex(self.lower)}, {latex(self.upper)}\right]"
 
 
-def _exact(value: object, what: str) -> sp.Expr:
+def exact_end(value: object, what: str) -> sp.Expr:
     """An axis's end without floats, so that 2 * np.pi and 2 * sp.pi give one domain."""
     formula, number = as_formula(value, what), as_real(value, what)
     if not formula.has(sp.Float):
@@ -144,9 +152,7 @@ class Domain(Value):
 
     def _formula(self, value: object, what: str) -> sp.Expr:
         """`value` as a formula in which any symbol with a coordinate's name is that coordinate."""
-        formula = as_formula(value, what)
-        own = {symbol.name: symbol for symbol in self.symbols}
-        return formula.xreplace({s: own[s.name] for s in formula.free_symbols if s.name in own})
+        return with_coordinates(as_formula(value, what), self.symbols)
 
     def _index(self, coordinate: object) -> int:
         """The position of a coordinate, given as a symbol or by its name."""

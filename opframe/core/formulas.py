@@ -114,6 +114,31 @@ def unknowns(formula: sp.Basic) -> set[sp.Basic]:
     return {*formula.free_symbols, *undefined}
 
 
+def with_plain_variables(derivative: sp.Derivative) -> sp.Expr:
+    """dF(w(x))/dw(x) as F′(u) at u = w(x), a form in which w can take a value."""
+    if all(variable.is_Symbol for variable, _ in derivative.variable_count):
+        return derivative
+    result = derivative.expr
+    for variable, order in derivative.variable_count:
+        if variable.is_Symbol:
+            result = sp.Derivative(result, (variable, order))
+            continue
+        # To SymPy, w′(x) is a variable of its own.
+        kept = {d: d for d in result.atoms(sp.Derivative) if d.expr == variable}
+        u = sp.Dummy("u")
+        result = sp.Subs(
+            sp.Derivative(result.xreplace(kept | {variable: u}), (u, order)), u, variable
+        )
+    return result
+
+
+def with_coordinates(formula: sp.Basic, coordinates: Iterable[sp.Symbol]) -> sp.Basic:
+    """A user's symbol that has a coordinate's name is that coordinate. A dummy is only itself."""
+    own = {symbol.name: symbol for symbol in coordinates}
+    named = (s for s in formula.free_symbols if s.name in own and not s.is_Dummy)
+    return formula.xreplace({s: own[s.name] for s in named})
+
+
 def require_numeric(symbols: Iterable[sp.Basic], what: object) -> None:
     """Refuse a numerical job on `what` if it holds any of these unknowns."""
     if names := sorted(map(str, symbols)):

@@ -9,7 +9,15 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_formula, exactly, latex_word, require_numeric, unknowns
+from opframe.core.formulas import (
+    as_formula,
+    exactly,
+    latex_word,
+    require_numeric,
+    unknowns,
+    with_coordinates,
+    with_plain_variables,
+)
 
 
 class Value:
@@ -83,7 +91,8 @@ class Parametric(Value):
             pairs = list(old)
         else:
             raise InputTypeError("subs takes a symbol and its value, or a dict of them.")
-        rules = dict(rule for key, value in pairs for rule in self._rules(key, value))
+        given = (rule for key, value in pairs for rule in self._rules(key, value))
+        rules = {key: with_coordinates(value, self._coordinates()) for key, value in given}
         return cast("Self", substitute(self, rules))
 
     def _rules(self, key: object, value: object) -> Iterator[tuple[sp.Basic, sp.Basic]]:
@@ -91,11 +100,13 @@ class Parametric(Value):
             yield key, value
             return
         formula = as_formula(value, f"The value for {key}")
-        coordinates = {s.name: s for s in self._coordinates()}
-        if str(key) in coordinates:
+        if not isinstance(key, sp.Dummy) and str(key) in {s.name for s in self._coordinates()}:
             raise InputError(f"{key} is a coordinate, not a parameter: it cannot be substituted.")
         if isinstance(key, AppliedUndef):
-            yield key.func, sp.Lambda(key.args, formula)
+            yield (
+                key.func,
+                sp.Lambda(*with_coordinates(sp.Tuple(key.args, formula), self._coordinates())),
+            )
         elif isinstance(key, sp.Symbol):
             yield key, formula
         elif isinstance(key, str):
@@ -135,11 +146,31 @@ def substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
 
 
 def _replaced(formula: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """All at once. A variable of a sum or an integral steps aside if a value holds its symbol."""
+    incoming = {symbol for value in rules.values() for symbol in value.free_symbols}
+    if formula.has(*_BINDERS):
+        formula = formula.replace(
+            lambda e: isinstance(e, _BINDERS) and not incoming.isdisjoint(e.variables), _unbound
+        )
     functions = {f: g for f, g in rules.items() if isinstance(f, UndefinedFunction)}
-    result = formula.subs({s: v for s, v in rules.items() if s not in functions}, simultaneous=True)
-    for function, replacement in functions.items():
-        result = result.replace(function, replacement).doit()
-    return result
+    symbols = {s: v for s, v in rules.items() if s not in functions}
+    if not any(use.func in functions for use in formula.atoms(AppliedUndef)):
+        return formula.subs(symbols, simultaneous=True)
+    # The functions' values must not take part in the other replacements, so they come last.
+    standing = {f: sp.Function(f.name, standing_for=f) for f in functions}
+    formula = formula.replace(lambda e: isinstance(e, sp.Derivative), with_plain_variables)
+    formula = formula.replace(lambda e: e.func in standing, lambda e: standing[e.func](*e.args))
+    values = {standing[f]: g for f, g in functions.items()}
+    formula = formula.subs(symbols, simultaneous=True)
+    return formula.replace(lambda e: e.func in values, lambda e: values[e.func](*e.args)).doit()
+
+
+_BINDERS = sp.Sum, sp.Product, sp.Integral, sp.Subs
+
+
+def _unbound(binder: sp.Expr) -> sp.Expr:
+    plain = binder.as_dummy()
+    return plain.xreplace({s: sp.Dummy(s.name) for s in plain.bound_symbols})
 
 
 def descendants(part: object) -> Iterator[object]:

@@ -5,7 +5,6 @@ of each support, and a derivative can follow the product rule and the chain rule
 """
 
 import functools
-import math
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from opframe.core.arrays import Numbers, Points, Reals, largest
 from opframe.core.callables import Routine, differentiate, evaluate
 from opframe.core.domains import Domain
 from opframe.core.formulas import (
+    as_formula,
     compiled,
     exactly,
     latex,
@@ -143,7 +143,7 @@ class Formula(Boxed):
         return self.support.restrict(self.expression)
 
     def _rebuild(self, parts: tuple[object, ...]) -> "Formula":
-        return Formula(self.domain, self.support, self.domain._formula(parts[2], "A formula"))
+        return Formula(self.domain, self.support, as_formula(parts[2], "A formula"))
 
     def __repr__(self) -> str:
         return text(self.expression) + self.support.suffix()
@@ -386,7 +386,8 @@ class Applied(Node):
         return latex(self.outer(sp.Symbol("@"))).replace("@", rf"\left({self.inner._tex()}\right)")
 
 
-VALUE = sp.Symbol("_value")
+#: With a fixed index, it is the same dummy in every process.
+VALUE = sp.Dummy("value", dummy_index=0)
 CONJUGATE = sp.Lambda(VALUE, sp.conjugate(VALUE))
 RECIPROCAL = sp.Lambda(VALUE, 1 / VALUE)
 
@@ -479,12 +480,18 @@ def reciprocal(node: Node) -> Node:
 
 def split_scale(node: Node) -> tuple[complex, Node]:
     """A function without free symbols as a number times the rest."""
+    scale, rest = split_constant(node)
+    return complex(scale), rest
+
+
+def split_constant(node: Node) -> tuple[sp.Expr, Node]:
+    """The same, with the number exact."""
     scales, rest = [], []
     for factor in factors_of(node):
         if isinstance(factor, Formula):
             scale, varying = factor.expression.as_independent(*node.domain.symbols, as_Add=False)
             require_numeric(unknowns(scale), node)
-            scales.append(complex(scale))
+            scales.append(scale)
             factor = Formula(node.domain, factor.support, varying)
         rest.append(factor)
-    return complex(math.prod(scales)), multiply(*rest)
+    return exactly(sp.Mul, *scales), multiply(*rest)

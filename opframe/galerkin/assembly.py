@@ -5,7 +5,7 @@ import itertools
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import TypeVar, cast
 
 import numpy as np
@@ -20,12 +20,13 @@ from opframe.galerkin.convolution import Convolution, WeightSpectrum
 from opframe.galerkin.fans import fan_section
 from opframe.galerkin.graph import graph_section
 from opframe.galerkin.integrand import Integrand
+from opframe.galerkin.inverses import Inversion
 from opframe.galerkin.sections import Cascade, Combination, GramSection, Orthonormal, Section
 from opframe.galerkin.shifts import diagonal, shift
-from opframe.galerkin.solvers import Inverse, Solver
 from opframe.galerkin.terms import Term, reorder
 from opframe.maps.lattice import LatticeMap
-from opframe.operators.algebra import Operator, Power
+from opframe.operators.algebra import Operator, Power, multiply
+from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
 from opframe.operators.weighting import Weighting
@@ -91,7 +92,11 @@ class Assembler:
 
     def _word(self, word: Word, rows: Basis, columns: Basis, slab: int | None) -> Section:
         if not any(isinstance(factor, Power | Weighting) for factor in word):
-            return self._cut(word, rows, columns, columns, slab)
+            return self._cut(word, rows, columns, columns, slab, {})
+        others = [isinstance(f, Power) and reordered_inverse(f.base) for f in word]
+        if any(others):
+            product = multiply(*(other or f for other, f in zip(others, word, strict=True)))
+            return self.section(product, rows, columns)
         build = functools.partial(self._resolve, word, rows, columns)
         return self.cached((word, rows, columns), 9 * columns.size, build)
 
@@ -101,18 +106,34 @@ class Assembler:
         P A⁻¹ P is not (P A P)⁻¹: a ray may leave the basis and come back.
         """
         v, before = columns._probe(), None
-        for wide in _wider(word, rows, columns):
-            section = self._cut(word, rows, columns, wide, None)
+        bases, tol = list(_wider(word, rows, columns)), max(self.tol, 1e-13)
+        inversions = {
+            f: Inversion(f.base, columns, bases, self.section, tol)
+            for f in word
+            if isinstance(f, Power)
+        }
+        for wide in bases:
+            section = self._cut(word, rows, columns, wide, None, inversions)
             after = Orthonormal(section, rows, columns).apply(v)
             change = math.inf if before is None else distance(before, after) / norm(v)
             if change <= max(self.tol * section.size, section.error):
                 break
             before = after
         # Convergence may be as slow as a power below 1, so the last step understates it.
-        section.error += 3 * change
+        section.error += 3 * change + section.size * sum(
+            i.missed(wide) for i in inversions.values()
+        )
         return section
 
-    def _cut(self, word: Word, first: Basis, last: Basis, wide: Basis, slab: int | None) -> Section:
+    def _cut(
+        self,
+        word: Word,
+        first: Basis,
+        last: Basis,
+        wide: Basis,
+        slab: int | None,
+        inversions: Mapping[Power, Inversion],
+    ) -> Section:
         """A word as a product of sections, cut at each projection and inverse."""
         runs, cuts = _split(word)
         factors, rows = [], first
@@ -128,8 +149,8 @@ class Assembler:
             if run or rows != columns or not cuts or not columns._gram.is_identity:
                 factors.append(self._run(run, rows, columns))
             if isinstance(cut, Power):
-                solver = Solver(self.section(cut.base, wide, wide), wide, wide, repr(cut.base))
-                factors.append(Inverse(solver, max(self.tol, 1e-13)))
+                inverse, columns = inversions[cut].section(wide)
+                factors.append(inverse)
             elif isinstance(cut, Weighting):
                 assert isinstance(wide, Fourier)
                 factors.append(diagonal(wide._modes, cut._values(wide._modes)))

@@ -9,9 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from opframe.bases.basis import Basis, require_basis
-from opframe.bases.fourier import Fourier
-from opframe.bases.polynomials import Legendre
-from opframe.bases.tensor import tensor_product
+from opframe.bases.usual import usual_basis
 from opframe.core.arrays import Numbers, norm
 from opframe.core.domains import Domain
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, admitted_errors
@@ -24,15 +22,6 @@ from opframe.operators.algebra import Operator
 
 #: Makes a basis from a domain and a size, as the classes `Legendre` and `Fourier` do.
 Family: TypeAlias = Callable[[Domain, int], Basis]
-
-
-def usual_basis(domain: Domain, size: int) -> Basis:
-    """Fourier modes on periodic axes, and Legendre polynomials on intervals."""
-    factors = [
-        Fourier(line, (size + 1) // 2) if line._is_torus else Legendre(line, size)
-        for line in map(domain.axis, domain.symbols)
-    ]
-    return tensor_product(*factors) if len(factors) > 1 else factors[0]
 
 
 class Refinement:

@@ -164,6 +164,23 @@ class Cascade(Section):
         return product.tocsc()
 
 
+class Adjoint(Section):
+    """The conjugate transpose."""
+
+    def __init__(self, section: Section) -> None:
+        self._section, self.shape, self.is_held = section, section.shape[::-1], section.is_held
+        self.size, self.error, self.entries = section.size, section.error, section.entries
+
+    def apply(self, v: Complexes) -> Complexes:
+        return self._section.adjoint(v)
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        return self._section.apply(v)
+
+    def sparse(self) -> Sparse:
+        return self._section.sparse().conj().T.tocsc()
+
+
 class GramSection(Section):
     """The Gram matrix, which is the section of the identity, or its inverse."""
 

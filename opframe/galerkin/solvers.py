@@ -23,9 +23,15 @@ _DENSE = 1200
 
 
 class Solver:
-    """Solves A x = b in coordinates, with a square section A or with its adjoint."""
+    """Solves A x = b in coordinates, with a square section A or with its adjoint.
 
-    def __init__(self, section: Combination, rows: Basis, columns: Basis, name: str) -> None:
+    With `many` right-hand sides to come, elimination may cost more.
+    """
+
+    def __init__(
+        self, section: Combination, rows: Basis, columns: Basis, name: str, many: bool = False
+    ) -> None:
+        self._many = many
         self.section, self.rows, self.columns, self.name = section, rows, columns, name
         self._orthonormal = Orthonormal(section, rows, columns)
 
@@ -71,10 +77,10 @@ class Solver:
         match sorted(self.section.terms, key=lambda term: isinstance(term[1], Shift)):
             case [(a, GramSection(is_identity=True)), (b, Shift() as shift)] if a:
                 return Chains(complex(a), complex(b), shift)
-        if self._is_fourier:  # a shift has no fill
+        if self._is_fourier and not self._many:  # a shift has no fill
             small = entries <= 2 * n or (n <= 4096 and entries <= 64 * n)
             return self._sparse_solver(self.section.sparse(), 1) if small else None
-        if n <= _DENSE and (self.section.is_held or self.rows != self.columns):
+        if n <= _DENSE and (self.section.is_held or self.rows != self.columns or self._many):
             return self._dense_solver()
         if entries <= min(64 * n, 2**24) and _is_banded(matrix := self.section.sparse()):
             return self._sparse_solver(matrix, None)

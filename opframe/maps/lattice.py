@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 import sympy as sp
@@ -11,6 +10,7 @@ import sympy as sp
 from opframe.core.arrays import EPS, Integers, Numbers, largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
+from opframe.core.formulas import rational
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,11 @@ class LatticeMap:
         return np.array(self.matrix.T.tolist(), dtype=np.int64)
 
     @functools.cached_property
-    def _turns(self) -> list[float]:
-        return [float(Fraction(str(shift.evalf(40))) % 1) for shift in self.shift]
+    def turns(self) -> list[int]:
+        """The shifts modulo 1, in units of 2⁻¹²⁸."""
+        digits = (60 + max(0, int(sp.log(abs(s) + 1, 10))) for s in self.shift)
+        values = (rational(s).evalf(n) for s, n in zip(self.shift, digits, strict=True))
+        return [round(sp.Rational(value) * 2**128).p % 2**128 for value in values]
 
     def bounds(self, lower: Sequence[int], upper: Sequence[int]) -> tuple[Integers, Integers]:
         """The smallest box that holds the image of a box of indices."""
@@ -78,12 +81,15 @@ class LatticeMap:
             terms = (w * k for w, k in zip(weights, indices, strict=True) if w)
             return np.asarray(sum(terms, 0 * indices[0]))
 
-        turns = combined(self._turns)
         moved = list(map(combined, self._action(max(int(largest(k)) for k in indices))))
-        halves = (2 * turns).astype(np.int64)
-        if np.array_equal(halves, 2 * turns):
-            return moved, 1.0 - 2 * (halves & 1)
-        return moved, np.exp(2j * np.pi * (turns % 1))
+        if not any(turn % 2**127 for turn in self.turns):
+            return moved, 1.0 - 2 * (combined(turn >> 127 for turn in self.turns) & 1)
+        # Integers wrap round as whole turns do, so a large index costs the phase no digits.
+        high = [(turn + 2**63 >> 64) for turn in self.turns]
+        low = [(turn - (h << 64)) / 2**64 for turn, h in zip(self.turns, high, strict=True)]
+        with np.errstate(over="ignore"):
+            turns = combined((h + 2**63) % 2**64 - 2**63 for h in high) + combined(low)
+        return moved, np.exp(2j * np.pi / 2**64 * turns)
 
 
 def _nearest_integer(entry: sp.Expr) -> sp.Expr:

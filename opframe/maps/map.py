@@ -12,7 +12,16 @@ from opframe.core.arrays import Points, Reals, largest
 from opframe.core.callables import Routine, differentiate, evaluate, evaluate_several
 from opframe.core.domains import Domain, read_breakpoints, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_whole, compiled, latex, latex_word, rational, text
+from opframe.core.formulas import (
+    Scalar,
+    as_formula,
+    as_whole,
+    compiled,
+    latex,
+    latex_word,
+    rational,
+    text,
+)
 from opframe.core.plugins import PlugIn
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
@@ -251,7 +260,7 @@ class Map(PlugIn):
         domain, rule, inverse = parts
         new = object.__new__(type(self))
         if isinstance(rule, tuple):
-            rule = _read_rule(self.domain, rule)
+            rule = tuple(as_formula(part, "A map's formula") for part in rule)
         kept = {k: v for k, v in vars(self).items() if k not in {"_lattice", "_inverse_or_reason"}}
         new._set(**{**kept, "domain": domain, "_rule": rule, "_given_inverse": inverse})
         return new

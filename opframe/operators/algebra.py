@@ -7,7 +7,16 @@ import sympy as sp
 
 from opframe.core.domains import Domain, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, SingularError
-from opframe.core.formulas import Scalar, as_whole, exactly, is_scalar, latex, reject_string, text
+from opframe.core.formulas import (
+    Scalar,
+    as_formula,
+    as_whole,
+    exactly,
+    is_scalar,
+    latex,
+    reject_string,
+    text,
+)
 from opframe.core.values import Parametric
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike, as_node
@@ -162,7 +171,7 @@ class Scaled(Operator):
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[2], Operator)
-        return parts[2] * parts[1]  # type: ignore[operator]
+        return scale(as_formula(parts[1], "A scalar"), parts[2])
 
     def __repr__(self) -> str:
         factor = f"({text(self.scalar)})" if self.scalar.is_Add else text(self.scalar)

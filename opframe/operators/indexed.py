@@ -36,7 +36,7 @@ class Indexed(Operator):
         index, lower = limits[0], as_whole(limits[1], "A limit")
         endless = isinstance(self, Sum) and limits[2] in (sp.oo, math.inf)
         upper = sp.oo if endless else as_whole(limits[2], "A limit")
-        if index.name in {symbol.name for symbol in body.domain.symbols}:
+        if not index.is_Dummy and index.name in {symbol.name for symbol in body.domain.symbols}:
             raise InputError(f"The index {index} of a {name} is a coordinate. Use another symbol.")
         if sp.Tuple(lower, upper).has(index, *body.domain.symbols):
             raise InputError(f"The limits of a {name} must not hold its index or a coordinate.")

@@ -8,9 +8,10 @@ from opframe.functions import nodes
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
 from opframe.operators.algebra import Operator, Power
+from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import Composition, Projection
 from opframe.operators.rays import RaySum
-from opframe.operators.words import Polynomial, as_transfer, multiply_out, rebuild
+from opframe.operators.words import ExactPolynomial, as_transfer, exact_words, rebuild
 
 
 def apply_power(operator: Power, function: Node) -> Node:
@@ -28,7 +29,9 @@ def apply_power(operator: Power, function: Node) -> Node:
 def _solve(operator: Operator, function: Node) -> Node:
     """A⁻¹ f for a sum A, where that needs no basis to be chosen."""
     operator._require_numeric()
-    words = multiply_out(operator)
+    if (inverse := reordered_inverse(operator)) is not None:
+        return inverse._act(function)
+    words = exact_words(operator)
     leading = [word[0] for word in words if word]
     if () in words and leading and all(isinstance(first, Projection) for first in leading):
         bases = list(dict.fromkeys(f.basis for f in leading if isinstance(f, Projection)))
@@ -54,11 +57,12 @@ def _solve(operator: Operator, function: Node) -> Node:
     return RaySum(operator.domain, weight, transfer.map, source)
 
 
-def _solve_finite_rank(operator: Operator, function: Node, words: Polynomial, basis: Basis) -> Node:
+def _solve_finite_rank(
+    operator: Operator, function: Node, words: ExactPolynomial, basis: Basis
+) -> Node:
     """For A = c I + P B the solution is f/c plus a term in the range of P: a finite problem."""
     from opframe.galerkin.scheme import Galerkin  # the one import against the layers' direction
 
-    c = words[()]
-    first = Function._of(function) / (c if c.imag else c.real)
+    first = Function._of(function) / words[()]
     rest = rebuild(operator.domain, {word: -k for word, k in words.items() if word})
     return (first + Galerkin(basis).solve(operator, rest(first)).function)._node

@@ -16,7 +16,7 @@ from opframe.functions.support import Support
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Map
 from opframe.operators.algebra import Operator
-from opframe.operators.words import as_transfer, multiply_out
+from opframe.operators.words import as_transfer, exact_words
 
 _MOST_STEPS = 100_000
 
@@ -41,7 +41,7 @@ def ray_sum(operator: Operator, source: FunctionLike, *, tol: float = 1e-10) -> 
     node = as_node(operator.domain, source)
     operator._require_numeric()
     node._require_numeric()
-    transfer = as_transfer(operator, multiply_out(operator))
+    transfer = as_transfer(operator, exact_words(operator))
     if transfer is None:
         raise InputError(f"A ray sum needs a weighted composition such as M @ C, not {operator!r}.")
     return Function._of(RaySum(operator.domain, *transfer, node, as_tolerance(tol)))

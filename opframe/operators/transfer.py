@@ -21,7 +21,7 @@ from opframe.operators.elementary import Composition, Multiplication
 from opframe.operators.indexed import Sum
 
 #: |det Dψ| for an inverse branch ψ.
-VOLUME = sp.Symbol("_volume", positive=True)
+VOLUME = sp.Dummy("volume", dummy_index=1, positive=True)
 
 
 def transfer(map: Map, weight: FunctionLike | None = None, *, exponent: Scalar = 1) -> Operator:
@@ -82,16 +82,16 @@ def _term(inverse: Map, support: Support, gain: sp.Expr) -> Operator:
     weight: Node
     if not gain.has(VOLUME):
         weight = nodes.Formula(domain, support, gain)
-    elif (formula := _determinant(inverse)) is not None:
+    elif (formula := determinant(inverse)) is not None:
         weight = nodes.Formula(domain, support, gain.xreplace({VOLUME: sp.Abs(formula)}))
     else:
-        weight = _Gain(domain, support, inverse, sp.Lambda(VOLUME, gain))
+        weight = Gain(domain, support, inverse, sp.Lambda(VOLUME, gain))
     if nodes.constant_value(weight) == 1:
         return Composition(inverse)
     return Multiplication(domain, Function._of(weight)) @ Composition(inverse)
 
 
-def _determinant(map: Map) -> sp.Expr | None:
+def determinant(map: Map) -> sp.Expr | None:
     terms = []
     for order in itertools.permutations(range(map.domain.dimension)):
         entries = [nodes.jacobian_entry(map, i, j).formula for i, j in enumerate(order)]
@@ -102,7 +102,7 @@ def _determinant(map: Map) -> sp.Expr | None:
 
 
 @dataclass(frozen=True, repr=False)
-class _Gain(Boxed):
+class Gain(Boxed):
     """A function of |det Dψ|, for a map without formulas."""
 
     map: Map

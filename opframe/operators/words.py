@@ -1,10 +1,14 @@
 """An operator without free symbols, multiplied out into a linear combination of words."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
+
+import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import rational
 from opframe.functions import nodes
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
@@ -17,6 +21,7 @@ from opframe.operators.weighting import Weighting
 #: A product of elementary operators and inverses of sums. The empty word is the identity.
 Word: TypeAlias = tuple[Operator, ...]
 Polynomial: TypeAlias = dict[Word, complex]
+ExactPolynomial: TypeAlias = dict[Word, sp.Expr]
 
 _MOST_WORDS = 4096
 
@@ -27,55 +32,74 @@ def multiply_out(operator: Operator) -> Polynomial:
     Constant factors of weights go to the coefficients, so that operators which differ in a
     damping have the same words, and can share the work on them.
     """
+    return {word: complex(c) for word, c in exact_words(operator).items()}
+
+
+def exact_words(operator: Operator) -> ExactPolynomial:
+    """The same before rounding. Whether terms cancel decides whether an operator is bounded."""
+    one = sp.S.One
     match operator:
         case Identity():
-            return {(): 1}
+            return {(): one}
         case Scaled():
-            return _sum([(complex(operator.scalar), multiply_out(operator.operator))])
+            return _sum([(rational(operator.scalar), exact_words(operator.operator))])
         case Plus():
-            return _sum([(1, multiply_out(term)) for term in operator.terms])
+            return _sum([(one, exact_words(term)) for term in operator.terms])
         case Times():
-            result: Polynomial = {(): 1}
+            result: ExactPolynomial = {(): one}
             for factor in operator.factors:
-                result = _product(result, multiply_out(factor))
+                result = _product(result, exact_words(factor))
             return result
         case Power() if operator.exponent < 0:
             return _power(_inverse(operator.base), -int(operator.exponent))
         case Power():
-            return _power(multiply_out(operator.base), int(operator.exponent))
+            return _power(exact_words(operator.base), int(operator.exponent))
         case Multiplication():
-            scale, weight = nodes.split_scale(operator.weight._node)
+            scale, weight = nodes.split_constant(operator.weight._node)
             constant = nodes.constant_value(weight) is not None
             word = () if constant else (Multiplication(weight.domain, Function._of(weight)),)
-            return _sum([(scale, {word: 1})])
+            return _sum([(rational(scale), {word: one})])
         case Composition():
-            return {(operator,) if operator.map._factors else (): 1}
+            return {(operator,) if operator.map._factors else (): one}
         case Indexed() if not operator._is_infinite:
-            return multiply_out(operator._written_out())
+            return exact_words(operator._written_out())
         case Derivative() | Projection() | Weighting() | Indexed():
-            return {(operator,): 1}
+            return {(operator,): one}
     raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
 
 
-def rebuild(domain: Domain, words: Polynomial) -> Operator:
-    """The words as an operator again."""
+def rebuild(domain: Domain, words: Mapping[Word, sp.Expr]) -> Operator:
+    """Exact words as an operator again."""
     identity = Identity(domain)
-    terms = (multiply(identity, *word) * (c if c.imag else c.real) for word, c in words.items())
-    return add(0 * identity, *terms)
+    return add(0 * identity, *(multiply(identity, *word) * c for word, c in words.items()))
 
 
-def _sum(parts: list[tuple[complex, Polynomial]]) -> Polynomial:
-    total: Polynomial = defaultdict(complex)
+def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
+    terms: dict[Word, list[sp.Expr]] = defaultdict(list)
     for scale, part in parts:
         for word, coefficient in part.items():
-            total[word] += scale * coefficient
-    return {word: coefficient for word, coefficient in total.items() if coefficient != 0}
+            terms[word].append(scale * coefficient)
+    return {word: c for word, items in terms.items() if (c := exact_sum(items)) != 0}
 
 
-def _product(a: Polynomial, b: Polynomial) -> Polynomial:
+def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
+    """It is 0 if they cancel to 600 digits. One that grows too long to keep has 60."""
+    total = sp.Add(*numbers)
+    if total.is_Rational:
+        return total if max(abs(total.p), total.q).bit_length() < 8192 else total.evalf(60)
+    total = sp.expand_mul(total)
+    try:
+        value = total.evalf(60, maxn=600, strict=True)
+    except ArithmeticError:
+        return sp.S.Zero
+    long = any(max(abs(r.p), r.q).bit_length() > 8192 for r in total.atoms(sp.Rational))
+    return value if long or value == 0 or sp.count_ops(total) > 40 else total
+
+
+def _product(a: ExactPolynomial, b: ExactPolynomial) -> ExactPolynomial:
     if len(a) * len(b) > 16 * _MOST_WORDS:
         raise _too_long()
-    product = _sum([(p * q, {_join(u, v): 1}) for u, p in a.items() for v, q in b.items()])
+    product = _sum([(p, {_join(u, v): q}) for u, p in a.items() for v, q in b.items()])
     if len(product) > _MOST_WORDS:
         raise _too_long()
     return product
@@ -94,7 +118,7 @@ def _join(u: Word, v: Word) -> Word:
     return u + v
 
 
-def _power(a: Polynomial, n: int) -> Polynomial:
+def _power(a: ExactPolynomial, n: int) -> ExactPolynomial:
     if n == 1:
         return a
     half = _power(a, n // 2)
@@ -102,15 +126,15 @@ def _power(a: Polynomial, n: int) -> Polynomial:
     return _product(square, a) if n % 2 else square
 
 
-def _inverse(operator: Operator) -> Polynomial:
+def _inverse(operator: Operator) -> ExactPolynomial:
     inverted = operator._inverted()
     if inverted is not None:
-        return multiply_out(inverted)
-    words = multiply_out(operator)
-    if len(words) > 1:
-        return {(operator**-1,): 1}
+        return exact_words(inverted)
+    words = exact_words(operator)
+    if len(words) > 1 or any(isinstance(f, Indexed) for word in words for f in word):
+        return {(operator**-1,): sp.S.One}
     # A sum that has collapsed to one word, or to none.
-    return multiply_out(rebuild(operator.domain, words) ** -1)
+    return exact_words(rebuild(operator.domain, words) ** -1)
 
 
 class Transfer(NamedTuple):
@@ -120,7 +144,7 @@ class Transfer(NamedTuple):
     map: Map
 
 
-def as_transfer(operator: Operator, words: Polynomial) -> Transfer | None:
+def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> Transfer | None:
     """These words of `operator` as one weighted composition, if they are that."""
     domain = operator.domain
     weights, maps = [nodes.constant(domain, 0)], set()

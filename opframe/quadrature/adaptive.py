@@ -115,10 +115,14 @@ def require_weak_derivative(function: Node, axis: int, name: str) -> None:
     both = add(multiply(function.derivative(axis), test), multiply(function, test.derivative(axis)))
     defect, scale, error = integrate(both, 1e-6)
     if abs(defect) > max(1e-7, 10 * error) * scale:
-        raise UnboundedError(
-            f"{name} jumps along {function.domain.symbols[axis]}, so its derivative is not a "
-            "function. On a periodic axis the two ends count as one point."
-        )
+        raise jump_error(name, function.domain, axis)
+
+
+def jump_error(name: str, domain: Domain, axis: int) -> UnboundedError:
+    return UnboundedError(
+        f"{name} jumps along {domain.symbols[axis]}, so its derivative is not a function. "
+        "On a periodic axis the two ends count as one point."
+    )
 
 
 @functools.lru_cache(maxsize=16)

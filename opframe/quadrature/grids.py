@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, scattered
+from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, scattered, tensor
 from opframe.core.resources import progress, require_memory
 from opframe.functions.nodes import Node
 from opframe.maps.cloud import Cloud
@@ -93,11 +93,6 @@ class Grid(Nodes):
                 product = np.prod(tensor([weights[0][part], *weights[1:]]), axis=0)
                 yield cloud, product * jacobian / volume
                 bar.update(part.stop - part.start)
-
-
-def tensor(axes: Sequence[Reals]) -> Points:
-    """All combinations of one value from each axis, in C order."""
-    return tuple(p.ravel() for p in np.meshgrid(*axes, indexing="ij"))
 
 
 def spread(segments: Sequence[Sequence[Segment]], count: int) -> Points:

@@ -8,7 +8,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from opframe.core.domains import Domain, Periodic
-from opframe.core.formulas import rational, text, unknowns
+from opframe.core.formulas import rational, text, unknowns, with_plain_variables
+from opframe.functions.nodes import Node
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import reading
 from opframe.symbolic.effort import Unsupported
@@ -27,12 +28,18 @@ class Unknown:
         SymPy's function, if it is the user's. Its periods are then an assumption.
     component
         For an iterate of a map, which coordinate this is. The first argument is the power.
+    subject
+        What it stands for, if not the user's: a function's tree, a map, or a map's formulas.
+    hidden
+        The free symbols of that, which no substitution in a formula reaches.
     """
 
     name: str
     periods: tuple[sp.Expr | None, ...]
     undefined: sp.FunctionClass | None = None
     component: int | None = None
+    subject: object = None
+    hidden: frozenset[sp.Symbol] = frozenset()
 
 
 def periods_of(domain: Domain) -> tuple[sp.Expr | None, ...]:
@@ -80,9 +87,10 @@ class Calculus:
             self.unknowns.append(unknown)
         return self._labels[key]
 
-    def opaque(self, key: Hashable, name: str) -> sp.Expr:
+    def opaque(self, node: Node) -> sp.Expr:
         """A function on the domain of which nothing is known."""
-        return Jet(self.label(key, Unknown(name, self.periods)), *[0] * len(self.z), *self.z)
+        unknown = Unknown(repr(node), self.periods, subject=node, hidden=node.free_symbols)
+        return Jet(self.label(node, unknown), *[0] * len(self.z), *self.z)
 
     def read(self, formula: sp.Expr) -> sp.Expr:
         """A user's formula, exact, and with jets for its undefined functions."""
@@ -98,19 +106,24 @@ class Calculus:
         if not formula.has(sp.Sum, sp.Integral) and is_zero(self._convert(formula)):
             raise Unsupported(f"It divides by {self.show(formula)}, which is zero.")
         if not (formula.is_zero is False or reading.has_no_zero(formula, self.domain)):
-            self.assume(f"{self.show(formula)} is not zero")
+            known = formula.free_symbols <= set(self.z) and not formula.has(Jet, AppliedUndef)
+            self.assume(f"{self.show(formula)} is not zero" + " almost everywhere" * known)
 
     def _convert(self, e: sp.Basic) -> sp.Expr:
         if e.is_Atom:
             return e
+        if isinstance(e, sp.Derivative) and (plain := with_plain_variables(e)) is not e:
+            return self._convert(plain)
         if isinstance(e, sp.Derivative):
             result = self._convert(e.expr)
             for symbol, order in e.variable_count:
                 result = self._differentiate(result, symbol, order)
             return result
         if isinstance(e, sp.Subs):
-            values = map(self._convert, e.point)
-            return self._convert(e.expr).xreplace(dict(zip(e.variables, values, strict=True)))
+            # Its variable may be a coordinate, and yet need not lie in the domain.
+            free = {v: sp.Dummy("u", real=v.is_real or None) for v in e.variables}
+            values = dict(zip(free.values(), map(self._convert, e.point), strict=True))
+            return self._convert(e.expr.xreplace(free)).xreplace(values)
         if isinstance(e, sp.Integral | sp.Sum | sp.Product):
             value = reading.by_orthogonality(e) if isinstance(e, sp.Integral) else e
             if value is not e:
@@ -118,7 +131,7 @@ class Calculus:
                 return self._convert(value)
             if e.free_symbols & set(self.z) or unknowns(e) - e.free_symbols:
                 raise Unsupported(f"No rule handles {text(e)}.")
-            return e
+            return e.as_dummy()  # its variable is no coordinate, whatever its name
         arguments = [self._convert(argument) for argument in e.args]
         if isinstance(e, AppliedUndef):
             periods = self._undefined.get(e.func, (None,) * len(arguments))
@@ -149,7 +162,8 @@ class Calculus:
             raise Unsupported(f"No rule gives the derivative of {self.show(e)}.")
         for jet in e.atoms(Jet):
             if jet.has(symbol):
-                self.assume(f"{self.unknowns[jet.label].name} is smooth")
+                unknown = self.unknowns[jet.label]
+                self.assume(f"{unknown.name} is {'piecewise ' * (not unknown.undefined)}smooth")
         return self.normal(slope)
 
     def compose(self, e: sp.Expr, images: Formulas) -> sp.Expr:
@@ -176,16 +190,6 @@ class Calculus:
         free = sp.Dummy(real=True)
         here, there = (e.xreplace({symbol: free + shift}) for shift in (0, self.periods[axis]))
         return is_zero(self.normal(there) - self.normal(here))
-
-    def is_analytic(self, e: sp.Expr, axis: int) -> bool:
-        """Whether e is built along an axis from nothing that can jump or have a kink."""
-        parts = [part for part in sp.preorder_traversal(e) if part.has(self.z[axis])]
-        plain = (sp.Symbol, sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, Jet)
-        if not all(isinstance(p, plain) or (p.is_Pow and p.exp.is_integer) for p in parts):
-            return False
-        for jet in (part for part in parts if isinstance(part, Jet)):
-            self.assume(f"{self.unknowns[jet.label].name} is smooth")
-        return True
 
     def resolved(self, e: sp.Expr) -> sp.Expr:
         return self.normal(reading.resolve_roots(e, self.domain))

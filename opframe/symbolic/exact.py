@@ -1,17 +1,13 @@
 """An operator without free symbols applied to a formula, exactly and without the normal form."""
 
-import functools
-import math
-
 import numpy as np
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
-from opframe.core.arrays import largest
 from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
+from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Indexed
-from opframe.operators.words import multiply_out
 from opframe.symbolic.effort import Unsupported
 from opframe.symbolic.forms import Normaliser
 from opframe.symbolic.scalars import Jet, tidy
@@ -81,7 +77,8 @@ class Evaluator:
         """A⁻¹ f: by the structure of A, or in the span of f, A f, A² f, … if that is small."""
         if (inverse := operator._inverted()) is not None:
             return self.apply(inverse, f)
-        if not _is_invertible(operator):
+        # A solution of A g = f is A⁻¹ f only if there is no other.
+        if (found := dominance(operator)) is None or found.sampled or not found.size < 1:
             raise Unsupported(f"{operator!r} may have no inverse for these values.")
         vectors, z = [tidy(f, True)], self.calculus.z
         while (
@@ -101,24 +98,3 @@ class Evaluator:
         if f == 0:
             return f
         raise Unsupported(f"The inverse of {operator!r} has no closed form here.")
-
-
-@functools.lru_cache(maxsize=64)
-def _is_invertible(operator: Operator) -> bool:
-    """Whether A is c I plus something clearly smaller, in the supremum norm or in L².
-
-    A solution of A g = f is A⁻¹ f only if there is no other. Weights are sampled.
-    """
-    words, points = dict(multiply_out(operator)), operator.domain._sample(1024)
-    c, factors = words.pop((), 0), [factor for word in words for factor in word]
-    if not all(isinstance(f, Multiplication | Composition | Projection) for f in factors):
-        return False
-    if any(isinstance(f, Projection) for f in factors):
-        lattices = (f.map._lattice for f in factors if isinstance(f, Composition))
-        if not all(lattice and lattice.matrix.det() != 0 for lattice in lattices):
-            return False
-    sizes: dict[Operator, float] = {
-        f: largest(f.weight(*points)) for f in factors if isinstance(f, Multiplication)
-    }
-    rest = sum(abs(k) * math.prod(sizes.get(f, 1) for f in word) for word, k in words.items())
-    return rest < (0.99 if sizes else 1) * abs(c)

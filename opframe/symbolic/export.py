@@ -44,7 +44,7 @@ def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:
 
 
 def _export(operator: Operator) -> Operator:
-    normaliser = Normaliser(operator.domain, operator._unknowns(), plain=True)
+    normaliser = Normaliser(operator, plain=True)
     form = normaliser.form(operator)
     terms = (_term(normaliser, term, c) for term, c in form.items() if not is_zero(c))
     return add(0 * Identity(operator.domain), *terms)

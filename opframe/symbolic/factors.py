@@ -69,4 +69,6 @@ def _in_terms_of(
     rest = total([of_b, normaliser.rules.multiply(-p, of_a)])
     q = rest.pop(Term(()), sp.S.Zero)
     scalars = not sp.Tuple(p, q).has(Jet, *a.domain.symbols)
+    # What holds for all other values of a symbol holds at a zero of p's denominator too.
+    scalars = scalars and bool(sp.denom(p).is_polynomial() or sp.denom(p).is_zero is False)
     return (p, q) if scalars and all(map(is_zero, rest.values())) else None

@@ -1,14 +1,14 @@
 """From an operator to its normal form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
-from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
 from opframe.core.values import substitute
 from opframe.functions import nodes
+from opframe.functions.function import Function
 from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Indexed, Product, Sum
@@ -32,6 +32,7 @@ from opframe.symbolic.motions import Motions
 from opframe.symbolic.ranges import Range, Ranges
 from opframe.symbolic.rewriting import Rules
 from opframe.symbolic.scalars import Jet, is_zero
+from opframe.symbolic.smoothness import Smoothness
 
 #: Higher powers are first tried as blocks, without being multiplied out.
 _WRITTEN_OUT = 16
@@ -42,8 +43,8 @@ class Normaliser:
 
     Parameters
     ----------
-    symbols
-        The unknowns of the claim.
+    claim
+        The operator that all others here are parts or instances of.
     side
         Where single factors go when they are split off a power or product: "left" or "right".
     thorough
@@ -54,19 +55,24 @@ class Normaliser:
 
     def __init__(
         self,
-        domain: Domain,
-        symbols: Iterable[sp.Basic],
+        claim: Operator,
         side: str = "right",
         thorough: bool = False,
         plain: bool = False,
     ) -> None:
-        self.domain, self.side, self.thorough, self.plain = domain, side, thorough, plain
-        self.calculus, self.ranges = Calculus(domain, symbols), Ranges()
+        self.domain, self.side, self.thorough, self.plain = claim.domain, side, thorough, plain
+        self.calculus, self.ranges = Calculus(claim.domain, claim._unknowns()), Ranges()
         self.motions = Motions(self.calculus, self.ranges, side)
-        self.rules = Rules(self.motions, plain)
+        self.smoothness = Smoothness(self.motions, claim)
+        self.rules = Rules(self.smoothness, plain)
 
     def form(self, operator: Operator) -> Form:
         return self.apply(operator, of_word(()))
+
+    def form_behind(self, form: Form, operator: Operator) -> Form:
+        """The form of an operator that acts, perhaps many times, on the images under `form`."""
+        with self.smoothness.behind(form, operator):
+            return self.form(operator)
 
     def apply(self, operator: Operator, form: Form) -> Form:
         """The form of `operator` times `form`."""
@@ -79,7 +85,9 @@ class Normaliser:
             case Plus():
                 return total(self.apply(term, form) for term in operator.terms)
             case Times():
-                for factor in reversed(gathered(self, operator.factors)):
+                with self.smoothness.behind(form, *operator.factors):
+                    factors = gathered(self, operator.factors)
+                for factor in reversed(factors):
                     form = self.apply(factor, form)
                 return form
             case Power():
@@ -114,8 +122,11 @@ class Normaliser:
         return rules.block(Block(operator, operator), form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
-        jets = (jet for formula in formulas for jet in formula.atoms(Jet))
-        return not self.plain or all(self.calculus.unknowns[j.label].undefined for j in jets)
+        """If not, the operator stays a block, in which an index can still take values."""
+        unknowns = [self.calculus.unknowns[j.label] for e in formulas for j in e.atoms(Jet)]
+        if any(limits.symbol in u.hidden for limits in self.ranges.open for u in unknowns):
+            return False
+        return not self.plain or all(u.undefined for u in unknowns)
 
     def _weigh(self, formula: sp.Expr, form: Form) -> Form:
         """Multiply by a user's formula. SymPy's sums in it become sums of operators."""
@@ -128,11 +139,14 @@ class Normaliser:
         if isinstance(formula, sp.Sum):
             *inner, (index, lower, upper) = formula.limits
             # SymPy gives a sum whose limits are far reversed another meaning.
-            if self.ranges.is_nonnegative(upper - lower + 1):
+            if lower.is_integer and self.ranges.is_nonnegative(upper - lower + 1):
                 body = sp.Sum(formula.function, *inner) if inner else formula.function
-                return self.apply(
-                    Sum(Multiplication(self.domain, body), (index, lower, upper)), form
-                )
+                own = sp.Dummy(index.name, integer=True)
+                weight = Function._of(nodes.constant(self.domain, substitute(body, {index: own})))
+                if not sp.Tuple(lower, upper).has(*self.calculus.z):
+                    return self.apply(
+                        Sum(Multiplication(self.domain, weight), (own, lower, upper)), form
+                    )
         return self.rules.multiply(self.calculus.read(formula), form)
 
     def _power(self, base: Operator, n: sp.Expr, form: Form) -> Form:
@@ -145,7 +159,7 @@ class Normaliser:
             for _ in range(abs(n)):
                 form = self.apply(base, form) if n > 0 else self._invert(base, form)
             return form
-        inner, forwards = self.form(base), self.ranges.is_nonnegative(n)
+        inner, forwards = self.form_behind(form, base), self.ranges.is_nonnegative(n)
         if len(inner) == 1 and (closed := self._closed_power(inner, n, form)) is not None:
             return closed
         if not forwards:
@@ -186,7 +200,7 @@ class Normaliser:
 
     def _invert(self, operator: Operator, form: Form) -> Form:
         if isinstance(operator, Scaled | Multiplication | Plus | Sum):
-            inner = self.form(operator)
+            inner = self.form_behind(form, operator)
             if not inner:
                 raise Unsupported(f"{operator!r} is zero, and has no inverse.")
             if set(inner) == {Term(())}:
@@ -203,7 +217,7 @@ class Normaliser:
         if inverse is not None:
             return self.apply(inverse, form)
         self.calculus.assume(f"{operator!r} is invertible")
-        key = "inverse", frozenset(self.form(operator).items())
+        key = "inverse", frozenset(self.form_behind(form, operator).items())
         return self.rules.block(Block(key, operator**-1, inverts=operator), form)
 
     def _indexed(self, operator: Indexed, form: Form) -> Form:
@@ -227,7 +241,7 @@ class Normaliser:
             ends, upper = (upper - single + 1, upper), upper - single
         index = self.ranges.fresh()
         with self.ranges.inside(Range(index, sp.S.Zero, upper - lower)):
-            body = frozenset(self.form(operator._at(lower + index)).items())
+            body = frozenset(self.form_behind(form, operator._at(lower + index)).items())
         rest = Product(operator.body, (operator.index, lower, upper))
         block = Block((body, index, sp.expand(count - single)), rest)
         return self._around(block, Product(operator.body, (operator.index, *ends)), form)

@@ -1,7 +1,7 @@
 """Candidates for a counterexample: values of the parameters, functions and points."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import sympy as sp
@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from opframe.bases.fourier import Fourier
 from opframe.core.formulas import rational
-from opframe.core.values import descendants
+from opframe.core.values import descendants, substitute
 from opframe.functions.support import Support
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Projection
@@ -19,15 +19,29 @@ from opframe.symbolic.calculus import periods_of, undefined_periods
 _MOST_INSTANCES = 80
 
 
-def parameters(claim: Operator) -> Iterator[dict[sp.Basic, sp.Basic]]:
+def constants(claim: Operator) -> list[sp.Integer]:
+    """The moduli of the whole numbers that appear."""
+    formulas = (e for e in descendants(claim) if isinstance(e, sp.Basic))
+    return sorted({abs(n) for e in formulas for n in e.atoms(sp.Integer)})
+
+
+def applied(operator: Operator, values: Mapping[sp.Basic, sp.Basic]) -> Operator:
+    """As `subs`, but a symbol with a coordinate's name is still a parameter."""
+    uses = {k: v for k, v in values.items() if isinstance(k, AppliedUndef)}
+    rules = {k: v for k, v in values.items() if k not in uses}
+    result = substitute(operator, rules | {k.func: sp.Lambda(k.args, v) for k, v in uses.items()})
+    assert isinstance(result, Operator)
+    return result
+
+
+def parameters(
+    claim: Operator, without: Collection[sp.Basic] = ()
+) -> Iterator[dict[sp.Basic, sp.Basic]]:
     """Values for all unknowns that meet their assumptions, the simplest first."""
-    unknowns = sorted(claim._unknowns(), key=str)
-    constants = {
-        abs(n) for e in descendants(claim) if isinstance(e, sp.Basic) for n in e.atoms(sp.Integer)
-    }
+    unknowns = sorted(claim._unknowns() - set(without), key=str)
     options: dict[sp.Basic, list[sp.Basic]] = {}
     for place, symbol in enumerate(s for s in unknowns if isinstance(s, sp.Symbol)):
-        options[symbol] = _numbers(symbol, place, sorted(constants))
+        options[symbol] = _numbers(symbol, place, constants(claim))
     for place, (function, periods) in enumerate(undefined_periods(claim.domain, unknowns).items()):
         key, values = _formulas(function, periods, place, unknowns)
         options[key] = values
@@ -122,16 +136,25 @@ def functions(claim: Operator) -> list[sp.Expr]:
 
 
 def points(claim: Operator) -> list[tuple[sp.Expr, ...]]:
-    """Short decimals in general position: in the domain, and in each support."""
+    """Short decimals in general position: in the domain, and in each support.
+
+    Other fractions follow, since a staircase may jump at every short decimal.
+    """
     boxes = [
         Support.whole(claim.domain),
         *(p for p in descendants(claim) if isinstance(p, Support)),
     ]
-    found = []
+    found, spare = [], []
     for box in dict.fromkeys(boxes):
         rows = claim.domain._fold(box.sample(4))
         digits = [2 - int(np.floor(np.log10(upper - lower))) for lower, upper in box._ends()]
         for point in zip(*rows, strict=True):
             rounded = (round(float(t), n) for t, n in zip(point, digits, strict=True))
             found.append(tuple(rational(sp.Float(t)) for t in rounded))
-    return found
+            spare.append(
+                tuple(
+                    sp.Rational(round(t * 1009 * 10**n), 1009) / sp.S(10) ** n
+                    for t, n in zip(point, digits, strict=True)
+                )
+            )
+    return found + spare

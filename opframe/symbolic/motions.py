@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Hashable
+from dataclasses import replace
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from opframe.functions.nodes import Node
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.map import Chain, Map, known_inverse
+from opframe.operators.transfer import VOLUME, Gain
 from opframe.symbolic.calculus import Calculus, Unknown
 from opframe.symbolic.effort import Unsupported
 from opframe.symbolic.ranges import Ranges
@@ -72,9 +74,12 @@ class Motions:
         self._offered.setdefault(images, map)
         return images
 
-    def _jets(self, key: Hashable, name: str, n: sp.Expr) -> Formulas:
+    def _jets(self, key: Map | Formulas, name: str, n: sp.Expr) -> Formulas:
         calculus, periods = self.calculus, (None, *self.calculus.periods)
-        unknowns = (Unknown(name, periods, component=i) for i in range(len(calculus.z)))
+        hidden = frozenset((key if isinstance(key, Map) else sp.Tuple(*key)).free_symbols)
+        inner = () if isinstance(key, Map) else sp.Tuple(*key).atoms(Jet)
+        hidden = hidden.union(*(calculus.unknowns[jet.label].hidden for jet in inner))
+        unknowns = (Unknown(name, periods, None, i, key, hidden) for i in range(len(calculus.z)))
         labels = [calculus.label((key, u.component), u) for u in unknowns]
         self._iterated.add(key)
         return self.standard(tuple(Jet(i, *[0] * len(periods), n, *calculus.z) for i in labels))
@@ -141,14 +146,6 @@ class Motions:
         matrix = (scale.inv() * sp.Matrix(images).jacobian(z) * scale).T.applyfunc(tidy)
         return sp.ImmutableMatrix(matrix) if all(a.is_integer for a in matrix) else None
 
-    def is_smooth(self, images: Formulas, axis: int) -> bool:
-        """Whether the map is smooth along an axis of the torus, across the seam too."""
-        calculus, symbol = self.calculus, self.calculus.z[axis]
-        shifted = tuple(u.xreplace({symbol: symbol + calculus.periods[axis]}) for u in images)
-        return (
-            all(calculus.is_analytic(u, axis) for u in images) and self.standard(shifted) == images
-        )
-
     def function(self, node: Node) -> sp.Expr:
         """A function's tree as one formula."""
         calculus = self.calculus
@@ -169,7 +166,11 @@ class Motions:
                     calculus.require_nonzero(inner)
                     return 1 / inner
                 return calculus.read(node.outer.expr).xreplace({nodes.VALUE: inner})
-        return calculus.opaque(node, repr(node))
+            case Gain():
+                volume = calculus.opaque(replace(node, gain=sp.Lambda(VOLUME, VOLUME)))
+                gain = calculus.read(node.support.restrict(node.gain(VOLUME)))
+                return gain.xreplace({VOLUME: volume})
+        return calculus.opaque(node)
 
     def show(self, images: Formulas) -> str:
         spelled = (self.calculus.readable(u) for u in self.spelling.get(images, images))

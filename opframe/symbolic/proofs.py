@@ -11,37 +11,41 @@ from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
 from opframe.maps.map import Chain
-from opframe.operators.algebra import Identity, Operator, Power
+from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.operators.indexed import Product
 from opframe.symbolic.effort import Unsupported
 from opframe.symbolic.forms import Normaliser
-from opframe.symbolic.letters import Block
+from opframe.symbolic.instances import applied
+from opframe.symbolic.letters import Block, of_word
 from opframe.symbolic.vanishing import vanishes
 
 
 class Proof(NamedTuple):
     steps: tuple[str, ...]
     assumptions: tuple[str, ...]
+    #: The symbols that induction runs through.
+    inducted: frozenset[sp.Symbol] = frozenset()
 
     def under(self, heading: str) -> "Proof":
-        return Proof((heading, *(f"  {step}" for step in self.steps)), self.assumptions)
+        return self._replace(steps=(heading, *(f"  {step}" for step in self.steps)))
 
 
 def _joined(*proofs: Proof) -> Proof:
     steps = itertools.chain.from_iterable(proof.steps for proof in proofs)
     assumptions = itertools.chain.from_iterable(proof.assumptions for proof in proofs)
-    return Proof(tuple(steps), tuple(dict.fromkeys(assumptions)))
+    inducted = frozenset(n for proof in proofs for n in proof.inducted)
+    return Proof(tuple(steps), tuple(dict.fromkeys(assumptions)), inducted)
 
 
-def directly(
-    difference: Operator, thorough: bool, sides: Sequence[str] = ("right", "left")
-) -> Proof | None:
-    """A proof by normal form."""
-    for side in sides:
-        normaliser = Normaliser(difference.domain, difference._unknowns(), side, thorough)
-        form, calculus = normaliser.form(difference), normaliser.calculus
-        if vanishes(normaliser, form):
+def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = ()) -> Proof | None:
+    """A proof by normal form, for the images of smooth functions under products of `behind`."""
+    for side in ("right", "left"):
+        normaliser = Normaliser(Plus(difference.domain, (difference, *behind)), side, thorough)
+        with normaliser.smoothness.behind(of_word(()), *behind):
+            form, calculus = normaliser.form(difference), normaliser.calculus
+            is_zero = vanishes(normaliser, form)
+        if is_zero:
             steps = (*calculus.steps, "In normal form, all terms of the difference cancel.")
             return Proof(steps, tuple(calculus.assumptions))
         blocks = any(isinstance(letter, Block) for term in form for letter in term.word)
@@ -59,16 +63,25 @@ def induction_symbols(claim: Operator) -> list[sp.Symbol]:
     return sorted((s for s in claim.free_symbols if s.is_integer and uses[s] > sizes[s]), key=str)
 
 
-def prove(difference: Operator, thorough: bool, symbols: Sequence[sp.Symbol]) -> Proof | None:
+def prove(
+    difference: Operator,
+    thorough: bool,
+    symbols: Sequence[sp.Symbol],
+    behind: Sequence[Operator] = (),
+) -> Proof | None:
     """A proof by normal form, or else by induction on one of `symbols` or several in turn."""
-    if proof := directly(difference, thorough):
+    if proof := directly(difference, thorough, behind):
         return proof
-    attempts = (by_induction(difference, n, thorough, symbols) for n in symbols)
+    attempts = (by_induction(difference, n, thorough, symbols, behind) for n in symbols)
     return next(filter(None, attempts), None)
 
 
 def by_induction(
-    difference: Operator, n: sp.Symbol, thorough: bool, symbols: Sequence[sp.Symbol]
+    difference: Operator,
+    n: sp.Symbol,
+    thorough: bool,
+    symbols: Sequence[sp.Symbol],
+    behind: Sequence[Operator] = (),
 ) -> Proof | None:
     """F(n) = 0 for all n, from F(start) = 0 and an identity F(n + 1) = X F(n) Y."""
     if n not in difference.free_symbols:
@@ -76,26 +89,34 @@ def by_induction(
     others = [symbol for symbol in symbols if symbol != n]
     # A new symbol, since n + 1 may lack what n has: being even, say.
     m = sp.Dummy(n.name, integer=True, **{"positive" if n.is_positive else "nonnegative": True})
+    parts = []
     try:
-        upwards = _induct(difference.subs(n, m), m, thorough, others)
-        if upwards is None or n.is_nonnegative:
-            return upwards
-        downwards = _induct(difference.subs(n, -m), m, thorough, others)
+        for sign in (1,) if n.is_nonnegative else (1, -1):
+            part = _induct(applied(difference, {n: sign * m}), m, thorough, others, behind)
+            if part is None:
+                return None
+            parts.append(part if sign > 0 else part.under(f"The same with -{n} in place of {n}:"))
     except (Unsupported, OpframeError):
         return None
-    return downwards and _joined(upwards, downwards.under(f"The same with -{n} in place of {n}:"))
+    return _joined(*parts, Proof((), (), frozenset([n])))
 
 
 def _induct(
-    claim: Operator, n: sp.Symbol, thorough: bool, others: Sequence[sp.Symbol]
+    claim: Operator,
+    n: sp.Symbol,
+    thorough: bool,
+    others: Sequence[sp.Symbol],
+    behind: Sequence[Operator],
 ) -> Proof | None:
     start = 1 if n.is_positive else 0
-    base = prove(claim.subs(n, start), thorough, others)
-    if base is None:
+    first, following = applied(claim, {n: sp.Integer(start)}), applied(claim, {n: n + 1})
+    if (plain := prove(first, thorough, others, behind)) is None:
         return None
-    following = claim.subs(n, n + 1)
     for left, right in _multipliers(claim, n):
-        if step := directly(following - left @ claim @ right, thorough):
+        # F(n) is applied to what Y makes of a smooth function, and so is each earlier F.
+        wider = behind if isinstance(right, Identity) else [*behind, right]
+        step = directly(following - left @ claim @ right, thorough, wider)
+        if step and (base := plain if wider is behind else prove(first, thorough, others, wider)):
             name = n.name
             factors = [f"({left!r})", f"F({name})", f"({right!r})"]
             recurrence = " @ ".join(f for f in factors if f != "(I)").replace(str(n), name)
@@ -103,9 +124,11 @@ def _induct(
                 (f"Induction on {name}, with F({name}) for left minus right side.",), ()
             )
             step = step._replace(steps=tuple(s.replace(str(n), name) for s in step.steps))
-            step = step._replace(
-                assumptions=tuple(s.replace(str(n), name) for s in step.assumptions)
+            needs = (
+                f"{s.replace(str(n), name)}, for every {name} ≥ {start}" if str(n) in s else s
+                for s in step.assumptions
             )
+            step = step._replace(assumptions=tuple(needs))
             return _joined(
                 heading,
                 base.under(f"Start: F({start}) = 0."),

@@ -3,6 +3,8 @@
 import sympy as sp
 
 from opframe.core.domains import Domain
+from opframe.core.formulas import unknowns
+from opframe.intervals.suprema import box_of, inf_modulus
 from opframe.symbolic.scalars import tidy
 
 
@@ -54,10 +56,12 @@ def _range(u: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def has_no_zero(e: sp.Expr, domain: Domain) -> bool:
-    """Whether e is affine and of one sign, or a number plus waves too small to cancel it."""
+    """Whether e is affine and of one sign, or interval arithmetic keeps it away from zero."""
     if ends := _range(e, domain):
         return bool(ends[0].is_positive or ends[1].is_negative)
-    constant, rest = e.as_coeff_Add()
+    if unknowns(e) <= set(domain.symbols):
+        return inf_modulus(e, box_of(domain), 0.5) > 0
+    constant, rest = e.as_coeff_Add()  # a number, plus waves too small to cancel it
     terms = rest.as_coefficients_dict()
     factors = (factor for monomial in terms for factor in sp.Mul.make_args(monomial))
     waves = all(isinstance(f, sp.sin | sp.cos) and f.args[0].is_real for f in factors)
@@ -81,7 +85,9 @@ def by_orthogonality(integral: sp.Integral) -> sp.Expr:
         for term in sp.Add.make_args(tidy(result, True)):
             constant, wave = term.as_independent(t, as_Add=False)
             waves = tidy(wave.diff(t) / wave * (upper - lower) / (2 * sp.pi * sp.I))
-            exponential = wave == 1 or all(isinstance(f, sp.exp) for f in sp.Mul.make_args(wave))
+            exponential = wave == 1 or all(
+                isinstance(f, sp.exp) and f.args[0].is_polynomial(t) for f in sp.Mul.make_args(wave)
+            )
             if not exponential or waves.has(t) or not waves.is_integer:
                 return integral
             terms.append(constant * wave.subs(t, 0) * (upper - lower) * delta(waves))

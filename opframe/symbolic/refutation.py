@@ -12,9 +12,12 @@ from opframe.core.arrays import Numbers, Reals, largest
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import Function
-from opframe.operators.algebra import Operator, Plus, Power, Scaled, Times
-from opframe.operators.elementary import Derivative, Multiplication
+from opframe.intervals.zeros import is_nonzero_near
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Indexed
+from opframe.operators.rounding import rounding_error
+from opframe.quadrature.adaptive import wavy
 from opframe.symbolic import instances
 from opframe.symbolic.effort import Unsupported
 from opframe.symbolic.exact import Evaluator
@@ -52,7 +55,7 @@ class Search:
         for number, values in enumerate(itertools.islice(candidates, stop)):
             if number not in self._done[kind]:
                 with contextlib.suppress(OpframeError):  # such as K = 0
-                    lhs, rhs = self.lhs.subs(values), self.rhs.subs(values)
+                    lhs, rhs = (instances.applied(side, values) for side in (self.lhs, self.rhs))
                     modes = instances.functions(Plus(lhs.domain, (lhs, rhs)))
                     yield number, values, lhs, rhs, [sp.S.One] if self.constant else modes
                 self._done[kind].add(number)
@@ -60,7 +63,7 @@ class Search:
     def exact(self, stop: int | None) -> Witness | None:
         """A witness whose two values are exact numbers."""
         for number, values, lhs, rhs, functions in self._cases("exact", stop):
-            domain, evaluator, complete = lhs.domain, Evaluator(Normaliser(lhs.domain, ())), True
+            domain, evaluator, complete = lhs.domain, Evaluator(Normaliser(lhs)), True
             for f in functions:
                 try:
                     images = evaluator.apply(lhs, f), evaluator.apply(rhs, f)
@@ -69,31 +72,21 @@ class Search:
                     continue
                 if tidy(images[0] - images[1], True) == 0:
                     continue
+                gap = evaluator.calculus.readable(images[0] - images[1])
                 for point in instances.points(lhs - rhs):
                     at = dict(zip(domain.symbols, point, strict=True))
+                    if not _is_nonzero_near(gap, at):
+                        continue
                     left, right = (image.xreplace(at).doit() for image in images)
-                    if self._differ(left, right, lhs - rhs):
-                        return Witness(values, Function(domain, f), point, left, right, error=0.0)
+                    if not all(map(_is_number, (left, right))):
+                        continue
+                    if self.floats and abs((left - right).evalf(20)) < 1e-12 * _size(lhs - rhs):
+                        self.rounding = True
+                        continue
+                    return Witness(values, Function(domain, f), point, left, right, error=0.0)
             if complete:
                 self._done["numerical"].add(number)
         return None
-
-    def _differ(self, left: sp.Expr, right: sp.Expr, difference: Operator) -> bool:
-        """Whether the gap between two exact numbers keeps its digits as the precision doubles."""
-        for digits in (30, 200):
-            values = [e.evalf(n) for n in (digits, 2 * digits) for e in (left, right)]
-            if not all(
-                part.is_Number and part.is_finite for v in values for part in v.as_real_imag()
-            ):
-                return False
-            coarse, fine = abs(values[0] - values[1]), abs(values[2] - values[3])
-            floor = max(1, abs(values[2])) / sp.Integer(10) ** digits
-            if fine > floor and abs(coarse - fine) < fine / 1000:
-                if self.floats and fine < 1e-12 * _size(difference):
-                    self.rounding = True
-                    return False
-                return True
-        return False
 
     def numerical(self, stop: int | None) -> Witness | None:
         """A witness in floating point, a hundred times above a cautious estimate of its error."""
@@ -111,17 +104,41 @@ class Search:
         return None
 
 
+def _is_number(e: sp.Expr) -> bool:
+    return all(part.is_Number and part.is_finite for part in e.evalf(30).as_real_imag())
+
+
+def _is_nonzero_near(gap: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> bool:
+    """A gap at one point shows nothing: the point may lie on a jump."""
+    if (certain := is_nonzero_near(gap, at)) is not None:
+        return certain
+    beside = {
+        s: t + sp.sqrt(sp.prime(i + 1)) * abs(t) / 10**12 for i, (s, t) in enumerate(at.items())
+    }
+    return all(_keeps_its_digits(gap.xreplace(point).doit()) for point in (at, beside))
+
+
+def _keeps_its_digits(number: sp.Expr) -> bool:
+    """Whether a number is the same, and not zero, when the precision doubles."""
+    if not _is_number(number):
+        return False
+    coarse, fine = (number.evalf(digits, maxn=10 * digits) for digits in (40, 80))
+    return bool(abs(coarse - fine) < abs(fine) / 10**20)
+
+
 def _evaluate(
     lhs: Operator, rhs: Operator, f: Function, points: Reals
 ) -> tuple[Numbers, Numbers, Reals]:
     """Both sides at the points, and the error to allow for at each."""
-    # How the values follow a nudge shows how much the maps magnify rounding.
-    nudged = points + 1e-13 * np.array([[axis._length] for axis in lhs.domain.axes])
+    # The values must stay when a point is nudged, which they do not on a jump.
+    lengths = np.array([[axis._length] for axis in lhs.domain.axes])
+    nudged = np.stack([points + step * lengths for step in (0, 1e-13, 1e-10, -1e-10)], 1)
     with admitted_errors() as admitted:
-        left, right = (side(f)(*np.stack([points, nudged], 1)) for side in (lhs, rhs))
-    size = max(_size(lhs - rhs) * largest(f(*points)), largest(left), largest(right))
-    sensitivity = np.abs(left[0] - left[1]) + np.abs(right[0] - right[1])
-    return left[0], right[0], (1e-8 + sum(admitted)) * size + sensitivity
+        left, right = (side(f)(*nudged) for side in (lhs, rhs))
+        size = max(_size(lhs - rhs) * largest(f(*points)), largest(left), largest(right))
+        rounding = 100 * rounding_error(Plus(lhs.domain, (lhs, rhs)))
+    sensitivity = np.ptp((left - right).real, axis=0) + np.ptp((left - right).imag, axis=0)
+    return left[0], right[0], (1e-8 + rounding + sum(admitted)) * size + sensitivity
 
 
 def _size(operator: Operator) -> float:
@@ -143,4 +160,7 @@ def _size(operator: Operator) -> float:
             return largest(operator.weight(*operator.domain._sample(64)))
         case Derivative():
             return 10 * float(operator.domain._frequencies[operator._axis])
-    return 1.0
+        case Identity() | Composition() | Projection():
+            return 1.0
+    slow = Function._of(wavy(operator.domain, 0))
+    return largest(operator(slow)(*operator.domain._sample(64)))

@@ -21,8 +21,8 @@ from opframe.symbolic.letters import (
     of_word,
     total,
 )
-from opframe.symbolic.motions import Motions
 from opframe.symbolic.scalars import tidy
+from opframe.symbolic.smoothness import Smoothness
 
 
 class Rules:
@@ -34,9 +34,9 @@ class Rules:
         Use only the rules whose results can be written with the public operators.
     """
 
-    def __init__(self, motions: Motions, plain: bool) -> None:
-        self.motions, self.plain = motions, plain
-        self.calculus, self.z = motions.calculus, motions.calculus.z
+    def __init__(self, smoothness: Smoothness, plain: bool) -> None:
+        self.smoothness, self.motions, self.plain = smoothness, smoothness.motions, plain
+        self.calculus, self.z = smoothness.calculus, smoothness.calculus.z
         self.k = sp.Matrix(cuts.generic_mode(len(self.z)))
 
     def _each(self, form: Form, rule: Callable[[sp.Expr, Word], Form]) -> Form:
@@ -118,7 +118,11 @@ class Rules:
             shift = []
             for symbol, period in zip(self.z, self.calculus.periods, strict=True):
                 waves = sp.Add.make_args(tidy(phase.coeff(symbol) * period / (2 * sp.pi * sp.I)))
-                whole = (sp.floor(j) for j in waves if j.is_integer or j.is_Rational)
+                whole = (
+                    sp.floor(j)
+                    for j in waves
+                    if (j.is_integer or j.is_Rational) and not j.has(*self.z)
+                )
                 shift.append(sp.Add(*whole))
             yield (
                 scalar,
@@ -144,7 +148,7 @@ class Rules:
                     if region is None
                     else self.move(first.images, self._cut(Cut(region), word[1:]))
                 )
-        if isinstance(first, Derive) and mode and len(word) == 1:
+        if isinstance(first, Derive) and mode and len(word) == 1 and self.smoothness.of_source():
             self.calculus.note("On a single mode, each operator acts as a function.")
             slopes = (
                 2 * sp.pi * sp.I * j / p for j, p in zip(mode, self.calculus.periods, strict=True)
@@ -231,36 +235,13 @@ class Rules:
         """Whether a rule takes this derivative past the first letter."""
         match word[0] if word else None:
             case Cut():
-                return self._is_smooth(word[1:], [axis])
+                return self.smoothness.of_word(word[1:], [axis])
             case Weight(formula):
                 return bool(order == 1 or not formula.has(self.z[axis]))
             case Move(images):
                 slopes = [u.diff(self.z[axis]) for u in images]
                 return bool(order == 1 or slopes == [int(i == axis) for i in range(len(images))])
         return False
-
-    def _is_smooth(self, word: Word, axes: list[int]) -> bool:
-        """Whether a word keeps functions smooth on the torus.
-
-        P D g = D P g fails if g jumps, be it only across the seam.
-        """
-        calculus = self.calculus
-        for letter in word:
-            match letter:
-                case Cut():
-                    return True
-                case Block():
-                    return False
-                case Weight(w):
-                    if not all(
-                        calculus.is_analytic(w, i) and calculus.is_periodic(w, i) for i in axes
-                    ):
-                        return False
-                case Move(images):
-                    if not all(self.motions.is_smooth(images, i) for i in axes):
-                        return False
-                    axes = [i for i, u in enumerate(images) if u.has(*(self.z[j] for j in axes))]
-        return True
 
     # Anything else
 

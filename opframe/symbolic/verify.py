@@ -13,14 +13,12 @@ from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.symbolic import proofs
-from opframe.symbolic.effort import first_result
+from opframe.symbolic.effort import Unsupported, first_result
+from opframe.symbolic.premises import false_premise
 from opframe.symbolic.refutation import Search
 from opframe.symbolic.verdict import Verdict, Witness
 
 Side = Operator | Map | Function | Scalar
-
-#: A stand-in for claims about scalars.
-_NOWHERE = Domain(_=Interval(0, 1))
 
 
 def verify(
@@ -67,7 +65,10 @@ def verify(
 
     def prove(thorough: bool) -> proofs.Proof | None:
         asked = induction and proofs.by_induction(difference, induction, thorough, symbols)
-        return asked or proofs.prove(difference, thorough, symbols)
+        proof = asked or proofs.prove(difference, thorough, symbols)
+        if proof and (reason := false_premise(difference, proof.inducted)):
+            raise Unsupported(reason)
+        return proof
 
     plan: list[Callable[[], proofs.Proof | Witness | None]] = [
         lambda: prove(False),
@@ -92,6 +93,12 @@ def verify(
     return Verdict("undecided", lhs, rhs, reason=f"{reason} No counterexample was found.")
 
 
+def _nowhere(*scalars: object) -> Domain:
+    """A stand-in for claims about scalars, whose coordinate is none of their symbols."""
+    names = {s.name for e in scalars if isinstance(e, sp.Basic) for s in e.atoms(sp.Symbol)}
+    return Domain(**{"_" * (1 + max(map(len, names), default=0)): Interval(0, 1)})
+
+
 def _as_operators(lhs: Side, rhs: Side) -> tuple[Operator, Operator]:
     """The claim as one about operators."""
     typed = [side for side in (lhs, rhs) if isinstance(side, Operator | Map | Function)]
@@ -100,7 +107,7 @@ def _as_operators(lhs: Side, rhs: Side) -> tuple[Operator, Operator]:
         raise InputTypeError(
             f"verify compares two of a kind, not {type(lhs).__name__} and {type(rhs).__name__}."
         )
-    domain = typed[0].domain if typed else _NOWHERE
+    domain = typed[0].domain if typed else _nowhere(lhs, rhs)
     if len(typed) == 2:
         require_same_domain(lhs, domain, rhs, typed[1].domain)
 

@@ -6,47 +6,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.core.arrays import Points, Reals
+from opframe.core.arrays import Points, Reals, scattered, tensor
 from opframe.core.domains import Domain
 from opframe.functions.nodes import Node
+from opframe.intervals.suprema import Supremum
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import known_inverse
-from opframe.quadrature.grids import tensor
 
 #: How close samples come to an end of an axis, as a share of its length. Any closer, and ratios
 #: of densities that vanish there would be mostly rounding.
 _GAP = 1e-7
 
 
-class Supremum(NamedTuple):
-    """The largest value that was seen, and a value that the function seems not to exceed."""
-
-    seen: float
-    bound: float
-
-
-def supremum(
+def sampled_supremum(
     domain: Domain, values: Callable[[Cloud], Reals], edges: Sequence[Node] = ()
 ) -> Supremum:
     """Of a nonnegative function: on a grid that crowds at the ends, then zooming in on its peaks.
 
     The supports of the functions in `edges` get samples of their own.
     """
-    (near, climbing), (far, _) = (_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP))
-    if climbing or near > 1.5 * far:  # still growing, at a pole or towards an end
-        return Supremum(near, math.inf)
-    # What the last stretch towards the ends gained is more than what is left beyond it.
-    return Supremum(max(near, far), max(near, far) * (1 + 1e-8) + abs(near - far))
+    peaks = [_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP, 10_000 * _GAP)]
+    (near, middle, far), reached = (peak.seen for peak in peaks), max(p.held for p in peaks)
+    top, last, before = max(near, middle, far), near - middle, middle - far
+    # Towards an end, a power of the distance gains less at each step, and a logarithm does not.
+    growing = last > 1e-7 * top and before > 0 and last > 0.9 * before
+    if peaks[0].is_climbing or near > 1.5 * middle or growing:
+        return Supremum(reached, math.inf, True)
+    ratio = last / before if 0 < last < 0.9 * before else 0.0
+    return Supremum(reached, top * (1 + 1e-8) + abs(last) * max(1, 2 * ratio / (1 - ratio)), True)
 
 
-def sup_modulus(node: Node) -> Supremum:
-    return supremum(node.domain, lambda cloud: np.abs(node.evaluate(cloud)), [node])
+class _Peak(NamedTuple):
+    #: The largest finite value found.
+    seen: float
+    #: The largest that is kept along a short line, and so is neither rounding nor on a jump.
+    held: float
+    #: Whether it was still rising when the zoom ended.
+    is_climbing: bool
 
 
 def _peak(
     domain: Domain, values: Callable[[Cloud], Reals], gap: float, edges: Sequence[Node]
-) -> tuple[float, bool]:
-    """The largest finite value found, and whether it was still rising when the zoom ended."""
+) -> _Peak:
     d = domain.dimension
     lower, upper = np.array([axis._ends for axis in domain.axes]).T[:, :, None]
     length = upper - lower
@@ -74,4 +75,10 @@ def _peak(
         radius = radius * 0.6
         heights.append(found.max())
     seen = max((h for h in heights if h < math.inf), default=0.0)
-    return float(seen), bool(heights[-1] == math.inf or heights[-1] > 1.02 * heights[-12])
+    rays = np.array(tensor([np.array([-1.0, 1.0])] * d))[:, :, None] * scattered(16, 1) * _GAP
+    along = at((best[:, :, None, None] + length[..., None, None] * rays[:, None]).reshape(d, -1))
+    held = np.nan_to_num(along[1].reshape(-1, 16).min(axis=1), posinf=0.0).max()
+    rising = heights[-1] == math.inf or heights[-1] > 1.02 * heights[-12]
+    # A logarithm's pole gains as much in the last steps of the zoom as in those before.
+    rising |= heights[-1] - heights[-8] > 0.3 * (heights[-8] - heights[-15]) > 1e-4 * seen
+    return _Peak(float(seen), min(float(held), float(seen)), bool(rising))

@@ -1,0 +1,91 @@
+"""The supremum of a function: certified if it has a formula, and else sampled."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy as sp
+
+from opframe.core.arrays import Reals
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError
+from opframe.functions.nodes import Node, reciprocal
+from opframe.functions.sampling import sampled_supremum
+from opframe.intervals import suprema, zeros
+from opframe.intervals.suprema import Supremum, box_of
+from opframe.maps import closed_forms
+from opframe.maps.cloud import Cloud
+from opframe.maps.map import Map
+
+#: The formula of an iterate grows threefold with each step of a nonlinear map.
+_MOST_STEPS = 4
+
+
+def has_short_formulas(map: Map) -> bool:
+    steps = 0.0
+    for base, n in map._factors:
+        if base.formulas is None:
+            return False
+        if closed_forms.iterate(map.domain, base.formulas, sp.Dummy()) is None:
+            linear = all(f.is_polynomial() and sp.total_degree(f) <= 1 for f in base.formulas)
+            steps += int(n) / (32 if linear else 1)
+    return steps <= _MOST_STEPS
+
+
+def formula_of(node: Node) -> sp.Expr | None:
+    """The function's formula, if it has one of a workable length."""
+    short = all(has_short_formulas(frame) for frame, _ in node.supports())
+    return node.formula if short else None
+
+
+def supremum(
+    domain: Domain,
+    formula: sp.Expr | None,
+    values: Callable[[Cloud], Reals],
+    edges: Sequence[Node] = (),
+) -> Supremum:
+    """Of a function that is given twice: by a formula or None, and by its moduli at points."""
+    found = None if formula is None else suprema.sup_modulus(formula, box_of(domain))
+    if found is not None and not found.sampled:
+        return found
+    seen = sampled_supremum(domain, values, edges)
+    if found is None:
+        return seen
+    upper = min(found.upper, seen.upper) if seen.upper >= found.lower else found.upper
+    return Supremum(found.lower, upper, True)
+
+
+@functools.lru_cache(maxsize=256)
+def sup_modulus(node: Node) -> Supremum:
+    def values(cloud: Cloud) -> Reals:
+        return np.abs(node.evaluate(cloud))
+
+    require_values(node)
+    return supremum(node.domain, formula_of(node), values, [node])
+
+
+def inf_modulus(node: Node) -> Supremum:
+    """Its lower end is what matters."""
+    if (formula := formula_of(node)) is not None:
+        return Supremum(suprema.inf_modulus(formula, box_of(node.domain)), math.inf)
+    try:
+        return Supremum(1 / sup_modulus(reciprocal(node)).upper, math.inf, True)
+    except InputError:  # it has a zero
+        return Supremum(0.0, math.inf, True)
+
+
+def vanishes_in_places(node: Node) -> bool:
+    """Whether it is seen to be zero on a set of positive measure."""
+    if (formula := formula_of(node)) is not None:
+        return zeros.vanishes_in_places(formula, box_of(node.domain))
+    return bool(np.count_nonzero(node.evaluate(Cloud(node.domain._sample(4096))) == 0) > 1)
+
+
+def require_values(node: Node) -> None:
+    """Interval arithmetic passes over the places where a root has no value. This reports them."""
+    try:
+        node.evaluate(Cloud(node.domain._sample(1024)))
+    except InputError as error:
+        if "NaN" in str(error):
+            raise

@@ -1,0 +1,119 @@
+"""The inverse of a sum, in a basis that is wider than the scheme's.
+
+Let B_n be a square section of B, and g_n = B_n⁻¹ f. If the whole residual B g_n − f stays bounded,
+it tends weakly to zero, and each coefficient of g_n tends to that of B⁻¹ f. If it grows, the
+coefficients may still settle, on other values. The g that makes ‖B g − f‖ least always converges.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from opframe.bases.basis import Basis
+from opframe.bases.coefficients import bandwidth, degrees
+from opframe.bases.fourier import Fourier
+from opframe.bases.modes import Modes
+from opframe.core.arrays import Integers, norm
+from opframe.core.errors import ConvergenceError
+from opframe.galerkin.sections import (
+    Adjoint,
+    Cascade,
+    Combination,
+    GramSection,
+    Orthonormal,
+    Section,
+)
+from opframe.galerkin.solvers import Inverse, Solver
+from opframe.operators.algebra import Identity, Operator
+from opframe.operators.dominance import dominance
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.words import multiply_out
+
+Build = Callable[[Operator, Basis, Basis], Combination]
+
+
+class Image(NamedTuple):
+    """A basis for the images of another's functions. If it `is_whole`, it holds them exactly."""
+
+    basis: Basis
+    is_whole: bool
+
+
+def image_basis(operator: Operator, basis: Basis) -> Image:
+    if not isinstance(basis, Fourier):
+        return Image(basis.refined().refined(), False)
+    own, is_whole = np.array(basis._modes.reach), True
+    reaches = [own]
+    for word in multiply_out(operator):
+        reach: Integers = own
+        for factor in reversed(word):
+            if isinstance(factor, Composition) and (lattice := factor.map._lattice):
+                reach = lattice.bounds(list(-reach), list(reach))[1]
+            elif isinstance(factor, Multiplication):
+                known = degrees(factor.weight._node)
+                is_whole &= known is not None
+                reach = reach + (known or bandwidth(factor.weight._node, tuple(own + 8)))
+            elif isinstance(factor, Projection) and isinstance(factor.basis, Fourier):
+                reach = np.minimum(reach, factor.basis._modes.reach)
+            elif not isinstance(factor, Derivative):
+                reach, is_whole = reach + reach.max() + 4, False
+        reaches.append(reach)
+    return Image(Fourier._of(basis.domain, Modes.centred(list(np.max(reaches, axis=0)))), is_whole)
+
+
+class Inversion:
+    """How one sum is inverted, for functions from the basis `narrow`."""
+
+    def __init__(
+        self, operator: Operator, narrow: Basis, wider: Iterable[Basis], build: Build, tol: float
+    ) -> None:
+        self._operator, self._narrow, self._build, self._tol = operator, narrow, build, tol
+        found = dominance(operator)
+        self._is_square = (found is not None and not found.moves) or self._stays_bounded(wider)
+
+    def section(self, wide: Basis) -> tuple[Section, Basis]:
+        """From inner products with the basis that is returned, to coefficients in `wide`."""
+        return self._square(wide) if self._is_square else self._least_squares(wide)
+
+    def missed(self, wide: Basis) -> float:
+        """A relative error that no change of size shows: that of an f outside the range."""
+        return 0.0 if self._is_square else self._residual(*self._least_squares(wide), wide) ** 2
+
+    def _square(self, wide: Basis) -> tuple[Section, Basis]:
+        matrix = self._build(self._operator, wide, wide)
+        return Inverse(Solver(matrix, wide, wide, repr(self._operator)), self._tol), wide
+
+    def _least_squares(self, wide: Basis) -> tuple[Section, Basis]:
+        rows = image_basis(self._operator, wide).basis
+        matrix = self._build(self._operator, rows, wide)
+        back = [Adjoint(matrix), GramSection(rows._gram, inverse=True)]
+        normal = Combination((wide.size, wide.size), [(1, Cascade([*back, matrix]))])
+        solver = Solver(normal, wide, wide, repr(self._operator), many=True)
+        return Cascade([Inverse(solver, self._tol), *back]), rows
+
+    def _stays_bounded(self, wider: Iterable[Basis]) -> bool:
+        before = math.inf
+        with contextlib.suppress(ConvergenceError):
+            for wide in wider:
+                residual = self._residual(*self._square(wide), wide)
+                if residual < 1e-3 or residual > 0.9 * before:
+                    return residual < 1e-3
+                before = residual
+            return before < 0.3
+        return False
+
+    def _residual(self, inverse: Section, source: Basis, wide: Basis) -> float:
+        """‖B g − f‖ / ‖f‖ for a random f."""
+        narrow, identity = self._narrow, Identity(wide.domain)
+        rows, v = image_basis(self._operator, wide).basis, narrow._probe()
+        path = [
+            self._build(self._operator, rows, wide),
+            inverse,
+            self._build(identity, source, narrow),
+        ]
+        terms = [(1, Cascade(path)), (-1, self._build(identity, rows, narrow))]
+        gap = Combination((rows.size, narrow.size), terms)
+        return norm(Orthonormal(gap, rows, narrow).apply(v)) / norm(v)

@@ -1,0 +1,1 @@
+"""Interval arithmetic on formulas: suprema that are certain, and features that samples miss."""

@@ -1,0 +1,121 @@
+"""Evidence that an operator without free symbols has no inverse. It is numerical, and no proof."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from opframe.bases.fourier import Fourier
+from opframe.bases.usual import usual_basis
+from opframe.core.arrays import Numbers, largest
+from opframe.core.errors import OpframeError, SingularError, admitted_errors
+from opframe.core.values import descendants
+from opframe.functions.function import Function
+from opframe.functions.suprema import vanishes_in_places
+from opframe.maps.map import Map, known_inverse
+from opframe.operators.algebra import Operator, Power, Scaled, Times
+from opframe.operators.dominance import dominance
+from opframe.operators.elementary import Derivative, Projection
+from opframe.operators.rounding import slopes
+from opframe.operators.words import as_transfer, exact_words, rebuild
+from opframe.quadrature.adaptive import integrate, wavy
+
+
+def is_dominated(operator: Operator) -> bool:
+    """Whether a Neumann series gives the inverse."""
+    try:
+        found = dominance(operator)
+    except OpframeError:
+        return False
+    return found is not None and bool(found.size < 1)
+
+
+@functools.lru_cache(maxsize=256)
+def seems_singular(operator: Operator) -> bool:
+    """False only means that nothing was found."""
+    match operator:
+        case Scaled():
+            return operator.scalar.is_zero or seems_singular(operator.operator)
+        case Times():
+            return any(map(seems_singular, operator.factors))
+        case Power():
+            return seems_singular(operator.base)
+    try:
+        with admitted_errors():
+            words = exact_words(operator)
+            if (transfer := as_transfer(operator, words)) is not None:
+                return vanishes_in_places(transfer.weight) or not _seems_bijective(transfer.map)
+            if all(any(isinstance(f, Projection) for f in word) for word in words):
+                return True  # its rank is finite
+            if is_dominated(operator):
+                return False
+            terms = [rebuild(operator.domain, {word: c}) for word, c in words.items()]
+            return _has_kernel(operator, terms) or _loses_integrals(operator)
+    except OpframeError as error:
+        return isinstance(error, SingularError)
+
+
+def _seems_bijective(map: Map) -> bool:
+    if map._lattice is not None or known_inverse(map) is not None:
+        return known_inverse(map) is not None
+    if map.domain.dimension > 1:  # one to one and onto, a map keeps the total volume
+        return abs(float(np.abs(np.linalg.det(slopes(map, 4096))).mean()) - 1) < 0.1
+    (axis,) = map.domain.axes
+    (images,) = map._apply((np.linspace(*axis._ends, 4099)[1:-1],))
+    steps = axis._gap(images[1:], images[:-1])
+    # How often do the steps, without the jumps, pass each of some points?
+    shares = np.linspace(0.011, 0.989, 97)[:, None]
+    ahead = axis._gap(axis._ends[0] + axis._length * shares, images[:-1]) * np.sign(steps)
+    local = np.abs(steps) < 8 * np.median(np.abs(steps)) + 2 * np.abs(np.roll(steps, 1))
+    passes = (local & (ahead >= 0) & (ahead < np.abs(steps))).sum(axis=1)
+    return np.count_nonzero(passes != 1) <= 2 and not (steps == 0).any()
+
+
+def _has_kernel(operator: Operator, terms: list[Operator]) -> bool:
+    """Whether some mixture of test functions is sent to rounding, beside the terms' images."""
+    functions = list(_test_functions(operator))
+    points = operator.domain._sample(4 * len(functions))
+    columns: list[Numbers] = []
+    for f in functions:
+        images = np.array([term(f)(*points) for term in terms])
+        size = float(np.linalg.norm(images, axis=1).sum())
+        columns.append(images.sum(axis=0) / (size or 1.0))
+        if largest(columns[-1]) < 1e-12:
+            return True
+    return bool(np.linalg.svd(columns, compute_uv=False)[-1] < 1e-10)
+
+
+def _test_functions(operator: Operator) -> Iterator[Function]:
+    """Slow ones, and the modes that a number in the operator may single out."""
+    domain = operator.domain
+    d, parts = domain.dimension, list(descendants(operator))
+    basis = usual_basis(domain, size := {1: 25, 2: 5}.get(d, 3))
+    if domain._is_torus:
+        numbers = {
+            abs(float(n)) for e in parts if isinstance(e, sp.Basic) for n in e.atoms(sp.Number)
+        }
+        numbers = {n for n in numbers if 1e-6 < n < 1e12}
+        if any(isinstance(part, Derivative) for part in parts):
+            numbers |= {math.sqrt(n) for n in numbers} | {n / 2 for n in numbers}
+        waves = {round(k) for n in numbers for k in (n, 1 / n, 0.5 / n, 0.25 / n) if k < 1e6}
+        slow = Fourier(domain, size // 2 + 1).indices
+        modes = sorted(slow, key=lambda k: abs(k).sum())
+        modes += [k * e for n in sorted(waves)[-16:] for k in (n, -n) for e in np.eye(d, dtype=int)]
+        for part in parts:
+            if isinstance(part, Projection) and isinstance(part.basis, Fourier):
+                modes += [*part.basis.indices[:4], *part.basis.indices[-4:]]
+        basis = Fourier(domain, indices=modes)
+    return map(basis.series, np.eye(basis.size))
+
+
+def _loses_integrals(operator: Operator) -> bool:
+    """Whether all images have the mean 0, as those of I − L do for a transfer operator L."""
+    domain = operator.domain
+    last = Function._of(wavy(domain, domain.dimension - 1))
+    for f in (Function._of(wavy(domain, 0)), last * last + 1):
+        total, scale, error = integrate(operator(f)._node, 1e-9)
+        if abs(total) > 1e-10 * scale or error > 1e-8:
+            return False
+    return True

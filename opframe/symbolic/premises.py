@@ -1,0 +1,127 @@
+"""Inverses and denominators that a claim needs, and that plainly do not exist.
+
+A proof may assume that an inverse exists. It must not pass for one if that is false for every
+value of the symbols. The tests here may be numerical, since they only ever withhold a verdict.
+"""
+
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import sympy as sp
+
+from opframe.core.errors import OpframeError
+from opframe.core.values import Parametric
+from opframe.functions import nodes
+from opframe.functions.function import Function
+from opframe.maps.map import Chain
+from opframe.operators.algebra import Identity, Operator, Plus, Power
+from opframe.operators.elementary import Composition, Multiplication
+from opframe.operators.indexed import Indexed
+from opframe.operators.singularity import is_dominated, seems_singular
+from opframe.symbolic import instances
+from opframe.symbolic.ranges import Range, Ranges
+
+_MOST_INSTANCES, _MOST_INDICES = 8, 40
+
+
+class Premise(NamedTuple):
+    """`operator` is invertible, for all values of the indices in their `ranges`."""
+
+    operator: Operator
+    ranges: tuple[Range, ...]
+
+
+def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | None:
+    """Why a proof of the claim is void, if it is. An induction needs its premises at every step."""
+    reach = max([12, *(int(c) + 1 for c in instances.constants(claim) if c < _MOST_INDICES)])
+    steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
+    for operator, ranges in dict.fromkeys(_premises(claim, claim, Ranges())):
+        held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
+        cases = list(_cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges))))
+        if not cases or any(all(a and is_dominated(a) for a in case) for case in cases):
+            continue
+        if all(any(a is None or seems_singular(a) for a in case) for case in cases):
+            if isinstance(operator, Multiplication):
+                return f"It divides by {operator.weight._node!r}, which is zero in places."
+            return f"It needs the inverse of {operator!r}, which has none."
+    return None
+
+
+def _start(n: sp.Symbol, reach: int) -> sp.Integer:
+    return sp.Integer(1 if n.is_positive else 0 if n.is_nonnegative else -reach)
+
+
+def _premises(part: object, claim: Operator, ranges: Ranges) -> Iterator[Premise]:
+    domain = claim.domain
+    match part:
+        case Indexed():
+            index = ranges.fresh()
+            upper = part.lower + 12 if part._is_infinite else part.upper
+            with ranges.inside(Range(index, part.lower, upper)):
+                yield from _premises(part._at(index), claim, ranges)
+            return
+        case Power() if not ranges.is_nonnegative(part.exponent):
+            yield Premise(part.base, ranges.open)
+        case Chain():
+            backwards = (base for base, n in part._links if not ranges.is_nonnegative(n))
+            yield from (Premise(Composition(base), ranges.open) for base in backwards)
+        case nodes.Applied(outer=nodes.RECIPROCAL):
+            yield Premise(Multiplication(domain, Function._of(part.inner)), ranges.open)
+        case nodes.Formula() if not part.support.is_whole:
+            return  # it is not evaluated everywhere
+        case sp.Expr() if not isinstance(part, sp.Lambda):
+            for base, inner in _denominators(part, ranges):
+                weight = Function._of(nodes.constant(domain, base))
+                yield Premise(Multiplication(domain, weight), inner)
+    if isinstance(part, Parametric | tuple):
+        for item in part if isinstance(part, tuple) else part._parts():
+            yield from _premises(item, claim, ranges)
+
+
+def _denominators(e: sp.Basic, ranges: Ranges) -> Iterator[tuple[sp.Expr, tuple[Range, ...]]]:
+    if isinstance(e, sp.Sum | sp.Product) and all(
+        end.is_integer for l in e.limits for end in l[1:]
+    ):
+        index, (symbol, lower, upper) = ranges.fresh(), e.limits[-1]
+        body = e.func(e.function, *e.limits[:-1]) if len(e.limits) > 1 else e.function
+        with ranges.inside(Range(index, lower, upper)):
+            yield from _denominators(body.xreplace({symbol: index}), ranges)
+    elif not isinstance(e, sp.Piecewise | sp.Integral | sp.Sum | sp.Product | sp.Subs):
+        if e.is_Pow and e.base.is_zero is not False and not ranges.is_nonnegative(e.exp):
+            yield e.base, ranges.open
+        for argument in e.args:
+            yield from _denominators(argument, ranges)
+
+
+def _cases(premise: Premise) -> Iterator[list[Operator | None]]:
+    """For some values of the symbols, the operator at each index. None where that has no value."""
+    operator, ranges = premise
+    limits = (Identity(operator.domain) * end for r in ranges for end in r[1:])
+    whole = Plus(operator.domain, (operator, *limits))
+    candidates = instances.parameters(whole, without={r.symbol for r in ranges})
+    for values in itertools.islice(candidates, _MOST_INSTANCES):
+        points = list(itertools.islice(_indices(ranges, values), _MOST_INDICES))
+        if points:
+            yield list(dict.fromkeys(_at(operator, values, point) for point in points))
+
+
+def _indices(
+    ranges: tuple[Range, ...], values: Mapping[sp.Basic, sp.Basic]
+) -> Iterator[dict[sp.Basic, sp.Basic]]:
+    if not ranges:
+        yield {}
+        return
+    symbol, *ends = ranges[0]
+    lower, upper = (end.xreplace(values) for end in ends)
+    for n in map(sp.Integer, range(lower, upper + 1) if (upper - lower).is_Integer else ()):
+        yield from ({symbol: n} | rest for rest in _indices(ranges[1:], {**values, symbol: n}))
+
+
+def _at(
+    operator: Operator, values: Mapping[sp.Basic, sp.Basic], point: Mapping[sp.Basic, sp.Basic]
+) -> Operator | None:
+    try:
+        return instances.applied(operator, {**values, **point})
+    except OpframeError:
+        return None

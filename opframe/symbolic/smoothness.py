@@ -1,0 +1,204 @@
+"""Which functions are smooth on the torus, across the seam too.
+
+D P g = P D g fails if g jumps. A claim is about smooth functions, but the base of a power, or a
+side of an induction's hypothesis, acts on whatever the factors to its right have made of them.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+
+from opframe.core.errors import OpframeError, admitted_errors
+from opframe.core.values import descendants, substitute
+from opframe.functions.nodes import Node
+from opframe.maps.closed_forms import Formulas
+from opframe.maps.map import Map
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.indexed import Indexed
+from opframe.operators.transfer import Gain
+from opframe.quadrature.adaptive import require_weak_derivative, wavy
+from opframe.symbolic import reading
+from opframe.symbolic.effort import Unsupported
+from opframe.symbolic.letters import Block, Cut, Form, Move, Weight, Word
+from opframe.symbolic.motions import Motions
+from opframe.symbolic.scalars import Jet
+
+
+class Smoothness:
+    """Each answer is True only if that is shown, or is recorded as an assumption."""
+
+    def __init__(self, motions: Motions, claim: Operator) -> None:
+        self.motions, self.calculus, self._claim = motions, motions.calculus, claim
+        self._axes = range(len(self.calculus.z))
+        #: Whether the functions that words act on are smooth. It is asked only where that matters.
+        self.of_source: Callable[[], bool] = lambda: True
+
+    @contextlib.contextmanager
+    def behind(self, form: Form, *operators: Operator) -> Iterator[None]:
+        """Let words act on the images under `form`, and then under any product of `operators`."""
+        outer = self.of_source
+
+        def is_smooth() -> bool:
+            inner, self.of_source = self.of_source, outer
+            try:
+                words = ((Weight(c), *term.word) for term, c in form.items())
+                return all(map(self.keeps, operators)) and all(map(self.of_word, words))
+            finally:
+                self.of_source = inner
+
+        self.of_source = functools.cache(is_smooth)
+        try:
+            yield
+        finally:
+            self.of_source = outer
+
+    def of_word(self, word: Word, axes: Sequence[int] | None = None) -> bool:
+        """Whether a word's images are smooth along these axes, or along all."""
+        along = self._axes if axes is None else axes
+        for letter in word:
+            match letter:
+                case Cut():
+                    return True
+                case Block() if not self.keeps(letter.operator):
+                    return False
+                case Block():
+                    along = self._axes
+                case Weight(w) if not all(self._of_weight(w, i) for i in along):
+                    return False
+                case Move(images):
+                    if not all(self._of_map(images, i) for i in along):
+                        return False
+                    along = self._reached(images, along)
+        return self.of_source()
+
+    def keeps(self, operator: Operator) -> bool:
+        """Whether an operator sends smooth functions to smooth ones. An inverse is taken to."""
+        try:
+            match operator:
+                case Identity() | Derivative():
+                    return True
+                case Projection():
+                    return operator._is_fourier
+                case Scaled():
+                    return self.keeps(operator.operator)
+                case Plus():
+                    return all(map(self.keeps, operator.terms))
+                case Times():
+                    for factor in operator.factors:
+                        if not self.keeps(factor) or isinstance(factor, Projection):
+                            return self.keeps(factor)
+                    return True
+                case Power():
+                    return self.keeps(operator.base)
+                case Indexed() if not operator._is_infinite:
+                    return self.keeps(operator._at(sp.Dummy(integer=True)))
+                case Multiplication():
+                    weight = self.motions.function(operator.weight._node)
+                    return all(self._of_weight(weight, i) for i in self._axes)
+                case Composition():
+                    images = self.motions.read(operator.map)
+                    return all(self._of_map(images, i) for i in self._axes)
+        except Unsupported:
+            pass
+        return False
+
+    def _reached(self, images: Formulas, axes: Sequence[int]) -> list[int]:
+        return [i for i, u in enumerate(images) if u.has(*(self.calculus.z[j] for j in axes))]
+
+    def _of_weight(self, weight: sp.Expr, axis: int) -> bool:
+        return self._is_analytic(weight, axis) and self.calculus.is_periodic(weight, axis)
+
+    def _of_map(self, images: Formulas, axis: int) -> bool:
+        symbol, period = self.calculus.z[axis], self.calculus.periods[axis]
+        shifted = tuple(u.xreplace({symbol: symbol + period}) for u in images)
+        analytic = all(self._is_analytic(u, axis) for u in images)
+        return analytic and self.motions.standard(shifted) == images
+
+    def _is_analytic(self, e: sp.Expr, axis: int) -> bool:
+        """Whether e is built along an axis from nothing that can jump or have a kink."""
+        symbol = self.calculus.z[axis]
+        for part in sp.preorder_traversal(e):
+            if not part.has(symbol) or isinstance(part, sp.Symbol | sp.Add | sp.Mul):
+                continue
+            if isinstance(part, Jet):
+                slots = [i for i, argument in enumerate(part.arguments) if argument.has(symbol)]
+                if not self._of_jet(part, slots):
+                    return False
+            elif part.is_Pow and part.exp.is_integer:
+                # 1/(1 + exp(1/sin x)) is bounded, and jumps.
+                known = not part.base.has(Jet) and part.base.free_symbols <= set(self.calculus.z)
+                poles = known and not part.exp.is_nonnegative
+                if poles and not reading.has_no_zero(part.base, self.calculus.domain):
+                    return False
+            elif not isinstance(part, sp.exp | sp.sin | sp.cos):
+                return False
+        return True
+
+    def _of_jet(self, jet: Jet, slots: list[int]) -> bool:
+        unknown = self.calculus.unknowns[jet.label]
+        subject, name = unknown.subject, unknown.name
+        order = int(any(order != 0 for order in jet.orders))
+        axes = [slot - (unknown.component is not None) for slot in slots]
+        if isinstance(subject, tuple):  # the iterates of a map with formulas
+            for _ in self._axes:
+                axes = sorted({*axes, *self._reached(subject, axes)})
+            return min(axes) >= 0 and all(self._of_map(subject, i) for i in axes)
+        if isinstance(subject, Map | Node):
+            branch = subject.map if isinstance(subject, Gain) else subject
+            if branch in self._branches:
+                self.calculus.assume(f"{self._branches[branch]!r} keeps functions smooth")
+                return True
+            if isinstance(subject, Map) and jet.arguments[0] != 1:
+                axes = list(self._axes)
+            if any(_seems_to_jump(subject, axis, order) for axis in axes):
+                return False
+        self.calculus.assume(f"{name} is smooth")
+        return True
+
+    @functools.cached_property
+    def _branches(self) -> dict[object, Operator]:
+        """The maps that occur only in sums whose jumps cancel, as those of a covering map do."""
+        found: dict[object, Operator] = {}
+        everywhere = _bare_maps(self._claim)
+        for total in (part for part in descendants(self._claim) if isinstance(part, Plus)):
+            terms = [term for term in total.terms if _is_branch(term)]
+            if len(terms) > 1 and not _seems_to_jump(whole := add(*terms), 0, 1):
+                for map in _bare_maps(whole):
+                    everywhere.remove(map)
+                    found[map] = whole
+        return {map: whole for map, whole in found.items() if map not in everywhere}
+
+
+def _bare_maps(operator: Operator) -> list[Map]:
+    """One for each composition with a map that has no formulas."""
+    maps = (part.map for part in descendants(operator) if isinstance(part, Composition))
+    return [map for map in maps if map.formulas is None]
+
+
+def _is_branch(term: Operator) -> bool:
+    *weights, last = term.factors if isinstance(term, Times) else [term]
+    plain = term.domain.dimension == 1 and all(isinstance(w, Multiplication) for w in weights)
+    return plain and isinstance(last, Composition) and last.map.formulas is None
+
+
+@functools.lru_cache(maxsize=256)
+def _seems_to_jump(subject: Map | Node | Operator, axis: int, order: int) -> bool:
+    """A numerical test, which only keeps a proof from assuming what is plainly false."""
+    try:
+        plain = substitute(subject, dict.fromkeys(subject.free_symbols, sp.S.One))
+        test = wavy(subject.domain, axis)
+        if isinstance(plain, Operator | Map):
+            plain = plain._act(test) if isinstance(plain, Operator) else test.compose(plain)
+        assert isinstance(plain, Node)
+        if plain._unknowns():
+            return any(not support.is_whole for _, support in plain.supports())
+        with admitted_errors():
+            for _ in range(order + 1):
+                require_weak_derivative(plain, axis, "It")
+                plain = plain.derivative(axis)
+    except OpframeError:
+        return True
+    return False
