@@ -29,7 +29,8 @@ from .core.errors import (
 )
 from .core.threads import get_threads as get_threads, set_threads as set_threads
 from .functions.function import Function as Function
-from .galerkin.refinement import solve as solve, spectrum as spectrum
+from .galerkin.eigenvalues import spectrum as spectrum
+from .galerkin.refinement import solve as solve
 from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
 from .galerkin.spectra import Spectrum as Spectrum

@@ -27,6 +27,7 @@ from opframe.core.formulas import (
 )
 from opframe.core.values import Parametric
 from opframe.functions.support import Support
+from opframe.intervals.features import Features, narrow_features
 from opframe.maps import closed_forms
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Break, Map, breaks_of, cancelled, chain
@@ -141,6 +142,16 @@ class Formula(Boxed):
     @property
     def formula(self) -> sp.Expr:
         return self.support.restrict(self.expression)
+
+    @property
+    def features(self) -> Features | None:
+        """What is too narrow in the formula for quadrature's nodes to meet by themselves."""
+        return narrow_features(self.expression, self.domain.symbols, tuple(self.support._ends()))
+
+    def breaks(self) -> Iterator[Break]:
+        for axis, points in enumerate(found.breakpoints if (found := self.features) else ()):
+            if points.size:
+                yield chain(self.domain), axis, self.domain.axes[axis]._fold(points)
 
     def _rebuild(self, parts: tuple[object, ...]) -> "Formula":
         return Formula(self.domain, self.support, as_formula(parts[2], "A formula"))

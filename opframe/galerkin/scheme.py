@@ -25,7 +25,7 @@ from opframe.galerkin.assembly import Assembler, has_inverse, is_exact
 from opframe.galerkin.sections import Cascade, GramSection, Orthonormal, Section
 from opframe.galerkin.solution import Solution
 from opframe.galerkin.solvers import MOST_ITERATIONS, Inverse, Solver
-from opframe.galerkin.spectra import Spectrum, eigenpairs
+from opframe.galerkin.spectra import Eigenpairs, Spectrum, eigenpairs
 from opframe.galerkin.system import System
 from opframe.operators.algebra import Identity, Operator
 from opframe.quadrature.adaptive import check_accuracy
@@ -151,17 +151,17 @@ class Galerkin(Value):
 
         They need not be near any eigenvalue of the operator itself: `spectrum` tells which are.
         """
-        return self._eigenpairs(operator, count)[0]
+        return self._eigenpairs(operator, count).values
 
     def spectrum(self, operator: Operator, count: int) -> Spectrum:
-        """The same eigenvalues, with their functions and how far they move in a finer basis."""
-        values, vectors = self._eigenpairs(operator, count)
+        """The same eigenvalues, with their functions, and errors from a finer basis."""
+        found = self._eigenpairs(operator, count)
         finer = replace(self, basis=self.basis.refined(), test=self.test and self.test.refined())
-        others = finer.eigenvalues(operator, min(count + 2, finer.basis.size))
-        return Spectrum._compare(self.basis, values, vectors, others, self.tol)
+        others = finer._eigenpairs(operator, min(count + 2, finer.basis.size))
+        # If the error falls like 1/size, half as many functions again remove a third of it.
+        return found.spectrum(3 * found.distances(others), np.arange(count))
 
-    def _eigenpairs(self, operator: Operator, count: int) -> tuple[Complexes, Complexes]:
-        """The eigenvalues, and the coordinates of their functions as columns."""
+    def _eigenpairs(self, operator: Operator, count: int) -> Eigenpairs:
         self._check(operator, square=True)
         rows, columns = self._rows, self.basis
         if as_count(count, "count", 1) > columns.size:
@@ -172,7 +172,9 @@ class Galerkin(Value):
             name = f"The matrix of inner products of {columns!r} and {rows!r}"
             inverse = Inverse(Solver(mixed, rows, columns, name), max(self.tol / 20, 1e-13))
             section = Cascade([GramSection(columns._gram), inverse, section])
-        return eigenpairs(Orthonormal(section, columns, columns), int(count), self.tol)
+        section = Orthonormal(section, columns, columns)
+        pairs = eigenpairs(section, int(count), self.tol)
+        return Eigenpairs(columns, section, operator if rows == columns else None, *pairs, self.tol)
 
     @property
     def _rows(self) -> Basis:

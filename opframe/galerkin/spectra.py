@@ -1,5 +1,6 @@
 """Eigenvalues of sections, and which of them have converged."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,9 @@ from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
+from opframe.galerkin.conditioning import Conditioning
 from opframe.galerkin.sections import Section
+from opframe.operators.algebra import Operator
 
 #: The size up to which all eigenvalues are found, and up to which that is the fallback.
 _DENSE, _DENSE_AT_MOST = 400, 4000
@@ -27,7 +30,8 @@ class Spectrum:
     functions
         The eigenfunctions, with norm 1 in L². Each has a positive mean unless that is zero.
     errors
-        The distance of each eigenvalue from its partner at the other size.
+        An estimate for each eigenvalue: from its distance to its partner at the other size, or
+        from its condition and the errors in the section, whichever is larger.
     converged
         Whether that is within the tolerance, relative to the largest modulus. It is never so for
         an eigenvalue that cannot be told from 0, since cutting a basis off makes many of those.
@@ -42,28 +46,6 @@ class Spectrum:
     basis: Basis
     spurious: tuple[complex, ...] = ()
 
-    @classmethod
-    def _compare(
-        cls, basis: Basis, values: Complexes, vectors: Complexes, others: Complexes, tol: float
-    ) -> "Spectrum":
-        from scipy.optimize import linear_sum_assignment
-
-        distances = np.abs(values[:, None] - others)
-        paired = linear_sum_assignment(np.sqrt(distances))
-        errors = np.full(values.size, np.inf)
-        errors[paired[0]] = distances[paired]
-        slack = tol * largest(values)
-        converged = (errors <= slack) & (np.abs(values) > np.maximum(slack, 100 * errors))
-        one = basis._constant()
-        functions = (basis._series(basis._gram.solve(_turned(v, one))) for v in vectors.T)
-        return cls(values, tuple(functions), errors, converged, basis)
-
-    def _select(self, kept: Integers) -> "Spectrum":
-        functions = tuple(self.functions[n] for n in kept)
-        spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
-        values, errors, converged = self.values[kept], self.errors[kept], self.converged[kept]
-        return Spectrum(values, functions, errors, converged, self.basis, spurious)
-
     def __repr__(self) -> str:
         real = largest(self.values.imag) <= 1e-14 * largest(self.values)
         rows = zip(
@@ -72,6 +54,54 @@ class Spectrum:
         lines = (f"{v: .14f}  ± {e:.0e}{'' if good else '  not converged'}" for v, e, good in rows)
         aside = (f"set aside as spurious: {v.real if real else v:.4g}" for v in self.spurious)
         return "\n".join([f"Spectrum in {self.basis!r}", *lines, *aside])
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """The leading eigenvalues of one section, with their coordinates as columns.
+
+    `operator` is None if the section is not its orthogonal projection.
+    """
+
+    basis: Basis
+    section: Section
+    operator: Operator | None
+    values: Complexes
+    vectors: Complexes
+    tol: float
+
+    @property
+    def slack(self) -> float:
+        return self.tol * largest(self.values)
+
+    def distances(self, other: "Eigenpairs") -> Reals:
+        """From each eigenvalue to its partner."""
+        from scipy.optimize import linear_sum_assignment
+
+        table = np.abs(self.values[:, None] - other.values)
+        paired = linear_sum_assignment(np.sqrt(table))
+        distances = np.full(self.values.size, np.inf)
+        distances[paired[0]] = table[paired]
+        return distances
+
+    def rounding(self, kept: Integers) -> Reals:
+        """How far errors in the section may have moved these eigenvalues."""
+        return np.array([self._conditioning.error(int(n)) for n in kept])
+
+    @functools.cached_property
+    def _conditioning(self) -> Conditioning:
+        exact = None if self.operator is None else (self.operator, self.basis)
+        return Conditioning(self.section, self.values, self.vectors, self.slack, exact)
+
+    def spectrum(self, truncation: Reals, kept: Integers) -> Spectrum:
+        values, errors = self.values[kept], np.maximum(truncation[kept], self.rounding(kept))
+        converged = (errors <= self.slack) & (np.abs(values) > np.maximum(self.slack, 100 * errors))
+        basis, one = self.basis, self.basis._constant()
+        functions = (
+            basis._series(basis._gram.solve(_turned(v, one))) for v in self.vectors.T[kept]
+        )
+        spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
+        return Spectrum(values, tuple(functions), errors, converged, basis, spurious)
 
 
 def _turned(v: Complexes, one: Complexes) -> Complexes:

@@ -285,10 +285,10 @@ _ARGUMENTS = sp.symbols("a:c", real=True, cls=sp.Dummy)
 
 
 def _long_polynomial(total: sp.Expr) -> sp.Poly | None:
-    """A sum of many powers of one expression, with coefficients of both signs."""
+    """A sum of several powers of one expression, with coefficients of both signs."""
     terms = [term.as_coeff_Mul() for term in total.args]
     powers = [power.as_base_exp() for _, power in terms if power != 1]
-    if len(terms) < 5 or len({c > 0 for c, _ in terms}) < 2 or len({b for b, _ in powers}) > 1:
+    if len(terms) < 3 or len({c > 0 for c, _ in terms}) < 2 or len({b for b, _ in powers}) > 1:
         return None
     if not all(n.is_Integer and 0 < n < 500 for _, n in powers):
         return None

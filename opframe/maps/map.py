@@ -23,6 +23,7 @@ from opframe.core.formulas import (
     text,
 )
 from opframe.core.plugins import PlugIn
+from opframe.intervals.features import narrow_features
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.lattice import LatticeMap
@@ -446,9 +447,17 @@ def breaks_of(map: Map) -> Iterator[Break]:
     domain, path = map.domain, steps(map)
     for n, step in enumerate(path):
         for axis, line in enumerate(domain.axes):
-            if np.size(values := step.breakpoints(axis)) or step._has_quadrature:
+            values = np.concatenate([np.ravel(step.breakpoints(axis)), *_features(step, axis)])
+            if values.size or step._has_quadrature:
                 before = chain(domain, [(earlier, sp.S.One) for earlier in path[:n]])
                 yield before, axis, read_breakpoints(line, values, step)
+
+
+def _features(map: Map, axis: int) -> Iterator[Reals]:
+    """The points that close in on narrow features of a single map's formulas."""
+    ends = tuple(line._ends for line in map.domain.axes)
+    found = (narrow_features(formula, map.domain.symbols, ends) for formula in map.formulas or ())
+    return (features.breakpoints[axis] for features in found if features)
 
 
 def steps(map: Map) -> list[Map]:

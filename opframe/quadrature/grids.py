@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, scattered, tensor
+from opframe.core.errors import warn_inaccurate
 from opframe.core.resources import progress, require_memory
-from opframe.functions.nodes import Node
+from opframe.functions.nodes import Formula, Node
 from opframe.maps.cloud import Cloud
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart, charts
@@ -112,12 +113,25 @@ def lines(through: Points, axis: int, along: Reals) -> Points:
     )
 
 
+def report_missed_features(integrand: Node, tol: float) -> None:
+    """Two grids that both miss a thin curve would agree."""
+    for leaf in dict.fromkeys(n for n in integrand.walk() if isinstance(n, Formula)):
+        if leaf.features is not None and (share := leaf.features.missed) > 10 * tol:
+            warn_inaccurate(
+                f"{leaf!r} has narrow features along a curve, or too many, for quadrature to be "
+                f"sure to meet them. They may hold up to {share:.0e} of its norm. Choose "
+                "coordinates in which they lie along an axis, or a larger tol.",
+                share,
+            )
+
+
 def first_grid(integrand: Node, waves: Sequence[Waves], tol: float) -> Grid | None:
     """A grid that should integrate `integrand` times the `waves`; None if the integrand is zero.
 
     Integrals along a few lines choose the chart, and each axis's family and base size. The speed
     at which the waves' phases turn in that chart gives the rest of the size.
     """
+    report_missed_features(integrand, tol)
     map = waves[-1][0] if waves else chain(integrand.domain)
     best = None
     for chart in charts(integrand, map):

@@ -10,7 +10,7 @@ from opframe.maps.cloud import Cloud
 from opframe.maps.map import chain, steps
 from opframe.quadrature.charts import Chart, live_segments, suits
 from opframe.quadrature.cuts import Cuts, Edges, Strips, all_edges, outer_order
-from opframe.quadrature.grids import Nodes, lines, spread
+from opframe.quadrature.grids import Nodes, lines, report_missed_features, spread
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
 from opframe.quadrature.offers import first_offer
 
@@ -24,6 +24,7 @@ def is_piecewise(integrand: Node) -> bool:
 
 def first_mesh(integrand: Node, tol: float) -> Nodes | None:
     """Nodes that should integrate `integrand` to `tol` in every cell; None if it is zero."""
+    report_missed_features(integrand, tol)
     return first_offer(integrand) or own_mesh(integrand, tol)
 
 

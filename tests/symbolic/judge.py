@@ -122,11 +122,18 @@ class Judge:
     def __init__(self, axis, values):
         self.periodic, self.length = axis != "U", 2 * acb.pi() if axis == "S" else acb(1)
         self.pi, self.i = acb.pi(), acb(0, 1)
+        self.work = 0
         vars(self).update(values)
         self.D = Linear(lambda f: Values(lambda t: slope(f.at, t), f.jumps, 2 * f.cost), refuse)
 
     def __getattr__(self, name):  # sin, cos, exp
         return lambda u: getattr(number(u), name)()
+
+    def spend(self, value):
+        self.work += 1
+        if self.work > 40_000:
+            raise TooHard
+        return value
 
     def floor(self, u):
         return acb(u.real.mid().floor())
@@ -158,7 +165,7 @@ class Judge:
     def M(self, weight, jumps=()):
         def act(f):
             edges = union(f.jumps, frozenset(jumps))
-            return Values(lambda t: number(weight(t)) * f.at(t), edges, f.cost + 1)
+            return Values(lambda t: self.spend(number(weight(t))) * f.at(t), edges, f.cost + 1)
 
         def invert():
             for n in range(24):
@@ -179,7 +186,7 @@ class Judge:
         a, b = Fraction(a), Fraction(b)
 
         def moved(t):
-            s = number(a) * t / self.length + number(b)
+            s = self.spend(number(a) * t / self.length + number(b))
             return self.length * (self.mod(s) if self.periodic else s)
 
         def act(f):
@@ -222,16 +229,16 @@ class Judge:
         if K < 1:
             raise TooHard
 
-        def mode(k, t):
-            if self.periodic:
-                return (2 * self.pi * self.i * k * t / self.length).exp()
-            return (2 * t - 1).legendre_p(k) * arb(2 * k + 1).sqrt()
+        def modes(t):
+            if not self.periodic:
+                return [(2 * t - 1).legendre_p(k) * arb(2 * k + 1).sqrt() for k in range(K)]
+            wave = self.spend(2 * self.pi * self.i * t / self.length).exp()
+            return [wave**k for k in range(1 - K, K)]
 
         def act(f):
             if f.jumps is None or len(f.jumps) * f.cost > 400:
                 raise TooHard
             ends = sorted({0, Fraction(1, 2), 1, *map(Fraction, f.jumps)})
-            modes = range(1 - K if self.periodic else 0, K)
             found = []
             for order in (40, 48):
                 nodes = [
@@ -240,12 +247,13 @@ class Judge:
                     for s, weight in gauss(order)
                 ]
                 values = [(t, weight * f.at(t)) for t, weight in nodes]
-                found.append([sum(v * mode(k, t).conjugate() for t, v in values) for k in modes])
+                rows = ([v * e.conjugate() for e in modes(t)] for t, v in values)
+                found.append([sum(column) for column in zip(*rows, strict=True)])
             size = sum(abs(v) for _, v in values) + 1e-10
             if not all(abs(a - b) < 1e-28 * size for a, b in zip(*found, strict=True)):
                 raise TooHard
-            pairs = [(k, c.mid()) for k, c in zip(modes, found[1], strict=True)]
-            return Values(lambda t: sum(c * mode(k, t) for k, c in pairs))
+            series = [c.mid() for c in found[1]]
+            return Values(lambda t: sum(c * e for c, e in zip(series, modes(t), strict=True)))
 
         return Linear(act, refuse)
 

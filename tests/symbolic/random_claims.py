@@ -112,7 +112,7 @@ class Writer:
     """Each method makes its random choices, and returns a function of the words and the indices."""
 
     def __init__(self, seed):
-        self.random = random.Random(seed)
+        self.random, self.work = random.Random(seed), 0
         self.axis = self.pick("S", "S", "V", "U")
         self.names = {k: k for k in (*SYMBOLS, "t", "w", "F")}
         awkward = self.random.sample(AWKWARD, 7)
@@ -313,7 +313,7 @@ class Writer:
             ),
             lambda B, ix: (
                 (c(B, ix) * Y(B, ix)) ** B.n,
-                B.num(1) * c(B, ix) ** B.n * Y(B, ix) ** B.n,
+                c(B, ix) ** B.n * Y(B, ix) ** B.n,
             ),
             lambda B, ix: (A(B, ix) ** -1 @ A(B, ix) @ Y(B, ix), Y(B, ix)),
             lambda B, ix: (Y(B, ix) @ A(B, ix) @ A(B, ix) ** -1, Y(B, ix)),
@@ -367,7 +367,10 @@ def gap(writer, sides, values, f, share):
     """Between the two sides' values, relative to them."""
     judge = Judge(writer.axis, values)
     t = judge.length * share
-    left, right = (side(judge, ())(Values(f)).at(t) for side in sides)
+    try:
+        left, right = (side(judge, ())(Values(f)).at(t) for side in sides)
+    finally:
+        writer.work += judge.work
     relative = abs(left - right) / (abs(left) + abs(right) + 1)
     if not (relative.is_finite() and relative.rad() < 1e-30):
         raise TooHard
@@ -447,14 +450,14 @@ def check(writer, library, sides, verdict):
             outcomes["singular"] += 1
         except TooHard:
             outcomes["hard"] += 1
-        if outcomes["right"] >= 6 or outcomes["hard"] >= 6:
+        if outcomes["right"] >= 6 or outcomes["hard"] >= 6 or writer.work > 60_000:
             break
     if outcomes["singular"] == 30 and any("ble" in a or "zero" in a for a in verdict.assumptions):
         return "FAULT: its assumption is false"
     return "right" if outcomes["right"] else "unjudged"
 
 
-def try_claim(seed, timeout=2.0):
+def try_claim(seed, timeout=1.0):
     """The verdict's status, the judge's word on it, and the verdict."""
     writer = Writer(seed)
     library, sides = Library(writer.axis, writer.names), writer.claim()

@@ -1,0 +1,98 @@
+"""How far the errors in a section's entries move its eigenvalues.
+
+With unit right and left eigenvectors x and y, an error E moves one by (y, E x) / (y, x). That
+can be nearly the same at two sizes, so their agreement does not show it.
+"""
+
+import contextlib
+import functools
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+
+from opframe.bases.basis import Basis
+from opframe.core.arrays import EPS, Complexes, Reals, largest, norm
+from opframe.core.errors import ConvergenceError, InputError, admitted_errors
+from opframe.core.threads import serial_blas
+from opframe.galerkin.sections import Adjoint, Section
+from opframe.operators.algebra import Operator
+
+#: The size up to which all left eigenvectors are found, and up to which that is the fallback.
+_DENSE, _DENSE_AT_MOST = 400, 1600
+
+
+class Conditioning:
+    """For eigenpairs of a section in orthonormal coordinates.
+
+    A cautious figure for E comes first. Where that gives more than `slack`, E x is measured, by
+    projecting the image of the eigenfunction under the `exact` operator.
+    """
+
+    def __init__(
+        self,
+        section: Section,
+        values: Complexes,
+        vectors: Complexes,
+        slack: float,
+        exact: tuple[Operator, Basis] | None,
+    ) -> None:
+        self._section, self._values, self._vectors = section, values, vectors
+        self._slack, self._exact = slack, exact
+        self._left = _left_eigenpairs(section, vectors)
+        self.error = functools.cache(self._error)
+
+    def _error(self, n: int) -> float:
+        value, x = self._values[n], self._vectors[:, n] / norm(self._vectors[:, n])
+        y, size = _partner(value, x, *self._left), max(self._section.size, largest(self._values))
+        overlap = max(abs(np.vdot(y, x)), 1e-30)
+        error = (16 * EPS * size + self._section.error) / overlap
+        if self._exact and self._slack < error and EPS * size / overlap < abs(value):
+            with contextlib.suppress(InputError, ConvergenceError):  # no pointwise formula
+                tol = self._slack * overlap / size / 100
+                change = np.abs(y) @ _residual(*self._exact, value, x, tol)
+                error = min(error, (change + EPS * size / 10) / overlap + 16 * EPS * size)
+        # Beyond first order, as in a Jordan block, the eigenvalue may as well be 0.
+        return float(error if error < abs(value) / 100 else 2 * abs(value) + min(error, size))
+
+
+def _residual(operator: Operator, basis: Basis, value: complex, x: Complexes, tol: float) -> Reals:
+    """|E x|, from a quadrature with other nodes."""
+    with admitted_errors():
+        image = operator(basis._series(basis._gram.solve(x)))
+        found = basis._expand(image._node, max(tol, 1e-14))
+    missed = found.error * (found.relative_error > 1e-13) / np.sqrt(x.size)
+    return np.asarray(np.abs(found.coefficients - value * x) + missed)
+
+
+def _partner(value: complex, x: Complexes, others: Complexes, left: Complexes) -> Complexes:
+    """The unit left eigenvector that is nearest to x, or zero if none was found."""
+    distances = np.abs(others - value)
+    if not distances.size or distances.min() > 1e-3 * abs(value):
+        return np.zeros_like(x)
+    shared = left[:, distances <= distances.min() + 1e-7 * abs(value)]
+    space = scipy.linalg.orth(shared, rcond=1e-6)
+    y = space @ (space.conj().T @ x) if space.shape[1] > 1 else space[:, 0]
+    return np.asarray(y / (norm(y) or 1.0))
+
+
+def _left_eigenpairs(section: Section, vectors: Complexes) -> tuple[Complexes, Complexes]:
+    n, count = vectors.shape
+    if n > _DENSE and 8 * count < n:
+        # From this start, Arnoldi's method finds the right mixture in a multiple eigenvalue.
+        start = vectors @ np.exp(1j * np.arange(count) ** 2.0)
+        options = {"v0": start, "ncv": 2 * count + 60, "tol": 1e-8, "maxiter": 40}
+        try:
+            with serial_blas():
+                values, left = scipy.sparse.linalg.eigs(
+                    Adjoint(section).as_scipy(), count + 2, **options
+                )  # type: ignore[call-overload]
+            return values.conj(), left
+        except scipy.sparse.linalg.ArpackError as error:
+            if n > _DENSE_AT_MOST:
+                values = getattr(error, "eigenvalues", np.empty(0))
+                return values.conj(), getattr(error, "eigenvectors", np.empty((n, 0)))
+    matrix = section.dense()
+    real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
+    values, left = scipy.linalg.eig(matrix.real if real else matrix, left=True, right=False)
+    return values.astype(complex), left.astype(complex)
