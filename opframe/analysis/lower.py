@@ -25,6 +25,7 @@ from opframe.operators.algebra import Operator, Power, multiply
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Projection
 from opframe.operators.rounding import rounding_error
+from opframe.operators.singularity import is_dominated
 from opframe.operators.words import exact_words
 from opframe.spaces.space import Space
 
@@ -33,7 +34,7 @@ _TOL = 1e-6
 
 def lower_bound(operator: Operator, H: Space, G: Space, K: int | None) -> End:
     words = exact_words(operator)
-    if not words:
+    if not words or _rounding(operator) > 0.01:
         return NOTHING
     scale = sp.Rational(
         max(abs(c.evalf(20)) for c in words.values())
@@ -70,9 +71,13 @@ def _section(operator: Operator, rows: Fourier, columns: Fourier) -> tuple[Secti
     with admitted_errors() as admitted:
         tol = 1e-12 if is_exact(operator) else _TOL
         section = Galerkin(columns, tol, test=rows)._section(operator)
+    return section, 3 * section.error + (_rounding(operator) + sum(admitted)) * section.size
+
+
+def _rounding(operator: Operator) -> float:
+    """Shifts move modes exactly, however far."""
     shifts = all(is_shift(factor) for word in exact_words(operator) for factor in word)
-    rounding = 1e-14 + (0 if shifts else 10 * rounding_error(operator))
-    return section, 3 * section.error + (rounding + sum(admitted)) * section.size
+    return 1e-14 + (0 if shifts else 10 * rounding_error(operator))
 
 
 def _roots(weight: Weight, basis: Fourier) -> Reals:
@@ -108,7 +113,11 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> End:
     into, out = _roots(source, rows), _roots(target, basis)
     section, error = _section(B, rows, basis)
     g = _most_shrunk(section, into, out) / out
-    if norm(section.apply(g)) <= 1e-13 * section.size * norm(g) and is_whole:
+    if (
+        norm(section.apply(g)) <= 1e-13 * section.size * norm(g)
+        and is_whole
+        and not is_dominated(B)
+    ):
         raise SingularError(f"{B!r} is singular: it sends a function to zero.")
     if is_whole:
         value = norm(out * g) / (norm(into * section.apply(g)) + error * norm(g) * into.max())
@@ -163,7 +172,8 @@ def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) 
             return 0.0
         with admitted_errors() as errors:
             image, cloud = operator(f), Cloud(f.domain._sample(64))
-            gain = G.norm(image, tol=_TOL)
+            unit = max(image._node.rounding(cloud)[0], 1.0)  # so that its square is a float
+            gain = unit * G.norm(image / unit, tol=_TOL)
             noise = image._node.rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))
             noise *= 100 * size / (f._node.rounding(cloud)[0] or math.inf)
     except (ConvergenceError, InputError):  # the image has no pointwise formula

@@ -8,7 +8,7 @@ import sympy as sp
 
 from opframe.analysis.enclosure import End, combined, greatest, least, scaled
 from opframe.analysis.estimates import density_of, gain_formula
-from opframe.analysis.shifts import is_shift, lattice_weight
+from opframe.analysis.shifts import is_diagonal, is_shift, lattice_weight
 from opframe.analysis.upper import known_ends, upper_bound
 from opframe.bases.fourier import Fourier
 from opframe.functions.suprema import inf_modulus, sup_modulus, vanishes_in_places
@@ -28,12 +28,14 @@ def radius_ends(operator: Operator, H: Space) -> tuple[End, End]:
 
 def _lower(operator: Operator, H: Space) -> Iterator[End]:
     transfer = as_transfer(operator, exact_words(operator))
-    if transfer is not None and isinstance(H, L2):
-        if not transfer.map._factors and (ends := known_ends(operator, H, H)):
-            yield ends[0]._replace(method="a multiplication is normal")
-        if (gain := gain_formula(transfer, H, H)) is not None:
-            least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
-            yield End(least_gain, "each step multiplies a narrow bump's norm by at least this")
+    is_weight = transfer is not None and isinstance(H, L2) and not transfer.map._factors
+    if (is_weight or (is_diagonal(operator) and lattice_weight(H))) and (
+        ends := known_ends(operator, H, H)
+    ):
+        yield combined(ends[0].value, "the norm of a normal operator", ends[0])
+    if transfer and isinstance(H, L2) and (gain := gain_formula(transfer, H, H)) is not None:
+        least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
+        yield End(least_gain, "each step multiplies a narrow bump's norm by at least this")
     # The rest is about Aⁿ 1, which says nothing of a space that lacks the constants.
     sampled = False
     if isinstance(H, L2) and H.density is not None:

@@ -65,6 +65,13 @@ def is_shift(factor: Operator) -> bool:
     return factor._is_fourier if isinstance(factor, Projection) else isinstance(factor, Derivative)
 
 
+def is_diagonal(operator: Operator) -> bool:
+    """Whether every mode is an eigenfunction."""
+    words, same = exact_words(operator), LatticeMap.identity(operator.domain.dimension).matrix
+    shifts = all(is_shift(factor) for word in words for factor in word)
+    return shifts and all(_Path(word, operator.domain).lattice.matrix == same for word in words)
+
+
 @functools.lru_cache(maxsize=256)
 def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None:
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""

@@ -1,5 +1,6 @@
 """Operators with a domain and a codomain."""
 
+import contextlib
 from dataclasses import dataclass, field
 
 from opframe.analysis.adjoints import adjoint
@@ -83,7 +84,10 @@ class TypedOperator(Parametric):
         size = None if K is None else as_count(K, "K", 1)
         lower, upper = self._known_lower(), self._upper()
         if lower.value < 0.99 * upper.value:
-            lower = greatest([lower, lower_bound(self.operator, self.domain, self.codomain, size)])
+            # With a lower end at hand, it does not matter if floats cannot evaluate a formula.
+            with contextlib.suppress(InputError if lower.value else ()):
+                found = lower_bound(self.operator, self.domain, self.codomain, size)
+                lower = greatest([lower, found])
         return enclose(lower, upper)
 
     def spectral_radius(self) -> Enclosure:

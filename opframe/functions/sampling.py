@@ -30,6 +30,7 @@ def sampled_supremum(
     top, last, before = max(near, middle, far), near - middle, middle - far
     # Towards an end, a power of the distance gains less at each step, and a logarithm does not.
     growing = last > 1e-7 * top and before > 0 and last > 0.9 * before
+    growing &= peaks[0].held > peaks[1].held + last / 2  # and not by rounding
     if peaks[0].is_climbing or near > 1.5 * middle or growing:
         return Supremum(reached, math.inf, True)
     ratio = last / before if 0 < last < 0.9 * before else 0.0

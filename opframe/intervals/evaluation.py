@@ -106,8 +106,12 @@ _DEFINITIONS: dict[object, Callable[..., sp.Expr]] = {
 
 def elementary(formula: sp.Expr) -> sp.Expr:
     """The same function, in fewer kinds of function."""
-    return formula.replace(
+    plain = formula.replace(
         lambda e: e.func in _DEFINITIONS, lambda e: _DEFINITIONS[e.func](*e.args)
+    )
+    return plain.replace(
+        lambda e: e.is_Pow and e.exp.free_symbols and e.base.free_symbols,
+        lambda e: sp.exp(e.exp * sp.log(e.base)),
     )
 
 
@@ -222,9 +226,10 @@ class Program:
         if e is sp.pi:
             return self._constant(Span.of(arb.pi()))
         if e.is_Add and (found := _long_polynomial(e)) is not None:
-            operation = ia.polynomial([enclose(c).ball for c in reversed(found.all_coeffs())])
-            slope = found.diff().as_expr().xreplace({found.gen: a})
-            return self._emit(e, operation, [self._read(found.gen, known)], slope)
+            base, coefficients = found
+            operation = ia.polynomial([enclose(c).ball for c in coefficients])
+            slope = sp.Add(*(n * c * a ** (n - 1) for n, c in enumerate(coefficients)))
+            return self._emit(e, operation, [self._read(base, known)], slope)
         if e.is_Add:
             return folded(sp.Add, ia.add, sp.S.One, sp.S.One)
         if e.is_Mul:
@@ -284,16 +289,24 @@ class Program:
 _ARGUMENTS = sp.symbols("a:c", real=True, cls=sp.Dummy)
 
 
-def _long_polynomial(total: sp.Expr) -> sp.Poly | None:
+def _long_polynomial(total: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """A sum of several powers of one expression, with coefficients of both signs."""
-    terms = [term.as_coeff_Mul() for term in total.args]
-    powers = [power.as_base_exp() for _, power in terms if power != 1]
-    if len(terms) < 3 or len({c > 0 for c, _ in terms}) < 2 or len({b for b, _ in powers}) > 1:
+    if len(total.args) < 3 or not (symbols := total.free_symbols):
         return None
-    if not all(n.is_Integer and 0 < n < 500 for _, n in powers):
+    coefficients, bases = dict[int, sp.Expr](), set()
+    for c, power in (term.as_independent(*symbols, as_Add=False) for term in total.args):
+        base, n = power.as_base_exp() if power != 1 else (None, sp.S.Zero)
+        if not (n.is_Integer and 0 <= n < 500):
+            return None
+        coefficients[int(n)] = coefficients.get(int(n), 0) + c
+        bases |= {base} - {None}
+    if (
+        len(bases) > 1
+        or len(coefficients) < 3
+        or len({c.is_positive for c in coefficients.values()}) < 2
+    ):
         return None
-    coefficients = {(0 if power == 1 else int(power.as_base_exp()[1]),): c for c, power in terms}
-    return sp.Poly.from_dict(coefficients, powers[0][0]) if powers[0][0].free_symbols else None
+    return bases.pop(), [coefficients.get(n, sp.S.Zero) for n in range(max(coefficients) + 1)]
 
 
 @functools.cache

@@ -50,6 +50,7 @@ def near_singularities(piece: Piece) -> Iterator[tuple[Piece, Series | None]]:
             if lower in points or upper in points:
                 s = sp.Dummy(positive=True)
                 local = local.xreplace({symbol: lower + s if lower in points else upper - s})
+                local = local.replace(lambda e, s=s: _is_line(e, s), sp.expand_mul)
                 # With s = σⁿ, roots of s become powers.
                 n = math.lcm(*(p.exp.q for p in local.atoms(sp.Pow) if _is_root(p, s)))
                 local, sides[axis] = local.xreplace({s: s**n}), (s, 0, sp.root(upper - lower, n))
@@ -61,6 +62,10 @@ def near_singularities(piece: Piece) -> Iterator[tuple[Piece, Series | None]]:
             unknowns += [(symbol, axis) for symbol in between]
         exact = tuple((s, sp.S(a), b) for s, a, b in sides)
         yield Piece(local, exact), Series(series, tuple(unknowns)) if axes else None
+
+
+def _is_line(e: sp.Basic, s: sp.Symbol) -> bool:
+    return bool(e.is_Add and e.free_symbols == {s} and e.is_polynomial() and not e.diff(s).has(s))
 
 
 def _is_root(power: sp.Expr, s: sp.Symbol) -> bool:

@@ -14,7 +14,7 @@ from opframe.core.formulas import rational
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import INFINITY, Span, precision
 from opframe.intervals.complex_parts import modulus, parts
-from opframe.intervals.evaluation import NoEnclosure, Program, Values, elementary, enclose
+from opframe.intervals.evaluation import Modulus, NoEnclosure, Program, Values, elementary, enclose
 from opframe.intervals.limits import Series, near_singularities
 from opframe.intervals.pieces import Box, Piece, pieces
 
@@ -35,13 +35,18 @@ class Supremum(NamedTuple):
     sampled: bool = False
 
 
+#: A span that holds a maximum, and whether that rests on sampling.
+Found = tuple[Span, bool]
+
+
 def box_of(domain: Domain) -> Box:
     return tuple((s, a.lower, a.upper) for s, a in zip(domain.symbols, domain.axes, strict=True))
 
 
 def sup_modulus(formula: sp.Expr, box: Box, tol: float = 1e-10) -> Supremum | None:
     """Of |formula|. None if interval arithmetic has no rule for it."""
-    return _supremum(formula, box, tol, 1)
+    found = _supremum(formula, box, tol, 1)
+    return found and found._replace(lower=max(found.lower, 0.0))
 
 
 def inf_modulus(formula: sp.Expr, box: Box, tol: float = 1e-10) -> float:
@@ -66,17 +71,53 @@ def _supremum(formula: sp.Expr, box: Box, tol: float, sign: int) -> Supremum | N
                 if part.has(sp.nan, sp.zoo):
                     return None
                 found.append(Piece(sign * modulus(part) if sign else parts(part)[0], inside))
-            result = _Search(found, tol).run()
-            # A constant in disguise, such as sin² + cos², has no peak to close in on.
-            loose = result.upper - result.lower > 1000 * tol * abs(result.upper)
-            if loose and len(found) == 1 and sp.count_ops(found[0].formula) < 40:
-                plain = elementary(sp.trigsimp(found[0].formula))
-                if sp.count_ops(plain) < sp.count_ops(found[0].formula):
-                    other = _Search([Piece(plain, found[0].box)], tol).run()
-                    return min(result, other, key=lambda ends: ends.upper - ends.lower)
-            return result
+            span, sampled = _maximum(found, tol) if sign > 0 else _search(tuple(found), tol)
+            return Supremum(*span.floats(), sampled)
         except NoEnclosure:
             return None
+
+
+def _maximum(found: list[Piece], tol: float) -> Found:
+    """Over all pieces. Structure that a search would be slow to find is used first."""
+    apart = [_apart(piece, tol) for piece in found] if len(found) <= 100 else [None]
+    if all(apart):
+        spans, flags = zip(*filter(None, apart), strict=True)
+        return functools.reduce(ia.larger, spans), any(flags)
+    result, (formula, box) = _search(tuple(found), tol), found[0]
+    # A constant in disguise, such as sin² + cos², has no peak to close in on.
+    loose = not result[0].hi - result[0].lo <= 1000 * tol * abs(result[0].hi)
+    if loose and len(found) == 1 and sp.count_ops(formula) < 40:
+        plain = elementary(sp.trigsimp(formula))
+        if sp.count_ops(plain) < sp.count_ops(formula):
+            return min(result, _search((Piece(plain, box),), tol), key=lambda found: found[0].hi)
+    return result
+
+
+@functools.lru_cache(maxsize=256)
+def _search(found: tuple[Piece, ...], tol: float) -> Found:
+    return _Search(found, tol).run()
+
+
+def _apart(piece: Piece, tol: float) -> Found | None:
+    """For a modulus |g(x) + h(y)| or |g(x)| |h(y)|, from the extremes of g and h."""
+    formula, box = piece
+    scale, rest = formula.as_coeff_Mul()
+    whole = rest.args[0] if isinstance(rest, Modulus) else rest
+    is_sum = whole.is_Add
+    if not (is_sum or whole.is_Mul):
+        return None
+    groups = sp.sift(whole.args, lambda part: frozenset(part.free_symbols))
+    if sum(map(bool, groups)) < 2 or any(len(symbols) > 1 for symbols in groups):
+        return None
+    spans, sampled = [], False
+    for sign in (1, -1) if is_sum else (1,):
+        total = ia.ZERO if is_sum else ia.ONE
+        for symbols, members in groups.items():
+            part = sign * sp.Add(*members) if is_sum else Modulus(sp.Mul(*members))
+            span, flag = _search((Piece(part, tuple(s for s in box if s[0] in symbols)),), tol)
+            total, sampled = (ia.add if is_sum else ia.multiply)(total, span), sampled or flag
+        spans.append(total)
+    return ia.multiply(enclose(scale), functools.reduce(ia.larger, spans)), sampled
 
 
 def _in_fewest_variables(piece: Piece) -> Piece:
@@ -174,7 +215,7 @@ class _Search:
             split = near_singularities(part) if _divides(part) else [(part, None)]
             yield from itertools.starmap(_Region, split)
 
-    def run(self) -> Supremum:
+    def run(self) -> Found:
         left, sampled = -INFINITY, False  # the highest bound of the cells that were set aside
         while self.queue and self.work < _WORK:
             bound = -self.queue[0][0]
@@ -193,7 +234,7 @@ class _Search:
                 for half in (Span(lo, cell[axis].middle), Span(cell[axis].middle, hi)):
                     self._examine(region, (*cell[:axis], half, *cell[axis + 1 :]), bound)
         upper = max(left, self.reached, *(-entry[0] for entry in self.queue[:1]))
-        return Supremum(*Span(self.reached, upper).floats(), sampled and upper != INFINITY)
+        return Span(self.reached, upper), sampled and upper != INFINITY
 
     def _examine(self, region: _Region, cell: Cell, bound: arb) -> None:
         values = region.program(cell, slopes=True)

@@ -148,8 +148,8 @@ class Smoothness:
             return min(axes) >= 0 and all(self._of_map(subject, i) for i in axes)
         if isinstance(subject, Map | Node):
             branch = subject.map if isinstance(subject, Gain) else subject
-            if branch in self._branches:
-                self.calculus.assume(f"{self._branches[branch]!r} keeps functions smooth")
+            if (whole := self._branches.get(branch)) and not _seems_to_jump(whole, 0, order):
+                self.calculus.assume(f"{whole!r} keeps functions smooth")
                 return True
             if isinstance(subject, Map) and jet.arguments[0] != 1:
                 axes = list(self._axes)
@@ -165,7 +165,7 @@ class Smoothness:
         everywhere = _bare_maps(self._claim)
         for total in (part for part in descendants(self._claim) if isinstance(part, Plus)):
             terms = [term for term in total.terms if _is_branch(term)]
-            if len(terms) > 1 and not _seems_to_jump(whole := add(*terms), 0, 1):
+            if len(terms) > 1 and not _seems_to_jump(whole := add(*terms), 0, 0):
                 for map in _bare_maps(whole):
                     everywhere.remove(map)
                     found[map] = whole

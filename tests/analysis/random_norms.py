@@ -206,7 +206,9 @@ def try_norm(seed):
         return family.__name__, "refused", (error, true)
     if not (found.lower <= true * (1 + 1e-15) and true * (1 - 1e-15) <= found.upper):
         return family.__name__, "FAULT", (found, true)
-    tight = found.upper <= 1.01 * found.lower or true == math.inf
+    tight = (
+        found.upper <= 1.01 * (true if family is error_bound else found.lower) or true == math.inf
+    )
     return family.__name__, "tight" if tight else "loose", (found, true)
 
 

@@ -108,3 +108,36 @@ def test_refinement_says_when_it_cannot():
         of.solve(1 - C / 2, 1, basis=of.Fourier(omega, 3))
     with pytest.raises(of.InputError, match="has 3 eigenvalues, not 4"):
         of.Galerkin(of.Legendre(unit, 3)).eigenvalues(doubling, 4)
+
+
+def test_rounding_in_a_jordan_block_is_no_eigenvalue():
+    L = of.transfer(of.ExpandingMap(ring, 2 * t))  # its eigenvalues are 1 and 0
+    found = of.Galerkin(of.Fourier(ring, 30)).spectrum(L, 10)
+    assert found.converged.tolist() == [True] + [False] * 9
+    assert (abs(found.values - np.eye(10)[0]) <= found.errors).all()
+    with pytest.raises(of.ConvergenceError, match="or they are 0"):
+        of.spectrum(L, 10)
+
+
+@pytest.mark.parametrize(
+    ("there", "back", "c", "tol"),
+    [
+        (sp.sin, sp.asin, 1 / sp.pi, 1e-6),
+        (sp.sin, sp.asin, 0.4, 1e-6),
+        (sp.sinh, sp.asinh, 1 / sp.E, 1e-5),
+    ],
+)
+def test_errors_allow_for_the_condition(there, back, c, tol):
+    line = of.Domain(t=of.Interval(0, there(1)))
+    branches = [there(c * back(t)), there(c + (1 - c) * back(t))]
+    L, true = (
+        of.transfer(of.ExpandingMap.from_inverse(line, branches)),
+        [float(c**k + (1 - c) ** k) for k in range(1, 6)],
+    )
+    found = of.spectrum(L, 5, tol=tol)
+    assert (abs(found.values - true) <= found.errors).all()
+    assert found.errors.max() <= tol
+    large = of.Galerkin(of.Legendre(line, 67), tol).spectrum(L, 5)
+    assert (abs(large.values - true) <= large.errors).all()
+    with pytest.raises(of.ConvergenceError, match="rounding moves them"):
+        of.spectrum(L, 5, tol=1e-10)
