@@ -61,8 +61,9 @@ def _jumps(
         gap = gap if modulo is None else sp.sin(sp.expand(sp.pi * gap / modulo))
         if gap.has(sp.nan, sp.zoo) or not is_zero(gap):
             size, whole = sup_modulus(gap, face, 0.5), sup_modulus(a.formula, a.box, 0.5)
-            # A float may have been meant as the number that closes the gap.
-            slack = 1e-13 * whole.lower if whole and formula.has(sp.Float) else 0.0
+            # A float may have been meant to close the gap, and a bell's tail to be zero.
+            lenient = whole and formula.has(sp.Float, sp.exp, sp.cosh, sp.tanh, sp.erf)
+            slack = 1e-14 * whole.lower if whole and lenient else 0.0
             if size and size.lower > slack and not (a.formula + b.formula).has(*SWITCHES):
                 return True
             answer = None

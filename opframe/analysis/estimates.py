@@ -53,13 +53,11 @@ def gain_formula(transfer: Transfer, H: L2, G: L2) -> sp.Expr | None:
     """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase."""
     weight, map = transfer
     parts = weight, density_of(H).compose(map), density_of(G)
-    w, source, target, volume = formulas = [
-        *(formula_of(part) for part in parts),
-        _determinant(map),
-    ]
-    if None in formulas or any(vanishes_in_places(density_of(space)) for space in (H, G)):
+    formulas = [f for f in (*(formula_of(p) for p in parts), _determinant(map)) if f is not None]
+    if len(formulas) < 4 or any(vanishes_in_places(density_of(space)) for space in (H, G)):
         return None
-    return w * sp.Pow(target / source / volume, sp.S.Half)
+    w, source, target, volume = formulas
+    return w * sp.sqrt(target / source / volume)
 
 
 @functools.lru_cache(maxsize=64)
@@ -152,7 +150,7 @@ def _by_coefficients(weight: Node, H: Sobolev) -> End:
     for j, frequency, s in zip(modes.axes(), H.domain._frequencies, H.order, strict=True):
         squares = squares + (j != 0) * (1 + np.abs(frequency * j)) ** (2 * float(s))
     sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
-    sizes += 1e-13 * sizes.max()
+    sizes += 1e-13 * sizes.max() * bool(known)
     value = float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9)
     return End(value, "the weight's coefficients", sampled=not known)
 
@@ -184,5 +182,5 @@ def _stretch(map: Map) -> sp.Expr | None:
     entries = [nodes.jacobian_entry(map, i, j).formula for i in axes for j in axes]
     if len(axes) > 2 or None in entries:
         return None
-    a, b, c, d = (entries + [0] * 3)[:4]
+    a, b, c, d = sp.Tuple(*entries, 0, 0, 0)[:4]
     return (sp.sqrt((a + d) ** 2 + (b - c) ** 2) + sp.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2

@@ -32,7 +32,8 @@ from opframe.spaces.space import Space
 _TOL = 1e-6
 
 
-def lower_bound(operator: Operator, H: Space, G: Space, K: int | None) -> End:
+def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> End:
+    """The search may stop once it has found `enough`."""
     words = exact_words(operator)
     if not words or _rounding(operator) > 0.01:
         return NOTHING
@@ -49,8 +50,9 @@ def lower_bound(operator: Operator, H: Space, G: Space, K: int | None) -> End:
             ends.append(_by_preimage(B, H, G, K or _usual_size(B)))
         else:
             ends.append(_by_functions(B, G, H, inverted=True))
-    if not is_inverse or all(map(dominance, bases)):
-        with contextlib.suppress(ConvergenceError if is_inverse else ()):
+    cheap = is_inverse and source and target and is_exact(B) and all(map(dominance, bases))
+    if not is_inverse or (cheap and ends[-1].value * scale < enough):
+        with contextlib.suppress(*[ConvergenceError] * is_inverse):
             if source and target:
                 ends.append(_by_section(operator, source, target, K or _usual_size(operator)))
             else:
@@ -69,7 +71,7 @@ def _usual_size(operator: Operator) -> int:
 def _section(operator: Operator, rows: Fourier, columns: Fourier) -> tuple[Section, float]:
     """The section, and a generous error of its product with a vector of length 1."""
     with admitted_errors() as admitted:
-        tol = 1e-12 if is_exact(operator) else _TOL
+        tol = 1e-12 if image_basis(operator, columns).is_whole else _TOL
         section = Galerkin(columns, tol, test=rows)._section(operator)
     return section, 3 * section.error + (_rounding(operator) + sum(admitted)) * section.size
 
@@ -91,7 +93,7 @@ def _by_section(operator: Operator, source: Weight, target: Weight, K: int) -> E
     # Any vector gives a lower bound, so the power method need not have converged.
     v, gain = np.exp(1j * np.arange(basis.size) ** 2.0), 0.0
     for _ in range(100):
-        f = v / norm(v) / into
+        f: Complexes = v / (norm(v) * into + 0j)
         image = out * section.apply(f)
         previous, gain = gain, norm(image)
         if gain <= previous * (1 + 1e-5):

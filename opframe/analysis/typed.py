@@ -83,10 +83,10 @@ class TypedOperator(Parametric):
             return self._origin[1][0].norm(K=K)
         size = None if K is None else as_count(K, "K", 1)
         lower, upper = self._known_lower(), self._upper()
-        if lower.value < 0.99 * upper.value:
+        if lower.value < (enough := 0.99 * upper.value):
             # With a lower end at hand, it does not matter if floats cannot evaluate a formula.
-            with contextlib.suppress(InputError if lower.value else ()):
-                found = lower_bound(self.operator, self.domain, self.codomain, size)
+            with contextlib.suppress(*[InputError] * (lower.value > 0)):
+                found = lower_bound(self.operator, self.domain, self.codomain, size, enough)
                 lower = greatest([lower, found])
         return enclose(lower, upper)
 

@@ -25,7 +25,9 @@ def sampled_supremum(
 
     The supports of the functions in `edges` get samples of their own.
     """
-    peaks = [_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP, 10_000 * _GAP)]
+    peaks = [_peak(domain, values, gap, edges) for gap in (_GAP, 100 * _GAP)]
+    gains = peaks[0].seen > (1 + 1e-7) * peaks[1].seen
+    peaks.append(_peak(domain, values, 10_000 * _GAP, edges) if gains else peaks[1])
     (near, middle, far), reached = (peak.seen for peak in peaks), max(p.held for p in peaks)
     top, last, before = max(near, middle, far), near - middle, middle - far
     # Towards an end, a power of the distance gains less at each step, and a logarithm does not.

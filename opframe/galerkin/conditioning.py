@@ -45,12 +45,12 @@ class Conditioning:
     def _error(self, n: int) -> float:
         value, x = self._values[n], self._vectors[:, n] / norm(self._vectors[:, n])
         y, size = _partner(value, x, *self._left), max(self._section.size, largest(self._values))
-        overlap = max(abs(np.vdot(y, x)), 1e-30)
+        overlap = max(abs(complex(np.vdot(y, x))), 1e-30)
         error = (16 * EPS * size + self._section.error) / overlap
         if self._exact and self._slack < error and EPS * size / overlap < abs(value):
             with contextlib.suppress(InputError, ConvergenceError):  # no pointwise formula
                 tol = self._slack * overlap / size / 100
-                change = np.abs(y) @ _residual(*self._exact, value, x, tol)
+                change = float(np.abs(y) @ _residual(*self._exact, value, x, tol))
                 error = min(error, (change + EPS * size / 10) / overlap + 16 * EPS * size)
         # Beyond first order, as in a Jordan block, the eigenvalue may as well be 0.
         return float(error if error < abs(value) / 100 else 2 * abs(value) + min(error, size))
@@ -81,18 +81,18 @@ def _left_eigenpairs(section: Section, vectors: Complexes) -> tuple[Complexes, C
     if n > _DENSE and 8 * count < n:
         # From this start, Arnoldi's method finds the right mixture in a multiple eigenvalue.
         start = vectors @ np.exp(1j * np.arange(count) ** 2.0)
-        options = {"v0": start, "ncv": 2 * count + 60, "tol": 1e-8, "maxiter": 40}
+        adjoint, room = Adjoint(section).as_scipy(), 2 * count + 60
         try:
             with serial_blas():
                 values, left = scipy.sparse.linalg.eigs(
-                    Adjoint(section).as_scipy(), count + 2, **options
-                )  # type: ignore[call-overload]
+                    adjoint, count + 2, v0=start, ncv=room, tol=1e-8, maxiter=40
+                )
             return values.conj(), left
         except scipy.sparse.linalg.ArpackError as error:
-            if n > _DENSE_AT_MOST:
-                values = getattr(error, "eigenvalues", np.empty(0))
-                return values.conj(), getattr(error, "eigenvectors", np.empty((n, 0)))
+            if n > _DENSE_AT_MOST:  # those that did converge
+                values = getattr(error, "eigenvalues", start[:0])
+                return values.conj(), getattr(error, "eigenvectors", vectors[:, :0])
     matrix = section.dense()
     real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
-    values, left = scipy.linalg.eig(matrix.real if real else matrix, left=True, right=False)
-    return values.astype(complex), left.astype(complex)
+    found = scipy.linalg.eig(matrix.real if real else matrix, left=True)
+    return found[0].astype(complex), found[1].astype(complex)

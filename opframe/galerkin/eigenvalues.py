@@ -63,7 +63,10 @@ def spectrum(
         kept = _leading(last, distances, count, fading)
         step = float(distances[kept].max()) / scale
         # Where convergence is slow, the steps still to come add up to more than the last.
-        ratio, before = min(step / before, 0.8) if 1e-13 < min(step, before) < math.inf else 0.0, step
+        ratio, before = (
+            min(step / before, 0.8) if 1e-13 < min(step, before) < math.inf else 0.0,
+            step,
+        )
         margin = max(1, 1.2 * ratio / (1 - ratio))
         error = max(margin * step, *admitted, 0.0)
         refinement.errors.append(error if error > tol else math.inf)

@@ -235,7 +235,7 @@ class _Survey:
         wanted = []
         for width, place in features:
             wanted.append((width, place))
-            steps = width * 4.0 ** np.arange(1, 30) if width > 2 * _NARROWEST else []
+            steps = width * 4.0 ** np.arange(1, 30) if width > 2 * _NARROWEST else np.empty(0)
             wanted += [
                 (d, place + sign * d) for d in steps if d < 4 * self.spacing for sign in (1, -1)
             ]

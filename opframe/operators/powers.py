@@ -63,6 +63,6 @@ def _solve_finite_rank(
     """For A = c I + P B the solution is f/c plus a term in the range of P: a finite problem."""
     from opframe.galerkin.scheme import Galerkin  # the one import against the layers' direction
 
-    first = Function._of(function) / words[()]
+    first: Function = Function._of(function) / words[()]
     rest = rebuild(operator.domain, {word: -k for word, k in words.items() if word})
     return (first + Galerkin(basis).solve(operator, rest(first)).function)._node

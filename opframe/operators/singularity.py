@@ -17,9 +17,9 @@ from opframe.functions.suprema import vanishes_in_places
 from opframe.maps.map import Map, known_inverse
 from opframe.operators.algebra import Operator, Power, Scaled, Times
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Derivative, Projection
+from opframe.operators.elementary import Composition, Derivative, Projection
 from opframe.operators.rounding import slopes
-from opframe.operators.words import as_transfer, exact_words, rebuild
+from opframe.operators.words import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.quadrature.adaptive import integrate, wavy
 
 
@@ -51,6 +51,8 @@ def seems_singular(operator: Operator) -> bool:
                 return True  # its rank is finite
             if is_dominated(operator):
                 return False
+            if _has_root_in_spectrum(words):
+                return True
             terms = [rebuild(operator.domain, {word: c}) for word, c in words.items()]
             return _has_kernel(operator, terms) or _loses_integrals(operator)
     except OpframeError as error:
@@ -70,7 +72,34 @@ def _seems_bijective(map: Map) -> bool:
     ahead = axis._gap(axis._ends[0] + axis._length * shares, images[:-1]) * np.sign(steps)
     local = np.abs(steps) < 8 * np.median(np.abs(steps)) + 2 * np.abs(np.roll(steps, 1))
     passes = (local & (ahead >= 0) & (ahead < np.abs(steps))).sum(axis=1)
-    return np.count_nonzero(passes != 1) <= 2 and not (steps == 0).any()
+    return bool(np.count_nonzero(passes != 1) <= 2 and not (steps == 0).any())
+
+
+def _has_root_in_spectrum(words: ExactPolynomial) -> bool:
+    """For a polynomial in one C whose orbits do not close up, and which is no rotation.
+
+    That C has the unit circle in its spectrum, and the disc too if a lattice map is not one to one.
+    """
+    if not all(len(word) <= 1 and all(isinstance(f, Composition) for f in word) for word in words):
+        return False
+    links = {w: f.map._factors for w in words for f in w if isinstance(f, Composition)}
+    base = next(iter(links.values()))[0][0]
+    signs, lattice = {base: 1, known_inverse(base): -1}, base._lattice
+    if not all(len(path) == 1 and path[0][0] in signs for path in links.values()):
+        return False
+    powers = {signs[b] * int(n): complex(words[w]) for w, ((b, n),) in links.items()}
+    powers[0] = complex(words.get((), 0))
+    if max(powers) - min(powers) > 200:
+        return False
+    moduli = np.abs(np.roots([powers.get(n, 0) for n in range(max(powers), min(powers) - 1, -1)]))
+    if lattice is not None:
+        if abs(lattice.matrix.det()) > 1:
+            return bool((moduli < 1 + 1e-7).any())
+        closes = (lattice.matrix**120).is_diagonal()
+    else:
+        start = base.domain._sample(4)
+        closes = known_inverse(base) is None or np.allclose((base**12)._apply(start), start)
+    return not closes and bool((np.abs(moduli - 1) < 1e-7).any())
 
 
 def _has_kernel(operator: Operator, terms: list[Operator]) -> bool:

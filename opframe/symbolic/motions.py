@@ -64,7 +64,7 @@ class Motions:
             return functools.reduce(self.after, powers, self.identity)
         if map.formulas is None:
             inverse = known_inverse(map)
-            if map not in self._iterated and inverse in self._iterated:
+            if inverse and map not in self._iterated and inverse in self._iterated:
                 self.calculus.assume(f"{map!r} is the inverse of {inverse!r}")
                 return self._jets(inverse, repr(inverse), sp.S.NegativeOne)
             return self._jets(map, repr(map), sp.S.One)

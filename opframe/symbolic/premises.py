@@ -26,17 +26,21 @@ _MOST_INSTANCES, _MOST_INDICES = 8, 40
 
 
 class Premise(NamedTuple):
-    """`operator` is invertible, for all values of the indices in their `ranges`."""
+    """`operator` is invertible, for all values of the indices in their `ranges`.
+
+    A given case needs that only where the `exponent` is negative.
+    """
 
     operator: Operator
     ranges: tuple[Range, ...]
+    exponent: sp.Expr = sp.S.NegativeOne
 
 
 def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | None:
     """Why a proof of the claim is void, if it is. An induction needs its premises at every step."""
     reach = max([12, *(int(c) + 1 for c in instances.constants(claim) if c < _MOST_INDICES)])
     steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
-    for operator, ranges in dict.fromkeys(_premises(claim, claim, Ranges())):
+    for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim, Ranges())):
         held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
         cases = list(_cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges))))
         if not cases or any(all(a and is_dominated(a) for a in case) for case in cases):
@@ -46,6 +50,17 @@ def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | Non
                 return f"It divides by {operator.weight._node!r}, which is zero in places."
             return f"It needs the inverse of {operator!r}, which has none."
     return None
+
+
+def has_meaning(claim: Operator, values: Mapping[sp.Basic, sp.Basic]) -> bool:
+    """Whether the inverses seem to exist for these values. Putting a zero in may hide one."""
+    for operator, ranges, exponent in dict.fromkeys(_premises(claim, claim, Ranges())):
+        for point in itertools.islice(_indices(ranges, values), _MOST_INDICES):
+            if exponent.xreplace({**values, **point}).is_negative:
+                a = _at(operator, values, point)
+                if a is None or (not is_dominated(a) and seems_singular(a)):
+                    return False
+    return True
 
 
 def _start(n: sp.Symbol, reach: int) -> sp.Integer:
@@ -62,18 +77,18 @@ def _premises(part: object, claim: Operator, ranges: Ranges) -> Iterator[Premise
                 yield from _premises(part._at(index), claim, ranges)
             return
         case Power() if not ranges.is_nonnegative(part.exponent):
-            yield Premise(part.base, ranges.open)
+            yield Premise(part.base, ranges.open, part.exponent)
         case Chain():
-            backwards = (base for base, n in part._links if not ranges.is_nonnegative(n))
-            yield from (Premise(Composition(base), ranges.open) for base in backwards)
+            backwards = ((base, n) for base, n in part._links if not ranges.is_nonnegative(n))
+            yield from (Premise(Composition(base), ranges.open, n) for base, n in backwards)
         case nodes.Applied(outer=nodes.RECIPROCAL):
             yield Premise(Multiplication(domain, Function._of(part.inner)), ranges.open)
         case nodes.Formula() if not part.support.is_whole:
             return  # it is not evaluated everywhere
         case sp.Expr() if not isinstance(part, sp.Lambda):
-            for base, inner in _denominators(part, ranges):
-                weight = Function._of(nodes.constant(domain, base))
-                yield Premise(Multiplication(domain, weight), inner)
+            for power, inner in _denominators(part, ranges):
+                weight = Function._of(nodes.constant(domain, power.base))
+                yield Premise(Multiplication(domain, weight), inner, power.exp)
     if isinstance(part, Parametric | tuple):
         for item in part if isinstance(part, tuple) else part._parts():
             yield from _premises(item, claim, ranges)
@@ -89,14 +104,14 @@ def _denominators(e: sp.Basic, ranges: Ranges) -> Iterator[tuple[sp.Expr, tuple[
             yield from _denominators(body.xreplace({symbol: index}), ranges)
     elif not isinstance(e, sp.Piecewise | sp.Integral | sp.Sum | sp.Product | sp.Subs):
         if e.is_Pow and e.base.is_zero is not False and not ranges.is_nonnegative(e.exp):
-            yield e.base, ranges.open
+            yield e, ranges.open
         for argument in e.args:
             yield from _denominators(argument, ranges)
 
 
 def _cases(premise: Premise) -> Iterator[list[Operator | None]]:
     """For some values of the symbols, the operator at each index. None where that has no value."""
-    operator, ranges = premise
+    operator, ranges, _ = premise
     limits = (Identity(operator.domain) * end for r in ranges for end in r[1:])
     whole = Plus(operator.domain, (operator, *limits))
     candidates = instances.parameters(whole, without={r.symbol for r in ranges})

@@ -44,13 +44,18 @@ class Ranges:
         return next(s for s in map(index_symbol, itertools.count()) if s not in used)
 
     def is_nonnegative(self, n: sp.Expr) -> bool:
-        """Whether n ≥ 0 is shown. What is linear in an index need only hold at both its ends."""
+        """Whether n ≥ 0 is shown. What is linear in an index need only hold at its ends."""
         cases = [sp.expand(n)]
         for symbol, lower, upper in reversed(self.open):
             linear = [
                 e for e in cases if e.is_polynomial(symbol) and not e.diff(symbol).has(symbol)
             ]
-            ends = [sp.expand(e.subs(symbol, end)) for e in linear for end in (lower, upper)]
+            ends = [
+                sp.expand(e.subs(symbol, end))
+                for e in linear
+                for end, sign in ((lower, 1), (upper, -1))
+                if not (sign * e.diff(symbol)).is_negative  # else the other end is lower
+            ]
             cases = list({*ends, *(e for e in cases if e not in linear)})
         return all(map(_is_nonnegative, cases))
 

@@ -22,6 +22,7 @@ from opframe.symbolic import instances
 from opframe.symbolic.effort import Unsupported
 from opframe.symbolic.exact import Evaluator
 from opframe.symbolic.forms import Normaliser
+from opframe.symbolic.premises import has_meaning
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.verdict import Witness
 
@@ -51,9 +52,9 @@ class Search:
         self, kind: str, stop: int | None
     ) -> Iterator[tuple[int, Values, Operator, Operator, list[sp.Expr]]]:
         """The first `stop` cases, without those that an earlier call got to the end of."""
-        candidates = instances.parameters(Plus(self.lhs.domain, (self.lhs, self.rhs)))
-        for number, values in enumerate(itertools.islice(candidates, stop)):
-            if number not in self._done[kind]:
+        claim = Plus(self.lhs.domain, (self.lhs, self.rhs))
+        for number, values in enumerate(itertools.islice(instances.parameters(claim), stop)):
+            if number not in self._done[kind] and has_meaning(claim, values):
                 with contextlib.suppress(OpframeError):  # such as K = 0
                     lhs, rhs = (instances.applied(side, values) for side in (self.lhs, self.rhs))
                     modes = instances.functions(Plus(lhs.domain, (lhs, rhs)))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from opframe.bases.basis import Basis
+from opframe.bases.usual import usual_basis
 from opframe.core.arrays import norm
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.functions.function import Function
-from opframe.galerkin.refinement import usual_basis
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator
 from opframe.quadrature.adaptive import wavy

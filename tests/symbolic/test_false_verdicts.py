@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import opframe as of
-from common import close, t, unit
+from common import C as circle, close, t, unit
 from random_claims import try_claim
 
 S, V = of.Domain(x=of.Periodic(0, 2 * sp.pi)), of.Domain(u=of.Periodic(0, 1))
@@ -130,6 +130,9 @@ SINGULAR = {
     "rotation by any angle": 1 - C(x + sp.Symbol("a", real=True)),
     "small rotation": 1 + C(x + sp.pi / 50),
     "oscillator": D**2 + 1600,
+    "any multiple": sp.Symbol("a") * (1 - P),
+    "circle billiard": 1 + circle,
+    "isometry that is not onto": 1 - 2 * C(2 * x),
     "exponential": Dt - 1,
     "transfer operator": 1 - L(1),
     "its second eigenvalue": 1 - 4 * L(1),
@@ -145,6 +148,7 @@ INVERTIBLE = {
     "singular for one value": m - P,
     "large rotation": 1 - 3 * C(x + 1),
     "derivative": D + 1,
+    "roots on both sides": circle**2 - 5 * circle / 2 + 1,
     "oscillator": D**2 + half,
     "map": C(t**3, unit),
 }
