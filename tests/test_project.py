@@ -10,7 +10,7 @@ import pytest
 import opframe as of
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["core", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
+LAYERS = ["core", "intervals", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
 LAYERS += [
     "symbolic",
     "galerkin",

@@ -94,10 +94,10 @@ def test_values_and_slopes_hold_those_of_sympy(tree, start, width):
             box = Span(arb(float(points[0])), arb(float(points[-1])))
             span, _, slopes = Program(elementary(formula), [t])([box], slopes=True)
             slope = slopes and Span.of(slopes[0]).floats()
+        parts = [part for part in sp.preorder_traversal(formula) if isinstance(part, sp.Expr)]
+        assume(all(part.subs(t, p).evalf(50).is_real for part in parts for p in points))
     except (NoEnclosure, ValueError, TypeError, ArithmeticError):
         assume(False)
-    parts = [part for part in sp.preorder_traversal(formula) if isinstance(part, sp.Expr)]
-    assume(all(part.subs(t, p).evalf().is_real for part in parts for p in points))
     lower, upper = span.floats()
     assert all(lower - 1e-45 <= value <= upper + 1e-45 for value in values)
     if slope:  # the mean value theorem
