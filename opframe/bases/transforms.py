@@ -1,7 +1,9 @@
 """Sums over Fourier modes at arbitrary points, and their adjoints."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,7 @@ def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[
     # On small jobs, threads cost more than they save.
     threads = 1 if work < 20_000 else openmp_threads()
     eps = max(eps, attainable(modes))
-    return finufft.Plan(2, shape, n_trans=batch, eps=eps, isign=1, nthreads=threads)
+    return finufft.Plan(2, shape, n_trans=batch, eps=eps, isign=1, nthreads=threads, showwarn=0)
 
 
 class Transform:
@@ -33,13 +35,21 @@ class Transform:
     def __init__(self, modes: Modes, angles: Sequence[Reals], eps: float = 0.0) -> None:
         self.modes, self.box = modes, Modes.centred(modes.reach)
         self.size, self._angles = angles[0].size, angles
-        self._plan = None
+        self._eps, self._plans = eps, dict[int, Any]()
         # Rough costs in nanoseconds. A few points, or a few modes far apart, are summed directly.
         direct = self.size * (40 * modes.size if modes.listed is not None else _box_cost(modes))
-        if len(angles) <= 3 and direct > 1e6 + 100 * self.box.size + 200 * self.size:
+        self._is_fast = len(angles) <= 3 and direct > 1e6 + 100 * self.box.size + 200 * self.size
+        if self._is_fast:
             self.box.require_room(2 + 2 ** len(angles))
-            self._plan = _plan(modes, eps, self.size + self.box.size)
-            self._plan.setpts(*self._angles)
+
+    @property
+    def _plan(self) -> Any:
+        """One for each process: after a fork, a plan would wait for its parent's threads."""
+        if (process := os.getpid()) not in self._plans:
+            plan = _plan(self.modes, self._eps, self.size + self.box.size)
+            plan.setpts(*self._angles)
+            self._plans[process] = plan
+        return self._plans[process]
 
     @classmethod
     def at(cls, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> "Transform":
@@ -47,7 +57,7 @@ class Transform:
 
     def synthesise(self, coefficients: Complexes) -> Complexes:
         """Σ_k c_k e_k(z_j), for each point."""
-        if self._plan is not None:
+        if self._is_fast:
             box = self.modes.transfer(coefficients, self.box).reshape(self.box.shape)
             return np.asarray(self._plan.execute(np.ascontiguousarray(box)))
         values = np.empty(self.size, complex)
@@ -60,7 +70,7 @@ class Transform:
 
     def analyse(self, values: Numbers) -> Complexes:
         """Σ_j v_j conj(e_k(z_j)), for each mode."""
-        if self._plan is not None:
+        if self._is_fast:
             box = self._plan.execute_adjoint(np.ascontiguousarray(values, complex))
             return self.box.transfer(box.ravel(), self.modes)
         coefficients = self.modes.zeros()

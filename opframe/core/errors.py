@@ -33,7 +33,7 @@ class UnboundedError(OpframeError, ArithmeticError, ValueError):
 
 
 class TooLargeError(OpframeError, MemoryError):
-    """A request cannot fit in this machine's memory."""
+    """A request cannot fit in this machine's memory, or is beyond a stated limit."""
 
 
 class MissingDependencyError(OpframeError, ImportError):

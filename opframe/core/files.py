@@ -3,7 +3,9 @@
 import contextlib
 import os
 import shutil
+import signal
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,9 +25,33 @@ def staged(path: Path) -> Iterator[Path]:
         folder = tempfile.TemporaryDirectory(prefix=".opframe-", dir=target.parent)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror} ({target.parent}).") from None
-    with folder:
+    with _removed_at_signals(folder.name), folder:
         scratch = Path(folder.name, path.name)
         yield scratch
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+
+
+_scratch_folders: set[tuple[int, str]] = set()
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextlib.contextmanager
+def _removed_at_signals(folder: str) -> Iterator[None]:
+    """These signals end Python without unwinding. A handler of the user's own stays in place."""
+    with contextlib.ExitStack() as undo:
+        _scratch_folders.add(entry := (os.getpid(), folder))
+        undo.callback(_scratch_folders.remove, entry)
+        for number in _ENDINGS if threading.current_thread() is threading.main_thread() else ():
+            if signal.getsignal(number) == signal.SIG_DFL:
+                undo.callback(signal.signal, number, signal.signal(number, _end))
+        yield
+
+
+def _end(number: int, _: object) -> None:
+    for process, folder in list(_scratch_folders):
+        if process == os.getpid():  # a forked worker leaves its parent's alone
+            shutil.rmtree(folder, ignore_errors=True)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)

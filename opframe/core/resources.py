@@ -5,9 +5,11 @@ import functools
 import importlib.util
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
+import psutil
 from tqdm import tqdm
 
 from opframe.core.errors import MissingDependencyError, TooLargeError
@@ -16,25 +18,56 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@functools.cache
 def machine_memory() -> int:
-    """Bytes of physical memory or of the container's limit; 64 GB where the system will not say."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits, default=64 * 10**9)
+    """Bytes that this process may use: the least of the machine's, its cgroups' and `ulimit`'s."""
+    limits = [_shared_memory()]
+    if sys.platform != "win32":
+        import resource
+
+        for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(cap - getattr(psutil.Process().memory_info(), field, 0), 0))
+    return min(limits)
+
+
+@functools.cache
+def _shared_memory() -> int:
+    groups = cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    return min([int(psutil.virtual_memory().total), *groups])
+
+
+def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
+    """Those of the process's own group and of each one above it, in both versions of cgroups."""
+    groups = {Path()}
+    with contextlib.suppress(OSError):
+        for line in membership.read_text(errors="surrogateescape").splitlines():
+            controllers, _, path = line.partition(":")[2].partition(":")
+            if not controllers or "memory" in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                groups |= {own, *own.parents}
+    for group in groups:
+        for file in (
+            mount / group / "memory.max",
+            mount / "memory" / group / "memory.limit_in_bytes",
+        ):
+            with contextlib.suppress(ValueError, OSError):
+                yield int(file.read_text())
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse a request for `size` bytes that cannot fit."""
-    if size > 0.8 * machine_memory():
+    if size > 0.8 * (room := machine_memory()):
         raise TooLargeError(
-            f"{what} needs {_in_words(size)} of memory, and this machine has "
-            f"{_in_words(machine_memory())}. {remedy}"
+            f"{what} needs {_in_words(size)} of memory, and this process may use "
+            f"{_in_words(room)}. {remedy}"
         )
+
+
+def require_at_most(count: float, limit: int, what: object, unit: str, remedy: str) -> None:
+    """Refuse a request beyond one of the limits that docs/limits.md lists."""
+    if count > limit:
+        shown = f"{count:,.0f}" if count < 1e15 else "far more"
+        raise TooLargeError(f"{what} takes at most {limit:,} {unit}, not {shown}. {remedy}")
 
 
 def require_package(module: str, message: str) -> None:
@@ -57,6 +90,8 @@ def figure_axes(ax: "Axes | None") -> "Axes":
 
 
 def _in_words(size: float) -> str:
+    if size >= 1e18:
+        return "over 1000 PB"
     for unit, factor in (("PB", 1e15), ("TB", 1e12), ("GB", 1e9)):
         if size >= factor:
             return f"{size / factor:.3g} {unit}"

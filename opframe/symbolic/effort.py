@@ -1,6 +1,7 @@
 """A time limit on symbolic work."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -67,8 +68,10 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     """
     worker, finished, lock = threading.get_ident(), threading.Event(), threading.Lock()
 
+    tracer, profiler = sys.gettrace(), sys.getprofile()
+
     def watch() -> None:
-        wait = seconds
+        wait = min(seconds, threading.TIMEOUT_MAX / 2)
         while not finished.wait(wait):
             with lock:
                 if not finished.is_set():
@@ -87,3 +90,8 @@ def within(seconds: float, work: Callable[[], T]) -> T:
                 finished.set()
     finally:
         finished.set()
+        # Python drops a debugger's or a profiler's hook if the exception arrives inside it.
+        if tracer is not None and sys.gettrace() is None:
+            sys.settrace(tracer)
+        if profiler is not None and sys.getprofile() is None:
+            sys.setprofile(profiler)
