@@ -76,6 +76,16 @@ class Boundary:
         shortest = np.bincount(self.run, np.diff(self.ends)).min()
         return float(np.clip(shortest / self.size / 4, 1 / 1024, 1 / 48))
 
+    @functools.cached_property
+    def thinnest(self) -> float:
+        """About the least way from a curved wall, through the outside, back into the table."""
+        curved, tau = np.flatnonzero(self.is_curved), np.linspace(-0.999, 0.999, 9)
+        spots, least = Spots(np.repeat(curved, tau.size), np.tile(tau, curved.size)), np.inf
+        for part in self._batches(spots.piece.size):
+            far = -self._exits(self.position(spots)[part], 1j * self.tangent(spots)[part])[2]
+            least = min(least, far[far > 0].min(initial=np.inf))
+        return float(least)
+
     @property
     def breakpoints(self) -> Reals:
         """The arc lengths at which one wall ends and the next begins."""
@@ -144,19 +154,23 @@ class Boundary:
     def nudged(self, z: Complexes) -> Complexes:
         """Points a hair away that are clear of the walls, or NaN where none is inside.
 
-        The steps have no simple direction, so a point in line with two others is so no longer.
+        No step crosses a wall, however thin: a point on one of its faces stays on that side. The
+        steps have no simple direction, so a point in line with two others is so no longer.
         """
         rounding, moved = 8 * EPS * abs(self.origin), np.full(z.size, np.nan + 0j)
         step, todo = 1e-6 * self.size + 8 * rounding, np.flatnonzero(np.abs(z) < 2 * self.size)
         inside = self.contains(z[todo])
         inside[~inside] = self.is_near(z[todo[~inside]], 1e-8 * self.size + rounding)
         todo = todo[inside]
-        for n in range(256):
-            trial = z[todo] + step * np.exp(1j * (0.4567 + n * np.pi * (3 - 5**0.5)))
-            inside = self.contains(trial)
-            moved[todo[inside]], todo = trial[inside], todo[~inside]
-            if not todo.size:
-                break
+        for count, length in ((1, step), (16, step), (256, step), (256, step / 1000)):
+            u = np.exp(1j * (0.4567 + np.arange(count) * np.pi * (3 - 5**0.5)))
+            trials = z[todo, None] + length * u
+            back = self.shoot(trials.ravel(), np.tile(-u, todo.size))[1].reshape(trials.shape)
+            # The part of the way back that lies outside the table; what rounding explains is none.
+            lost = np.maximum(length - back - 64 * EPS * self.size - rounding, 0)
+            lost[~self.contains(trials.ravel()).reshape(trials.shape)] = np.inf
+            done = lost.min(axis=1) < np.inf if count == 256 else lost.min(axis=1) == 0
+            moved[todo[done]], todo = trials[done, lost[done].argmin(axis=1)], todo[~done]
         return moved
 
     def is_near(self, z: Complexes, reach: float) -> Flags:

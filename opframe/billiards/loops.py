@@ -23,19 +23,48 @@ _ALTERNATING = (-1.0) ** np.arange(DEGREE + 1)
 def read_loop(loop: object, name: str) -> Loop:
     if isinstance(loop, Wall):
         return (loop,)
+    if hasattr(loop, "__geo_interface__"):
+        loop, *holes = rings_of(loop, name)
+        if holes:
+            raise InputError(f"{name} has holes of its own, which would be tables inside it.")
     if isinstance(loop, str) or not isinstance(loop, Iterable):
         raise InputTypeError(f"{name} must be a list of corners (x, y) or of walls, not {loop!r}.")
     items = list(loop)
     if items and all(isinstance(item, Wall) for item in items):
         return tuple(items)
     z = read_points(items, f"Each corner of {name.lower()}").ravel() if items else np.empty(0)
-    # The first corner may come again at the end, exactly or as a cosine rounds it.
-    if z.size > 1 and abs(z[-1] - z[0]) <= 1e-12 * largest(z - z[0]) + 4 * EPS * abs(z[0]):
-        z = z[:-1]
+    z = _without_repeats(np.asarray(z, complex)) if z.size else z
     if z.size < 3:
         raise InputError(f"{name} needs a list of at least three corners (x, y), not {z.size}.")
     corners = np.transpose([z.real, z.imag])
     return tuple(map(Segment, corners, np.roll(corners, -1, axis=0)))
+
+
+def _without_repeats(z: Complexes) -> Complexes:
+    """A corner may come twice, and the first again at the end, exactly or as a cosine rounds it."""
+    size = largest(z - z[0])
+    if z.size > 3 and (z.astype(np.complex64) == z).all():  # written in single precision
+        z = z[:-1] if abs(z[-1] - z[0]) <= min(1e-6 * largest(z), 1e-4 * size) else z
+    close = 1e-12 * size + 4 * EPS * abs(z[0])
+    z = z[np.append(True, np.abs(np.diff(z)) > close)]
+    return np.asarray(z[:-1] if z.size > 1 and abs(z[-1] - z[0]) <= close else z)
+
+
+def rings_of(shape: object, name: str) -> list[object]:
+    """The outline and the holes of a Shapely polygon or the like; any other loop as it is."""
+    if (geometry := getattr(shape, "__geo_interface__", None)) is None:
+        return [shape]
+    kind, rings = geometry["type"], geometry.get("coordinates", ())
+    if kind == "MultiPolygon" and len(rings) == 1:
+        kind, rings = "Polygon", rings[0]
+    if kind not in {"Polygon", "LinearRing", "LineString"} or not rings:
+        raise InputError(
+            f"{name} must be one polygon or ring, not {'a' if rings else 'an empty'} {kind}."
+        )
+    rings = rings if kind == "Polygon" else [rings]
+    if len({tuple(corner[2:3]) for ring in rings for corner in ring}) > 1:
+        raise InputError(f"{name} is not level: its corners have different heights.")
+    return [[corner[:2] for corner in ring] for ring in rings]
 
 
 def name_of(loop: int) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from opframe.billiards.boundary import Boundary
 from opframe.billiards.flights import chord_rule, flight_jacobian, fly
-from opframe.billiards.loops import Loop, LoopLike, assemble, name_of, read_loop
+from opframe.billiards.loops import Loop, LoopLike, assemble, name_of, read_loop, rings_of
 from opframe.billiards.table import CollisionMap, Table
 from opframe.billiards.walls import Arc, Segment, Wall
 from opframe.core.arrays import Integers, Points, Reals
@@ -47,7 +47,8 @@ class Outline(Table):
     def __init__(self, walls: LoopLike, holes: Iterable[LoopLike] = ()) -> None:
         if not isinstance(holes, Iterable):
             raise InputTypeError(f"holes must be a list of loops, as in holes=[{holes!r}].")
-        loops = tuple(read_loop(loop, name_of(n)) for n, loop in enumerate([walls, *holes]))
+        given = [*rings_of(walls, name_of(0)), *holes]
+        loops = tuple(read_loop(loop, name_of(n)) for n, loop in enumerate(given))
         self._set(_loops=loops, _boundary=assemble(loops))
 
     @property
@@ -84,7 +85,8 @@ class Outline(Table):
 class Polygon(Outline):
     """The table inside a polygon, convex or not. Wall i runs from corner i to corner i + 1.
 
-    The corners (x, y) may run either way round, and the first may come again at the end.
+    The corners (x, y) may run either way round. One that is repeated counts once, as does the
+    first if it comes again at the end. A Shapely polygon brings its holes along.
     See `Outline` for the holes and the phase space.
 
     Examples

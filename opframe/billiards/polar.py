@@ -32,7 +32,7 @@ class PolarTable(Table):
     ----------
     radius
         A smooth, positive function with period 2π: a number, a SymPy expression in a symbol named
-        x, or a vectorised callable.
+        x, or a callable.
 
     Examples
     --------

@@ -107,7 +107,7 @@ class Arc(Wall):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Curve(Wall):
-    """The smooth wall t ↦ (x, y), from a vectorised callable, for t from `start` to `end`.
+    """The smooth wall t ↦ (x, y), from a callable, for t from `start` to `end`.
 
     It may bend both ways. Where it has a kink, or a jump in curvature, make it two walls.
     """
@@ -120,7 +120,7 @@ class Curve(Wall):
         if not callable(function):
             raise InputTypeError(f"Curve takes a callable t ↦ (x, y), not {function!r}.")
         self._set(start=as_real(start, "The first t"), end=as_real(end, "The last t"))
-        self._set(_routine=Routine.of(function, (np.linspace(self.start, self.end, 5),)))
+        self._set(_routine=Routine.of(function, (np.linspace(self.start, self.end, 24),)))
         if self.start == self.end:
             raise InputError(f"A wall has no length: {self!r}.")
 

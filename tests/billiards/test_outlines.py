@@ -142,7 +142,7 @@ def test_pictures_show_the_orbits():
         (lambda: Polygon([(0, 0), (2, 2), (2, 0), (0, 2)]), r"crosses .*itself at \(1, 1\)"),
         (lambda: Polygon([(0, 0), (1, 1), (2, 2)]), "no area"),
         (lambda: Polygon([(0, 0), (1, 1)]), "three corners"),
-        (lambda: Polygon([(0, 0), (1, 0), (1, 0), (0, 1)]), "no length"),
+        (lambda: Outline([Segment((1, 0), (1, 0))]), "no length"),
         (lambda: Polygon([(0, 0), (1, 0), (0, np.inf)]), "infinity"),
         (lambda: Polygon(SQUARE, [Arc((9, 9), 1)]), "Hole 0.* outside"),
         (lambda: Polygon(SQUARE, [Arc((4, 2), 1)]), "crosses the outline"),

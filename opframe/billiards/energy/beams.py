@@ -32,9 +32,10 @@ class Rays(NamedTuple):
 
 
 class Beams(NamedTuple):
-    """Beams where they leave or meet a wall. All but `power` have a row for each edge.
+    """Beams where they leave or meet a wall. All but the last two have a row for each edge.
 
     `power` is what the source sent into each, and (s, p) is the collision at a wall's `normal`.
+    The wall lies within `bulge` of the line through the points z.
     """
 
     z: Complexes
@@ -45,6 +46,7 @@ class Beams(NamedTuple):
     s: Reals
     p: Reals
     power: Reals
+    bulge: Reals
 
     def take(self, at: Integers | Flags) -> "Beams":
         return Beams._make(part[..., at] for part in self)
@@ -150,7 +152,7 @@ class Tracer:
         u = np.exp(2j * np.pi * (np.arange(n) + 0.3183) / n)
         u, zero = np.array([u, np.roll(u, -1)]), np.zeros((2, n))
         z = np.full((2, n), source)
-        return Beams(z, u, zero, zero + 1, u, zero, zero, np.full(n, 1 / n))
+        return Beams(z, u, zero, zero + 1, u, zero, zero, np.full(n, 1 / n), zero[0])
 
     def _worth(self, beams: Beams) -> Reals:
         """About each beam's energy density. Losses count by their root, for dark corners' sake."""
@@ -220,8 +222,19 @@ class Tracer:
         normal = _mix(beams.normal[:, both], beams.along(both, edges.ravel()))
         collision = boundary.arc_length(spots), sine(boundary, spots, rays.u)
         landed = rays._replace(z=boundary.position(spots), length=rays.length + far)
-        sides = (*rays, normal, *collision), (*landed, 1j * boundary.tangent(spots), *collision)
-        start, end = (Beams._make([*(a.reshape(2, -1) for a in side), power]) for side in sides)
+        # A part starts on the chord of the whole beam, and so shares its distance from the wall.
+        start = Beams._make(
+            [
+                *(a.reshape(2, -1) for a in (*rays, normal)),
+                beams.s[:, beam],
+                beams.p[:, beam],
+                power,
+                beams.bulge[beam],
+            ]
+        )
+        arrival = [a.reshape(2, -1) for a in (*landed, 1j * boundary.tangent(spots), *collision)]
+        bulge = np.abs(np.diff(arrival[0], axis=0) * np.diff(arrival[4], axis=0))[0] / 2
+        end = Beams._make([*arrival, power, bulge])
         return start, end, spots
 
     def _parts(self, start: Beams, end: Beams) -> Integers:

@@ -16,9 +16,9 @@ from opframe.billiards.table import Table, read_plane
 from opframe.billiards.walls import read_points, written
 from opframe.core.arrays import EPS, Complexes, Reals, scattered
 from opframe.core.domains import real_array
-from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
+from opframe.core.errors import InputError, InputTypeError, warn, warn_inaccurate
 from opframe.core.formulas import Scalar, as_real
-from opframe.core.resources import require_memory
+from opframe.core.resources import require_at_most, require_memory
 from opframe.functions.function import Function
 from opframe.maps.cloud import Cloud
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 #: The beams that cover the average point, at resolution 1.
 _PATHS = 800
+_MOST_WALLS = 5000
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -118,7 +119,7 @@ def energy_density(
     source
         A point (x, y) inside the table, or a list of them.
     reflectance
-        The share of the power that a wall sends on: one number; one for each wall; a vectorised
+        The share of the power that a wall sends on: one number; one for each wall; a
         callable of (x, y, angle), with the angle to the normal in [0, π/2]; or a `Function` or
         formula on the table's phase space.
     attenuation
@@ -146,6 +147,7 @@ def energy_density(
         raise InputError(f"The resolution must be at least 0.25, but is {fineness:g}.")
     require_memory(3e8 * fineness**2, f"The resolution {fineness:g}", "Lower it.")
     sources, powers = _read_sources(table, source, power)
+    _announce(boundary, fineness)
     if w.evaluate(Cloud(w.domain._sample(2**14))).min() == 1 and not a and min(_listed(w)) == 1:
         raise InputError(
             "There is no loss at all, so the energy would grow without end. "
@@ -165,6 +167,16 @@ def energy_density(
             f"The energy density may be off by {error:.0%}. Raise the resolution.", error
         )
     return replace(fine, error=error)
+
+
+def _announce(boundary: Boundary, resolution: float) -> None:
+    """Every corner casts a shadow on every wall, so many walls take long."""
+    walls = int(boundary.wall.max()) + 1
+    advice = "Merge short walls, or describe a smooth stretch by one Arc or Curve."
+    require_at_most(walls, _MOST_WALLS, "energy_density", "walls", advice)
+    if (minutes := (walls / 240) ** 2.5 * resolution) >= 2 and walls > 100:
+        time = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} h"
+        warn(UserWarning(f"energy_density on {walls} walls will take roughly {time}. {advice}"))
 
 
 def _listed(w: Reflectance) -> tuple[float, ...]:
@@ -211,7 +223,9 @@ def _solve(
         error=math.nan,
         _attenuation=attenuation,
         _resolution=resolution,
-        _wedges=Wedges(Beams.join(starts), Beams.join(ends), attenuation) if starts else None,
+        _wedges=Wedges(boundary, Beams.join(starts), Beams.join(ends), attenuation)
+        if starts
+        else None,
         _late=rest.density,
     )
 

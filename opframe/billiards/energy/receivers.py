@@ -8,7 +8,7 @@ import numpy as np
 from opframe.billiards.boundary import Boundary, dot
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.flights import sine
-from opframe.core.arrays import Complexes, Integers, Reals, chunks
+from opframe.core.arrays import Complexes, Flags, Integers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
 from opframe.quadrature.cuts import ragged
@@ -55,24 +55,26 @@ class Wedges:
     those from the walls at its two ends, and the logarithm of its attenuation.
     """
 
-    def __init__(self, start: Beams, end: Beams, attenuation: float) -> None:
+    def __init__(self, boundary: Boundary, start: Beams, end: Beams, attenuation: float) -> None:
         u, z = start.u, start.z
         normals = [1j * u[0], 1j * u[1], *(b.normal.mean(axis=0) for b in (start, end))]
         offsets = [-dot(n, at) for n, at in zip(normals, (*z, z[0], end.z[0]), strict=True)]
-        bulges = [
-            np.abs(np.diff(b.z, axis=0) * np.diff(b.normal, axis=0))[0] / 2 for b in (start, end)
-        ]
+        bulges = 2 * np.array([start.bulge, end.bulge])
         offsets[2:] = offsets[2] + bulges[0], offsets[3] + bulges[1]
         normals.append(-attenuation * u.mean(axis=0))
         offsets.append(-attenuation * (start.length - dot(u, z)).mean(axis=0))
         self._lines = np.stack([np.real(normals), np.imag(normals), offsets], axis=1)
         # The two distances add up to less than the arc across a wedge, by this on average.
         self._powers = start.power * start.gain * (1 - start.opening**2 / 12)
-        corners, slack = np.append(z, end.z, axis=0), 2 * np.maximum(*bulges)
+        slants = np.maximum(np.abs(dot(np.array(normals[2:4]), u[0])), 0.01)
+        corners, slack = np.append(z, end.z, axis=0), (bulges / slants).max(axis=0)
         self._box = np.array(
             [[t.min(axis=0) - slack, t.max(axis=0) + slack] for t in (corners.real, corners.imag)]
         )
-        self._attenuates = attenuation > 0
+        self._attenuates, self._boundary, self._u = attenuation > 0, boundary, u
+        #: The margins in which a beam may have passed through a thin curved wall.
+        self._margins = np.where(4 * bulges > boundary.thinnest, 2 * bulges, 0)
+        self._runs = boundary.run[boundary.locate(np.array([start.s, end.s])).piece]
 
     def __call__(self, z: Complexes) -> Reals:
         rows = _Rows(z)
@@ -85,11 +87,24 @@ class Wedges:
             )
             inside = ((first > 0) != (second > 0)) & (np.minimum(ahead, behind) >= 0)
             first, second = np.abs(first), np.abs(second)
+            if self._margins[:, beams].any():
+                beam = np.repeat(np.arange(beams.start, beams.stop), counts)
+                for side, depth in enumerate((ahead, behind)):
+                    near = np.flatnonzero(inside & (depth < self._margins[side, beam]))
+                    u = self._u[0, beam[near]] * second[near] + self._u[1, beam[near]] * first[near]
+                    inside[near] = self._sees(side, beam[near], px[near] + 1j * py[near], u)
             powers = np.repeat(self._powers[:, beams], counts, axis=1)
             values = (powers[0] * second + powers[1] * first) / ((first + second) ** 2 + 1e-200)
             values *= inside * np.exp(np.minimum(decay[0], 0)) if decay else inside
             np.add.at(total, at, values)
         return np.asarray(total[np.argsort(rows.order)])
+
+    def _sees(self, side: int, beam: Integers, z: Complexes, u: Complexes) -> Flags:
+        """Whether the rays through z start, or else end, on the same wall as their beams."""
+        spots, _ = self._boundary.shoot(z, (2 * side - 1) * np.exp(1j * np.angle(u)))
+        return np.asarray(
+            (self._boundary.run[spots.piece] == self._runs[side][:, beam]).any(axis=0)
+        )
 
     def _candidates(self, rows: "_Rows") -> Iterator[tuple[slice, Integers, Integers]]:
         """Some beams at a time, how many points each may cover, and those points."""
