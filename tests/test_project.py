@@ -10,7 +10,17 @@ import pytest
 import opframe as of
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["core", "intervals", "maps", "functions", "quadrature", "bases", "spaces", "operators"]
+LAYERS = [
+    "core",
+    "compiler",
+    "intervals",
+    "maps",
+    "functions",
+    "quadrature",
+    "bases",
+    "spaces",
+    "operators",
+]
 LAYERS += [
     "symbolic",
     "galerkin",

@@ -6,9 +6,9 @@ import sympy as sp
 
 from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import rational
+from opframe.core.threads import precision
 from opframe.functions.nodes import Node
 from opframe.functions.suprema import formula_of, has_short_formulas
-from opframe.intervals.arithmetic import precision
 from opframe.intervals.evaluation import NoEnclosure, elementary
 from opframe.intervals.pieces import SWITCHES, Piece, pieces
 from opframe.intervals.suprema import box_of, inf_modulus, sup_modulus

@@ -17,7 +17,7 @@ from opframe.analysis.sweeps import Case, report_failures, run_cases
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
-from opframe.core.arrays import Reals
+from opframe.core.arrays import Reals, largest, norm, unit_of
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
 from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
@@ -215,7 +215,7 @@ def _smoothness(source: Function) -> float:
         np.abs(basis.indices).max(axis=1),
     )
     starts = [reach // 8, reach // 4, reach // 2]
-    norms = [float(np.linalg.norm(c.ravel()[(shell >= K) & (shell < 2 * K)])) for K in starts]
+    norms = [norm(c.ravel()[(shell >= K) & (shell < 2 * K)]) for K in starts]
     return math.inf if norms[-1] <= 1e-12 * c.max() else round(fitted_rate(starts, norms), 1)
 
 
@@ -233,12 +233,13 @@ def _distance_to(reference: Function, space: Space) -> Callable[[Function], floa
     values, density = reference._node.evaluate(cloud), np.abs(density_of(space).evaluate(cloud))
 
     def distance(f: Function) -> float:
-        squares: Reals = density * np.abs(f._node.evaluate(cloud) - values) ** 2
+        gaps = np.sqrt(density) * np.abs(f._node.evaluate(cloud) - values)
+        squares: Reals = (gaps / (unit := unit_of(largest(gaps)))) ** 2
         mean = float(squares.mean())
         if (error := float(squares.std()) / (2 * mean * math.sqrt(cloud.size) or 1)) > 0.1:
             warn_inaccurate(
                 f"The sampled error is uncertain by {error:.0%}: it sits on few points.", error
             )
-        return math.sqrt(mean)
+        return unit * math.sqrt(mean)
 
     return distance

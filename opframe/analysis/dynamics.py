@@ -13,7 +13,7 @@ from opframe.core.arrays import largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError, SingularError, admitted_errors
 from opframe.functions.function import Function, FunctionLike
-from opframe.galerkin.refinement import Family, Refinement, solve
+from opframe.galerkin.refinement import Family, Refinement, default_tolerance, solve
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.expanding import markov_points
 from opframe.maps.map import Map, steps
@@ -22,14 +22,18 @@ from opframe.operators.elementary import Multiplication, Projection
 from opframe.operators.transfer import VOLUME, over_branches, transfer
 from opframe.spaces.l2 import L2
 
+_TOL = 1e-12
+
 
 def invariant_density(
-    map: Map, *, tol: float = 1e-12, basis: Basis | Family | None = None
+    map: Map, *, tol: float | None = None, basis: Basis | Family | None = None
 ) -> Series:
     """The density ρ with L ρ = ρ and mean 1, for a map that mixes.
 
     Parameters
     ----------
+    tol
+        By default 1e-12, or what rounding allows on a domain that lies far from the origin.
     basis
         A basis, which is used as it is. Otherwise one is refined to `tol`, as `solve` does it.
 
@@ -42,7 +46,7 @@ def invariant_density(
     >>> float(of.invariant_density(gauss)(0.0).round(10))  # 1 / log 2
     1.4426950409
     """
-    operator = _closed(map)
+    operator, tol = _closed(map), default_tolerance(tol, map.domain, _TOL)
     try:
         if isinstance(basis, Basis):
             return Galerkin(basis, max(tol, 1e-10)).solve(operator, 1).function
@@ -52,13 +56,13 @@ def invariant_density(
 
 
 def lyapunov_exponent(
-    map: Map, *, tol: float = 1e-12, basis: Basis | Family | None = None
+    map: Map, *, tol: float | None = None, basis: Basis | Family | None = None
 ) -> float:
     """∫ log |T′| ρ, for a map of an interval or a circle. See `invariant_density`."""
     density: Function = invariant_density(map, tol=tol, basis=basis)
     if map.domain.dimension > 1:
         raise InputError(f"lyapunov_exponent needs a map of one variable, not {map!r}.")
-    total = 0.0
+    total, tol = 0.0, default_tolerance(tol, map.domain, _TOL)
     for step in steps(map):
         # Over the inverse branches the integrand is smooth, even with infinitely many.
         total += _mean(over_branches(step, -VOLUME * sp.log(VOLUME))(density), tol)
@@ -67,7 +71,11 @@ def lyapunov_exponent(
 
 
 def variance(
-    map: Map, observable: FunctionLike, *, tol: float = 1e-12, basis: Basis | Family | None = None
+    map: Map,
+    observable: FunctionLike,
+    *,
+    tol: float | None = None,
+    basis: Basis | Family | None = None,
 ) -> float:
     """lim Var(Σ_{k<n} A ∘ Tᵏ) / n for a real observable A: the σ² of the central limit theorem.
 
@@ -75,7 +83,7 @@ def variance(
     ∫ A² ρ. See `invariant_density` for the other arguments.
     """
     L, operator, domain = transfer(map), _closed(map), map.domain
-    given = Function(domain, observable)
+    given, tol = Function(domain, observable), default_tolerance(tol, domain, _TOL)
     if largest(given(*domain._sample(64)).imag):
         raise InputError(f"The observable must be real, unlike {given!r}.")
 

@@ -69,9 +69,9 @@ def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
     source, target = density_of(H).compose(map), density_of(G)
 
     def gain(cloud: Cloud) -> Reals:
-        above = np.abs(weight.evaluate(cloud)) ** 2 * np.abs(target.evaluate(cloud))
+        above = np.abs(weight.evaluate(cloud)) * np.sqrt(np.abs(target.evaluate(cloud)))
         below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
-        return np.asarray(np.sqrt(above / below))
+        return np.asarray(above / np.sqrt(below))
 
     for node in (weight, source, target):
         require_values(node)

@@ -12,7 +12,7 @@ from opframe.bases.modes import Modes
 from opframe.bases.series import Expansion
 from opframe.bases.transforms import Transform, analyse_axis, attainable
 from opframe.bases.trigonometric import split_series
-from opframe.core.arrays import Numbers, largest, norm
+from opframe.core.arrays import Numbers, largest, norm, weighted_norm
 from opframe.functions.nodes import Formula, Node, add, split_scale, terms_of
 from opframe.functions.support import Support
 from opframe.maps.cloud import Cloud
@@ -76,10 +76,10 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
     grid.require_room(40, f"Projecting {function!r}")
 
     def compute(grid: Grid) -> Trial[None]:
-        points, values, square = [], [], 0.0
+        points, values, size = [], [], 0.0
         for cloud, weights in grid.blocks():
             f = function.evaluate(cloud)
-            square += float(weights @ np.abs(f) ** 2)
+            size = math.hypot(size, weighted_norm(weights, f))
             values.append(weights * f)
             if not grid.chart.is_plain:
                 points.append(cloud.points)
@@ -87,9 +87,7 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
         del values
         if points:
             nodes = tuple(map(np.concatenate, zip(*points, strict=True)))
-            return Trial(
-                None, Transform.at(domain, modes, nodes).analyse(weighted), math.sqrt(square)
-            )
+            return Trial(None, Transform.at(domain, modes, nodes).analyse(weighted), size)
         # On a tensor grid the axes are summed one at a time, which takes far less memory.
         for rule, frequency, reach in reversed(
             list(zip(grid.rules, domain._frequencies, modes.reach, strict=True))
@@ -97,7 +95,7 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
             angles = frequency * rule.build()[0]
             weighted = analyse_axis(weighted.reshape(-1, angles.size), angles, reach).T
         box = Modes.centred(modes.reach).transfer(weighted.ravel(), modes)
-        return Trial(None, box, math.sqrt(square))
+        return Trial(None, box, size)
 
     trial, error = refine(compute, grid, max(tol, 2 * attainable(modes)))
     return Expansion(trial.numbers, error * trial.scale, trial.scale)

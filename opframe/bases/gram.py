@@ -13,9 +13,9 @@ import scipy.sparse.linalg
 
 from opframe.bases.matrices import Matrix, along_axes, is_sparse, times, weighted_product
 from opframe.bases.series import Expansion, Spanned
-from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm
+from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm, weighted_norm
 from opframe.core.errors import InputError
-from opframe.core.resources import require_memory
+from opframe.core.resources import require_at_most, require_memory
 from opframe.functions.nodes import Node, multiply, split_scale
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.grids import Nodes
@@ -23,6 +23,9 @@ from opframe.quadrature.meshing import first_mesh, own_mesh
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis
+
+#: The time for a dense Gram matrix grows as the cube of its size.
+_MOST_OVERLAPPING = 8192
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,7 @@ class Gram:
 
 def accuracy_floor(*bases: "Basis") -> float:
     """Rounding moves a node by an ulp, which is more of a cell or a wave the smaller that is."""
-    lines = (line for basis in bases for line in basis.domain.axes)
-    offset = max(max(map(abs, line._ends)) / line._length for line in lines)
+    offset = max(basis.domain._remoteness for basis in bases)
     return 1e-14 + 1e-15 * max(basis._reach for basis in bases) * max(offset, 1)
 
 
@@ -114,7 +116,9 @@ def total(terms: Iterable[Matrix]) -> Matrix:
 
 def _integrate(basis: "Basis") -> tuple[Matrix, float]:
     if not basis._is_local:
-        require_memory(64 * basis.size**2, f"The Gram matrix of {basis!r}", "Use a smaller basis.")
+        what, remedy = f"The Gram matrix of {basis!r}", "Use a smaller basis, or one in pieces."
+        require_memory(64 * basis.size**2, what, remedy)
+        require_at_most(basis.size, _MOST_OVERLAPPING, what, "functions", remedy)
     v, floor = basis._probe(), accuracy_floor(basis)
     mesh = own_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
     assert mesh is not None
@@ -162,6 +166,7 @@ def _dependent(basis: "Basis", index: int) -> InputError:
 
 def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
     """The coordinates of a function's projection, by quadrature on a mesh."""
+    require_memory(400 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
     gram, (scale, bare) = basis._gram, split_scale(function)
     if isinstance(bare, Spanned) and bare.basis == basis and not any(bare.orders):
         known = scale * gram.apply(bare.coefficients)
@@ -172,12 +177,12 @@ def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
         return Expansion(np.zeros(basis.size, complex), 0.0, 0.0)
 
     def compute(mesh: Nodes) -> Trial[None]:
-        products, square = np.zeros(basis.size, complex), 0.0
+        products, size = np.zeros(basis.size, complex), 0.0
         for cloud, weights in mesh.blocks():
             f = function.evaluate(cloud)
-            square += float(weights @ np.abs(f) ** 2)
+            size = math.hypot(size, weighted_norm(weights, f))
             products += basis._sampler(cloud.points).analyse(weights * f)
-        return Trial(None, gram.solve(products, adjoint=True), math.sqrt(square))
+        return Trial(None, gram.solve(products, adjoint=True), size)
 
     trial, error = refine(compute, mesh, tol)
     return Expansion(trial.numbers, (error + gram.error) * trial.scale, trial.scale)

@@ -1,5 +1,6 @@
 """Legendre and Chebyshev polynomials, on a whole axis or on each of its pieces."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -7,11 +8,15 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike
 
+from opframe.bases.gram import Gram
 from opframe.bases.matrices import Matrix, banded
 from opframe.bases.tensor import OnEachAxis
-from opframe.core.arrays import Points, Reals
+from opframe.core.arrays import Complexes, Points, Reals
 from opframe.core.domains import Domain, read_breakpoints
 from opframe.core.formulas import as_count
+from opframe.core.resources import require_at_most
+
+_MOST_DEGREES = 5000
 
 
 class _Polynomials(OnEachAxis):
@@ -41,6 +46,12 @@ class _Polynomials(OnEachAxis):
             values *= (2 / width[:, None]) ** order
         return values if ends.size == 2 else banded(piece * self._degrees, values, self.size)
 
+    def _probe(self, seed: int = 0) -> Complexes:
+        """Every quadrature starts here, and its time grows faster than the square of the degree."""
+        remedy = "Use a lower degree on several pieces, with breakpoints=."
+        require_at_most(self._degrees, _MOST_DEGREES, f"Quadrature in {self!r}", "degrees", remedy)
+        return super()._probe(seed)
+
     def breakpoints(self, axis: int) -> ArrayLike:
         return self._ends[1:-1]
 
@@ -68,6 +79,11 @@ class Legendre(_Polynomials):
     >>> of.Legendre(unit, 3).project(t).coefficients.round(6) + 0
     array([0.5     , 0.288675, 0.      ])
     """
+
+    @functools.cached_property
+    def _gram(self) -> Gram:
+        """Known without quadrature, unless a subclass has changed the functions."""
+        return Gram([self.size], [None], [None]) if type(self) is Legendre else Gram.of(self)
 
     def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
         n = self._degrees

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from opframe.core.errors import InputError
+
 Reals: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.int64]
@@ -20,13 +22,35 @@ EPS = float(np.finfo(float).eps)
 
 
 def norm(values: Numbers) -> float:
-    """The Euclidean norm of all entries."""
-    return float(np.linalg.norm(values.ravel()))
+    """The Euclidean norm of all entries, even where their squares are out of range."""
+    with np.errstate(over="ignore"):
+        plain = float(np.linalg.norm(values.ravel()))
+    if 1e-140 < plain < 1e140 or (unit := unit_of(largest(values))) == 1:
+        return plain
+    return unit * float(np.linalg.norm(values.ravel() / unit))
+
+
+def weighted_norm(weights: Reals, values: Numbers) -> float:
+    """The root of Σ w |v|², for weights that are not negative."""
+    return norm(np.sqrt(np.abs(weights)) * values)
+
+
+def unit_of(size: float) -> float:
+    """A power of two to divide by, which costs no digit. It is 1 for a moderate size."""
+    if 1e-6 < size < 1e6 or not 0 < size < math.inf:
+        return 1.0
+    return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1022))
 
 
 def largest(values: Numbers) -> float:
     """The largest modulus, or 0 for an empty array."""
     return float(np.max(np.abs(values), initial=0.0))
+
+
+def require_finite(values: Numbers, what: str) -> None:
+    """For a result of finite parts."""
+    if not np.isfinite(values).all():
+        raise InputError(f"{what} is beyond double precision, which ends at 1.8e308.")
 
 
 def chunks(total: int, step: int) -> Iterator[slice]:

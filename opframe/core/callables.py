@@ -4,16 +4,17 @@ import contextlib
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from opframe.core.arrays import Numbers, Points, Reals, largest
-from opframe.core.errors import InputError, OpframeError, warn_inaccurate
+from opframe.core.arrays import Numbers, Points, largest
+from opframe.core.errors import InputError, OpframeError
 
 
 @dataclass(frozen=True)
 class Routine:
-    """A user's vectorised callable, as a value that may key a cache.
+    """A user's callable, as a value that works on arrays and may key a cache.
 
     A function that reads a global variable stays the same object when the variable changes. The
     fingerprint, its answer on a few points when it was handed over, tells the two versions apart.
@@ -23,18 +24,104 @@ class Routine:
     fingerprint: str
 
     @classmethod
-    def of(cls, function: Callable[..., object], points: Points) -> "Routine":
+    def of(
+        cls, function: Callable[..., object], points: Points, vectorised: bool = False
+    ) -> "Routine":
         fingerprint = ""
         # A faulty function is reported when it is used, with the point at which it fails.
-        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            answer = function(*(p.copy() for p in points))
-            parts = answer if isinstance(answer, tuple | list) else [answer]
-            fingerprint = "".join(np.asarray(part, complex).tobytes().hex() for part in parts)
+        with warnings.catch_warnings(action="ignore"):
+            if not vectorised:
+                function = _on_arrays(function, points)
+            with contextlib.suppress(Exception):
+                fingerprint = _table(function, points).tobytes().hex()
         return cls(function, fingerprint)
 
     @property
     def name(self) -> str:
-        return str(getattr(self.function, "__name__", type(self.function).__name__))
+        return _name(self.function)
+
+
+def _name(function: object) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """A callable of single numbers, on arrays."""
+
+    function: Callable[..., object]
+
+    def __call__(self, *points: Numbers) -> object:
+        answers: list[Any] = []
+        for point in zip(*(p.tolist() for p in points), strict=True):
+            try:
+                answers.append(self.function(*point))
+            except OpframeError:
+                raise
+            except (ArithmeticError, ValueError) as error:
+                where = ", ".join(f"{t:.6g}" for t in point)
+                raise InputError(
+                    f"{self.__name__} failed at ({where}): {type(error).__name__}: {error}."
+                ) from None
+        table = np.array(answers)
+        if table.dtype == object and None not in answers:  # such as fractions, or SymPy's numbers
+            table = table.astype(complex)
+            table = table if table.imag.any() else table.real
+        return tuple(table.T) if table.ndim == 2 else table
+
+    @property
+    def __name__(self) -> str:
+        return _name(self.function)
+
+
+@dataclass(frozen=True)
+class _Anchored(Pointwise):
+    """A callable on arrays, with one more point in front at which its values are no integers."""
+
+    anchor: tuple[float, ...]
+
+    def __call__(self, *points: Numbers) -> object:
+        answer: Any = self.function(*map(np.append, self.anchor, points))
+        parts = answer if isinstance(answer, tuple | list) else np.atleast_2d(answer)
+        return tuple(part[1:] if np.ndim(part) else part for part in parts)
+
+
+def _table(function: Callable[..., object], points: Points) -> Numbers:
+    """A function's answer with a row for each component."""
+    answer = function(*(p.copy() for p in points))
+    parts = answer if isinstance(answer, tuple | list) else np.atleast_2d(np.asarray(answer))
+    return np.array([np.broadcast_to(part, points[0].shape) for part in parts], complex)
+
+
+def _on_arrays(function: Callable[..., object], points: Points) -> Callable[..., object]:
+    """The function itself, if it needs no help to work on arrays.
+
+    `np.vectorize` gives all values the type of the first, so an integer there cuts off all the
+    fractions. Inside another function, that shows in values that depend on the order of the points.
+    """
+    if isinstance(function, np.vectorize) and function.signature is None:
+        return Pointwise(function.pyfunc)
+    try:
+        alone = np.nan_to_num(_table(Pointwise(function), points), posinf=0, neginf=0)
+    except Exception:
+        return function
+
+    def agrees(first: int) -> bool:
+        together = _table(function, tuple(np.roll(p, -first) for p in points))
+        gap = np.nan_to_num(together, posinf=0, neginf=0) - np.roll(alone, -first, axis=1)
+        return largest(gap) <= 1e-6 * largest(alone)
+
+    firsts = {0}
+    for row in alone:  # its extremes, its most common value and its rarest
+        _, at, counts = np.unique(row, return_index=True, return_counts=True)
+        firsts |= {int(at[i]) for i in (0, -1, int(counts.argmax()), int(counts.argmin()))}
+    try:
+        sound = [first for first in sorted(firsts) if agrees(first)]
+    except Exception:
+        return Pointwise(function)
+    if 0 < len(sound) < len(firsts):
+        return _Anchored(function, tuple(float(p[sound[0]]) for p in points))
+    return function
 
 
 def evaluate(function: Callable[..., object], points: Points, name: str) -> Numbers:
@@ -54,19 +141,29 @@ def evaluate_several(
         if values.shape not in {(), (size,)}:
             raise InputError(f"{name} returned shape {values.shape} for input of shape ({size},).")
         if not np.isfinite(values).all():
-            at = int(np.argmin(np.isfinite(values)))
-            kind = "NaN" if np.isnan(values.flat[at]) else "infinity"
-            where = ", ".join(f"{p[at]:.6g}" for p in points)
-            raise InputError(
-                f"{name} returned {kind} at ({where}). "
-                "If it is defined on part of the domain only, declare that part with support=."
-            )
+            raise NotFinite.among(values, points, name)
         if values.ndim == 0 and size > 1:
             # One number for many points is a constant, or else a reduction such as np.sum.
             ends = [tuple(p[[at]] for p in points) for at in (0, -1)]
             if any(_components(function, end, name, count)[index] != values for end in ends):
+                with contextlib.suppress(AttributeError, IndexError, _WrongCall):
+                    return evaluate_several(Pointwise(function), points, name, count)
                 raise InputError(f"{name} is not vectorised: it returned one number for an array.")
     return [np.broadcast_to(values, (size,)) for values in components]
+
+
+class NotFinite(InputError):
+    """A function has no value at a point. Who knows what kind of function it is may add advice."""
+
+    @classmethod
+    def among(cls, values: Numbers, points: Points, name: str) -> "NotFinite":
+        at = int(np.argmin(np.isfinite(values)))
+        kind = "NaN" if np.isnan(values.flat[at]) else "infinity"
+        return cls(f"{name} returned {kind} at ({', '.join(f'{p[at]:.6g}' for p in points)}).")
+
+
+class _WrongCall(InputError):
+    """A function cannot take arrays."""
 
 
 def call(function: Callable[..., object], points: Points, name: str) -> object:
@@ -78,7 +175,7 @@ def call(function: Callable[..., object], points: Points, name: str) -> object:
     except OpframeError:
         raise
     except (TypeError, ValueError, NameError) as error:
-        raise InputError(
+        raise _WrongCall(
             f"{name} failed on arrays ({type(error).__name__}: {error}). It must be vectorised: "
             f"take {len(points)} NumPy array{'s' * (len(points) > 1)} and work elementwise."
         ) from error
@@ -87,57 +184,25 @@ def call(function: Callable[..., object], points: Points, name: str) -> object:
 def _components(
     function: Callable[..., object], points: Points, name: str, count: int
 ) -> list[Numbers]:
-    answer = call(function, points, name)
+    try:
+        answer = call(function, points, name)
+    except _WrongCall as error:
+        try:
+            answer = Pointwise(function)(*points)
+        except InputError:
+            raise
+        except Exception:
+            arrays = f"{len(points)} NumPy array{'s' * (len(points) > 1)}"
+            raise InputError(
+                f"{name} works neither on {arrays} nor on single numbers "
+                f"({type(error.__cause__).__name__}: {error.__cause__})."
+            ) from error.__cause__
     several = isinstance(answer, tuple) or (count > 1 and isinstance(answer, list))
     several |= isinstance(answer, np.ndarray) and answer.ndim == 2 and len(answer) == count
     parts = list(answer) if several and isinstance(answer, Sequence | np.ndarray) else [answer]
     if len(parts) != count:
         raise InputError(f"{name} returned {len(parts)} components where {count} are needed.")
-    arrays = [np.asarray(part) for part in parts]
-    if any(array.dtype.kind not in "biufc" for array in arrays):
+    found = [np.asarray(part) for part in parts]
+    if any(array.dtype.kind not in "biufc" for array in found):
         raise InputError(f"{name} must return numbers, not {type(answer).__name__}.")
-    return [a.astype(complex if a.dtype.kind == "c" else float, copy=False) for a in arrays]
-
-
-def differentiate(
-    values: Callable[[Points], Numbers],
-    points: Points,
-    axis: int,
-    ends: tuple[float, float],
-    name: str,
-    gap: Callable[[Reals, Reals], Reals] = np.subtract,
-) -> Numbers:
-    """A partial derivative by finite differences whose steps stay between `ends`.
-
-    `gap` takes the difference of two values; on a circle it goes the short way round.
-    """
-    from scipy.differentiate import derivative
-
-    centre = values(points)
-    if np.iscomplexobj(centre):
-        real = differentiate(lambda p: values(p).real, points, axis, ends, name)
-        return real + 1j * differentiate(lambda p: values(p).imag, points, axis, ends, name)
-    if centre.size == 0:
-        return centre
-
-    def change(t: Reals, start: Reals, *at: Reals) -> Reals:
-        moved = [np.broadcast_to(p, t.shape).ravel() for p in (*at[:axis], t, *at[axis + 1 :])]
-        return gap(values(tuple(moved)).reshape(t.shape), start)
-
-    t, step = points[axis], (ends[1] - ends[0]) / 64
-    result = derivative(
-        change,
-        t,
-        args=(centre, *points),
-        initial_step=step,
-        step_direction=(t - ends[0] < step).astype(int) - (ends[1] - t < step),
-        tolerances={"rtol": 1e-11, "atol": 1e-13 * largest(centre) / step},
-    )
-    scale = max(largest(result.df), 1e-3 * largest(centre) / step)
-    if largest(result.error) > 1e-7 * scale:
-        warn_inaccurate(
-            f"Finite differences give the derivative of {name} only to about "
-            f"{largest(result.error) / scale:.0e}. A SymPy formula is differentiated exactly.",
-            largest(result.error) / scale,
-        )
-    return np.asarray(result.df, float)
+    return [a.astype(complex if a.dtype.kind == "c" else float, copy=False) for a in found]

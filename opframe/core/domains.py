@@ -175,6 +175,11 @@ class Domain(Value):
     def _fold(self, points: Sequence[Reals]) -> Points:
         return tuple(axis._fold(p) for axis, p in zip(self.axes, points, strict=True))
 
+    @property
+    def _remoteness(self) -> float:
+        """The largest coordinate, in lengths of its axis: by so much is rounding magnified."""
+        return max(max(map(abs, axis._ends)) / axis._length for axis in self.axes)
+
     def _sample(self, count: int) -> Points:
         """Fixed points, spread over the interior."""
         rows = zip(self.axes, scattered(count, self.dimension), strict=True)

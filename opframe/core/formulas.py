@@ -1,8 +1,9 @@
-"""The edge to SymPy: formulas and numbers come in checked, and go out compiled.
+"""The edge to SymPy: formulas and numbers come in checked, and go out as text.
 
 Nothing here parses text. `sympify` evaluates a string as code, so it runs in strict mode only.
 """
 
+import cmath
 import functools
 import numbers
 from collections.abc import Callable, Iterable
@@ -10,10 +11,8 @@ from fractions import Fraction
 from typing import SupportsComplex, SupportsFloat, TypeAlias
 
 import numpy as np
-import scipy.special
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.printing.numpy import SciPyPrinter
 
 from opframe.core.errors import InputError, InputTypeError
 
@@ -27,7 +26,7 @@ def is_scalar(value: object) -> bool:
         return value.ndim == 0 and value.dtype.kind in "iufc"
     if isinstance(value, sp.Expr):
         return not (value.is_Matrix or isinstance(value, sp.Lambda))
-    return isinstance(value, numbers.Number)
+    return isinstance(value, numbers.Number | sp.Poly)
 
 
 def reject_string(value: object, what: str) -> None:
@@ -42,6 +41,8 @@ def reject_string(value: object, what: str) -> None:
 def as_formula(value: object, what: str) -> sp.Expr:
     """`value` as a finite SymPy expression."""
     reject_string(value, what)
+    if isinstance(value, sp.Poly):
+        value = value.as_expr()
     if not is_scalar(value):
         raise InputTypeError(
             f"{what} must be a number or a SymPy expression, not {type(value).__name__}."
@@ -58,10 +59,19 @@ def as_real(value: object, what: str) -> float:
     """`value` as a finite float."""
     formula = as_formula(value, what)
     require_numeric(unknowns(formula), what)
-    number = complex(formula)
+    number = as_complex(formula)
     if number.imag:
         raise InputError(f"{what} must be real, not {text(formula)}.")
     return number.real
+
+
+def as_complex(number: sp.Expr) -> complex:
+    """A constant in double precision."""
+    if not cmath.isfinite(value := complex(number)):
+        raise InputError(
+            f"The factor {text(number.evalf(3))} is beyond double precision, which ends at 1.8e308."
+        )
+    return value
 
 
 def as_whole(value: object, what: str) -> sp.Expr:
@@ -147,34 +157,6 @@ def require_numeric(symbols: Iterable[sp.Basic], what: object) -> None:
             f"{'s' * (len(names) > 1)} {', '.join(names)}. "
             f"Substitute first, as in .subs({names[0]}, ...)."
         )
-
-
-class _Printer(SciPyPrinter):  # type: ignore[misc]
-    """SymPy 1.13 prints Max and Min in a way that does not broadcast."""
-
-    def _print_Max(self, formula: sp.Expr) -> str:
-        operation = "maximum" if isinstance(formula, sp.Max) else "minimum"
-        return f"reduce({operation}, [{', '.join(map(self._print, formula.args))}])"
-
-    _print_Min = _print_Max
-
-
-@functools.lru_cache(maxsize=256)
-def compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., object]:
-    """A NumPy function of `symbols` that evaluates `formula`."""
-    require_numeric(unknowns(formula) - set(symbols), text(formula))
-    # Floats print with 15 digits, and a double needs 17.
-    formula = formula.doit().xreplace({f: sp.Float(f, 17) for f in formula.atoms(sp.Float)})
-    # Given the names of the modules instead, SymPy would import every submodule of NumPy.
-    names = vars(np) | vars(scipy.special) | {"reduce": functools.reduce, "numpy": np}
-    options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
-    try:
-        function: Callable[..., object] = sp.lambdify(
-            symbols, formula, [names], printer=_Printer(options), dummify=True, cse=True
-        )
-    except (NotImplementedError, ValueError) as error:
-        raise InputError(f"{text(formula)} cannot be evaluated with NumPy and SciPy.") from error
-    return function
 
 
 @functools.lru_cache(maxsize=1024)  # every evaluation has its error message ready

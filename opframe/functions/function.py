@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.core.arrays import Numbers
+from opframe.core.arrays import Numbers, require_finite
 from opframe.core.callables import Routine
 from opframe.core.domains import Domain, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError
@@ -18,7 +18,7 @@ from opframe.functions.nodes import Node
 from opframe.functions.support import Support
 from opframe.maps.cloud import Cloud
 
-#: A number, a SymPy expression, a vectorised callable or a `Function`.
+#: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]
 
 
@@ -30,8 +30,8 @@ class Function(Parametric):
     domain
         Where the function lives. On a periodic axis it repeats what it is between the two ends.
     value
-        A number, a SymPy expression in ``domain.symbols``, or a vectorised callable that takes
-        one array for each axis.
+        A number, a SymPy expression in ``domain.symbols``, or a callable with one argument for
+        each axis. One that works on NumPy arrays is far quicker than one for single numbers.
     support
         A (lower, upper) pair for each axis, or None for a whole axis. The function is zero outside
         this box and `value` is not evaluated there. Quadrature expects jumps and root
@@ -77,7 +77,10 @@ class Function(Parametric):
     def __call__(self, *coordinates: ArrayLike) -> Numbers:
         """The values at points. The coordinates broadcast against each other."""
         points, shape = self.domain._read(coordinates)
-        return np.array(self._node.evaluate(Cloud(points))).reshape(shape)[()]
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.array(self._node.evaluate(Cloud(points)))
+        require_finite(values, "A value of this function")
+        return values.reshape(shape)[()]
 
     def _combine(self, how: Callable[[Node, Node], Node], other: object) -> "Function":
         reject_string(other, "An operand")
@@ -149,5 +152,5 @@ def as_node(domain: Domain, value: object, box: object = None) -> Node:
     if isinstance(value, Parametric | sp.FunctionClass):
         raise InputTypeError(f"{value!r} is not a function on {domain!r}.")
     if callable(value) and not is_scalar(value):
-        return nodes.Sampled(domain, support, Routine.of(value, support.sample(4)))
+        return nodes.Sampled(domain, support, Routine.of(value, support.sample(24)))
     return nodes.Formula(domain, support, domain._formula(value, "A function"))

@@ -7,17 +7,19 @@ of each support, and a derivative can follow the product rule and the chain rule
 import functools
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
-from opframe.core.arrays import Numbers, Points, Reals, largest
-from opframe.core.callables import Routine, differentiate, evaluate
-from opframe.core.domains import Domain
+from opframe.compiler.checked import compiled
+from opframe.core.arrays import Numbers, Points, largest
+from opframe.core.callables import NotFinite, Routine, evaluate
+from opframe.core.differentiation import Interpolant, differentiate, raised
+from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import (
+    as_complex,
     as_formula,
-    compiled,
     exactly,
     latex,
     latex_word,
@@ -25,6 +27,7 @@ from opframe.core.formulas import (
     text,
     unknowns,
 )
+from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
 from opframe.core.values import Parametric
 from opframe.functions.support import Support
 from opframe.intervals.features import Features, narrow_features
@@ -44,7 +47,7 @@ class Node(Parametric):
 
     def derivative(self, axis: int) -> "Node":
         """The pointwise partial derivative."""
-        return Differenced(self.domain, self, axis)
+        return Differenced(self.domain, self, raised((0,) * self.domain.dimension, axis))
 
     def compose(self, map: Map) -> "Node":
         return Composed(self.domain, self, map) if map._factors else self
@@ -83,6 +86,10 @@ class Node(Parametric):
         size = largest(self.evaluate(cloud))
         return size, size * (4e-15 + 4e-16 * self.reach)
 
+    @functools.cached_property
+    def _depth(self) -> int:
+        return 1 + max((child._depth for child in self.children), default=0)
+
     def walk(self) -> Iterator["Node"]:
         yield self
         for child in self.children:
@@ -99,10 +106,18 @@ class Boxed(Node):
         raise NotImplementedError
 
     def evaluate(self, cloud: Cloud) -> Numbers:
-        if self.support.is_whole:
-            return self._inside(cloud.points)
-        inside, points = self.support.select(cloud.points)
-        found = self._inside(points)
+        try:
+            if self.support.is_whole:
+                return self._inside(cloud.points)
+            inside, points = self.support.select(cloud.points)
+            found = self._inside(points)
+        except NotFinite as error:
+            if "NaN" not in str(error) or "support=" in str(error):
+                raise
+            raise NotFinite(
+                f"{error} If it is defined on part of the domain only, "
+                "declare that part with support=."
+            ) from None
         values = np.zeros(cloud.size, found.dtype)
         values[inside] = found
         return values
@@ -122,9 +137,9 @@ class Formula(Boxed):
 
     def _inside(self, points: Points) -> Numbers:
         if self.expression.is_number and not unknowns(self.expression):
-            value = complex(self.expression)
+            value = as_complex(self.expression)
             return np.full(points[0].size, value if value.imag else value.real)
-        function = compiled(self.expression, self.domain.symbols)
+        function = compiled(self.expression, self.domain.symbols, tuple(self.support._ends()))
         return evaluate(function, points, f"The function {self!r}")
 
     def derivative(self, axis: int) -> Node:
@@ -172,58 +187,82 @@ class Sampled(Boxed):
     """A user's callable."""
 
     routine: Routine
+    #: Of the partial derivative that this stands for, if it does.
+    orders: tuple[int, ...] = ()
 
     def _inside(self, points: Points) -> Numbers:
+        if self.orders:
+            return self._interpolant.derivative(points, self.orders)
         return evaluate(self.routine.function, points, f"The function {self!r}")
 
+    @functools.cached_property
+    def _interpolant(self) -> Interpolant:
+        return _interpolant(replace(self, orders=()))
+
     def derivative(self, axis: int) -> Node:
-        # The differences are taken inside the box, where the callable is smooth.
-        ends = self.support.ranges[axis] or self.domain.axes[axis]._ends
-        partial = _Partial(self.routine, axis, ends, f"d({self.routine.name})")
-        return Sampled(self.domain, self.support, Routine(partial, ""))
+        return replace(self, orders=raised(self.orders or (0,) * self.domain.dimension, axis))
+
+    @property
+    def _name(self) -> str:
+        return "d(" * sum(self.orders) + self.routine.name + ")" * sum(self.orders)
 
     def __repr__(self) -> str:
-        return self.routine.name + self.support.suffix()
+        return self._name + self.support.suffix()
 
     def _tex(self) -> str:
-        return self.support.tex_with(latex_word(self.routine.name))
-
-
-@dataclass(frozen=True)
-class _Partial:
-    """A partial derivative of a callable, as a callable."""
-
-    routine: Routine
-    axis: int
-    ends: tuple[float, float]
-    __name__: str
-
-    def __call__(self, *points: Reals) -> Numbers:
-        name = f"The function {self.routine.name}"
-        values = functools.partial(evaluate, self.routine.function, name=name)
-        return differentiate(values, points, self.axis, self.ends, self.routine.name)
+        return self.support.tex_with(latex_word(self._name))
 
 
 @dataclass(frozen=True, repr=False)
 class Differenced(Node):
-    """A partial derivative by finite differences, for a function that knows no better way."""
+    """A partial derivative from values, for a function that knows no better way."""
 
     function: Node
-    axis: int
+    orders: tuple[int, ...]
 
     def evaluate(self, cloud: Cloud) -> Numbers:
+        if sum(self.orders) > 1:
+            return _interpolant(self.function).derivative(cloud.points, self.orders)
+
         def values(points: Points) -> Numbers:
             return self.function.evaluate(Cloud(points))
 
-        ends = self.domain.axes[self.axis]._ends
-        return differentiate(values, cloud.points, self.axis, ends, repr(self.function))
+        axis = self.orders.index(1)
+        ends = self.domain.axes[axis]._ends
+        return differentiate(values, cloud.points, axis, ends, repr(self.function))
+
+    def derivative(self, axis: int) -> Node:
+        return replace(self, orders=raised(self.orders, axis))
 
     @property
     def children(self) -> tuple[Node, ...]:
         return (self.function,)
 
     def __repr__(self) -> str:
-        return f"D{self.domain.symbols[self.axis]}({self.function!r})"
+        pairs = zip(self.domain.symbols, self.orders, strict=True)
+        return (
+            "".join(f"D{s}(" * k for s, k in pairs) + repr(self.function) + ")" * sum(self.orders)
+        )
+
+
+def _interpolant(node: Node) -> Interpolant:
+    """Inside the function's box, where it may be smooth."""
+    domain = node.domain
+    support = node.support if isinstance(node, Boxed) else Support.whole(domain)
+    box, name = tuple(support._ends()), repr(node)
+    closed = [
+        isinstance(a, Periodic) and not r for a, r in zip(domain.axes, support.ranges, strict=True)
+    ]
+    wider = tuple(
+        (a - c * (b - a) / 4, b + c * (b - a) / 4) for (a, b), c in zip(box, closed, strict=True)
+    )
+
+    def values(points: Points) -> Numbers:
+        axes = zip(domain.axes, points, closed, strict=True)
+        points = tuple(axis._fold(p) if wraps else p for axis, p, wraps in axes)
+        return node._inside(points) if isinstance(node, Boxed) else node.evaluate(Cloud(points))
+
+    return Interpolant(values, box, name, wider if any(closed) else None)
 
 
 @dataclass(frozen=True, repr=False)
@@ -426,7 +465,7 @@ class JacobianEntry(Node):
 
 def jacobian_entry(map: Map, i: int, j: int) -> Node:
     domain, formulas = map.domain, map.formulas
-    if formulas is None or formulas[i].has(sp.Mod):
+    if formulas is None or formulas[i].has(sp.Mod, sp.frac, sp.floor, sp.ceiling):
         return JacobianEntry(domain, map, i, j)
     return Formula(domain, Support.whole(domain), formulas[i]).derivative(j)
 
@@ -452,12 +491,46 @@ def factors_of(node: Node) -> tuple[Node, ...]:
 
 def add(*nodes: Node) -> Node:
     """The sum, flattened and with its constants gathered."""
-    domain, parts = nodes[0].domain, [term for node in nodes for term in terms_of(node)]
-    total = exactly(sp.Add, *(value for value in map(constant_value, parts) if value is not None))
-    rest = [part for part in parts if constant_value(part) is None]
+    domain, constants, depth = nodes[0].domain, [], 0
+    runs: list[tuple[Node, ...]] = []
+    for node in (part for n in nodes for part in (_spread(n) if n._depth > 2 * DEEP else [n])):
+        terms = terms_of(node)  # in a sum, only the first may be constant
+        if (value := constant_value(terms[0])) is not None:
+            constants.append(value)
+        runs.append(terms if value is None else terms[1:])
+        depth = max(depth, node._depth + (not isinstance(node, Sum)))
+    total, rest = exactly(sp.Add, *constants), joined(runs)
     if not total.is_zero or not rest:
-        rest.insert(0, constant(domain, total))
-    return rest[0] if len(rest) == 1 else Sum(domain, tuple(rest))
+        rest = (constant(domain, total), *rest)
+    if len(rest) == 1:
+        return rest[0]
+    (result := Sum(domain, rest))._set(_depth=checked_depth(depth, "A function"))
+    return result
+
+
+def _spread(node: Node) -> Iterator[Node]:
+    """Terms of little depth that add up to a function."""
+    for term in terms_of(node):
+        factors = factors_of(term)
+        at = max(range(len(factors)), key=lambda i: factors[i]._depth)
+        if isinstance(factors[at], Sum) and factors[at]._depth > SHALLOW:
+            for part in factors[at].children:
+                yield from _spread(multiply(*factors[:at], part, *factors[at + 1 :]))
+        else:
+            yield term
+
+
+def gathered(node: Node) -> Node:
+    """The same sum, with the terms that differ in a constant factor made one."""
+    scales: dict[Node, list[sp.Expr]] = {}
+    for term in terms_of(node):
+        first, *others = factors_of(term)
+        scale = constant_value(first) if others else None
+        rest = term if scale is None else multiply(*others)
+        scales.setdefault(rest, []).append(sp.S.One if scale is None else scale)
+    return add(
+        *(multiply(constant(node.domain, exactly(sp.Add, *c)), f) for f, c in scales.items())
+    )
 
 
 def multiply(*nodes: Node) -> Node:
@@ -492,7 +565,7 @@ def reciprocal(node: Node) -> Node:
 def split_scale(node: Node) -> tuple[complex, Node]:
     """A function without free symbols as a number times the rest."""
     scale, rest = split_constant(node)
-    return complex(scale), rest
+    return as_complex(scale), rest
 
 
 def split_constant(node: Node) -> tuple[sp.Expr, Node]:

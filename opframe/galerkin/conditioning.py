@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 from opframe.bases.basis import Basis
-from opframe.core.arrays import EPS, Complexes, Reals, largest, norm
+from opframe.core.arrays import EPS, Complexes, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.threads import serial_blas
 from opframe.galerkin.sections import Adjoint, Section
@@ -39,7 +39,7 @@ class Conditioning:
     ) -> None:
         self._section, self._values, self._vectors = section, values, vectors
         self._slack, self._exact = slack, exact
-        self._left = _left_eigenpairs(section, vectors)
+        self._left = _left_eigenpairs(section, vectors, unit_of(largest(values)))
         self.error = functools.cache(self._error)
 
     def _error(self, n: int) -> float:
@@ -76,23 +76,25 @@ def _partner(value: complex, x: Complexes, others: Complexes, left: Complexes) -
     return np.asarray(y / (norm(y) or 1.0))
 
 
-def _left_eigenpairs(section: Section, vectors: Complexes) -> tuple[Complexes, Complexes]:
+def _left_eigenpairs(
+    section: Section, vectors: Complexes, unit: float
+) -> tuple[Complexes, Complexes]:
     n, count = vectors.shape
     if n > _DENSE and 8 * count < n:
         # From this start, Arnoldi's method finds the right mixture in a multiple eigenvalue.
         start = vectors @ np.exp(1j * np.arange(count) ** 2.0)
-        adjoint, room = Adjoint(section).as_scipy(), 2 * count + 60
+        adjoint, room = Adjoint(section).as_scipy() * (1 / unit), 2 * count + 60
         try:
             with serial_blas():
                 values, left = scipy.sparse.linalg.eigs(
                     adjoint, count + 2, v0=start, ncv=room, tol=1e-8, maxiter=40
                 )
-            return values.conj(), left
+            return unit * values.conj(), left
         except scipy.sparse.linalg.ArpackError as error:
             if n > _DENSE_AT_MOST:  # those that did converge
                 values = getattr(error, "eigenvalues", start[:0])
-                return values.conj(), getattr(error, "eigenvectors", vectors[:, :0])
-    matrix = section.dense()
+                return unit * values.conj(), getattr(error, "eigenvectors", vectors[:, :0])
+    matrix = section.dense() / unit
     real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
     found = scipy.linalg.eig(matrix.real if real else matrix, left=True)
-    return found[0].astype(complex), found[1].astype(complex)
+    return unit * found[0].astype(complex), found[1].astype(complex)

@@ -7,10 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from opframe.bases.basis import Basis
-from opframe.core.arrays import Flags, Integers, Reals, largest
+from opframe.core.arrays import Flags, Integers, Reals, largest, unit_of
 from opframe.core.errors import InputError, admitted_errors
 from opframe.core.formulas import as_count
-from opframe.galerkin.refinement import Family, Refinement, relative_distance, require_operator
+from opframe.galerkin.refinement import (
+    Family,
+    Refinement,
+    default_tolerance,
+    relative_distance,
+    require_operator,
+)
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.spectra import Eigenpairs, Spectrum
 from opframe.operators.algebra import Operator
@@ -20,7 +26,7 @@ def spectrum(
     operator: Operator,
     count: int,
     *,
-    tol: float = 1e-10,
+    tol: float | None = None,
     basis: Family | None = None,
     max_size: int | None = None,
 ) -> Spectrum:
@@ -41,6 +47,7 @@ def spectrum(
     array([1.  , 0.5 , 0.25])
     """
     domain, count = require_operator(operator, "spectrum").domain, as_count(count, "count", 1)
+    tol = default_tolerance(tol, domain, 1e-10)
     refinement, what = Refinement(domain, basis, tol, max_size), f"The first {count} eigenvalues"
     trials, strays, before, least = list[Eigenpairs](), list[float](), math.inf, math.inf
 
@@ -75,7 +82,9 @@ def spectrum(
         found, rounding = last.spectrum(margin * distances, kept), last.rounding(kept).max()
         is_noise = distances[kept].max() < rounding
         is_past = rounding > last.slack and (is_noise or not _wanders(last, distances)[kept].any())
-        if (found.converged.all() or is_past) and _resolves(scheme.basis, operator, tol):
+        if (found.converged.all() or is_past) and _resolves(
+            scheme.basis, operator, largest(found.values), tol
+        ):
             if is_past:
                 with admitted_errors():
                     smaller = (attempt(s) for s in refinement.skipped() if s.basis.size >= count)
@@ -126,11 +135,11 @@ def _best(
     return pairs.spectrum(distances, kept)
 
 
-def _resolves(basis: Basis, operator: Operator, tol: float) -> bool:
+def _resolves(basis: Basis, operator: Operator, size: float, tol: float) -> bool:
     """Whether the basis sees the operator's weights. Two sizes that both miss them would agree."""
     try:
         with admitted_errors():
-            image = operator(1 + operator(1))
+            image = operator(1 + operator(1) / unit_of(size))
             projected = basis.project(image, tol=1e-6)
             return relative_distance(image, projected) <= max(math.sqrt(tol), 1e-3)
     except InputError:  # no pointwise formula

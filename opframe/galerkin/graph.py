@@ -12,7 +12,7 @@ from opframe.bases.gram import accuracy_floor, total
 from opframe.bases.matrices import Matrix, dense, weighted_product
 from opframe.bases.rows import RowTransform, find_rows
 from opframe.bases.transforms import attainable
-from opframe.core.arrays import Complexes, Numbers, Points, chunks
+from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
 from opframe.galerkin.integrand import Integrand, checked_section
 from opframe.galerkin.sections import Combination, Section, Stored
 from opframe.galerkin.twists import TwistSection, twisted_axis
@@ -29,18 +29,18 @@ class _Samples:
     """Points z_j, images φ(z_j) and weights ω_j w(z_j), some at a time."""
 
     def __init__(self, integrand: Integrand, grid: Nodes) -> None:
-        self._integrand, self._grid, self._square = integrand, grid, 0.0
+        self._integrand, self._grid, self._norm = integrand, grid, 0.0
 
     def __iter__(self) -> Iterator[Block]:
         for cloud, omega in self._grid.blocks():
             w = self._integrand.weight.evaluate(cloud)
-            self._square += float(omega @ np.abs(w) ** 2)
+            self._norm = math.hypot(self._norm, weighted_norm(omega, w))
             yield cloud.points, cloud.image(self._integrand.map).points, omega * w
 
     @property
     def size(self) -> float:
         """The weight's norm, which is the rough size of a section without derivatives."""
-        return 0.0 if any(self._integrand.orders) else math.sqrt(self._square)
+        return 0.0 if any(self._integrand.orders) else self._norm
 
 
 def _products(integrand: Integrand, block: Block) -> Iterator[Matrix]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse.linalg
 
-from opframe.core.arrays import Complexes, Integers, Numbers, Reals, distance, norm
+from opframe.core.arrays import Complexes, Integers, Numbers, Reals, distance, norm, unit_of
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import progress
 
@@ -31,15 +31,26 @@ class Gmres:
         The position of each basis function's complex conjugate, if the basis holds them all.
     """
 
-    def __init__(self, apply: Apply, rough: Apply | None, mirror: Integers | None, name: str):
+    def __init__(
+        self,
+        apply: Apply,
+        rough: Apply | None,
+        mirror: Integers | None,
+        name: str,
+        advice: str = "",
+    ):
         self._apply, self._rough, self._mirror, self._name = apply, rough, mirror, name
+        self._advice, self._unit = advice, 1.0
         self._last: tuple[Complexes, Complexes] | None = None
 
     def solve(
-        self, b: Complexes, target: float, limit: int, guess: Complexes | None
+        self, b: Complexes, target: float, limit: int, guess: Complexes | None, unit: float = 1.0
     ) -> tuple[Complexes, float, int]:
-        """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations."""
-        n = b.size
+        """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations.
+
+        SciPy takes squares, so it is given the operator over its `unit`, and a moderate residual.
+        """
+        n, self._unit = b.size, unit
         longest = min(n, max(20, min(640, _MEMORY // (16 * n))))
         x, r = (np.zeros(n, complex), b) if guess is None else (guess, b - self._apply(guess))
         start, residual, restart, count, expected = norm(b), norm(r), min(40, longest), 0, 1.0
@@ -53,7 +64,7 @@ class Gmres:
                 bar.update(math.log(start / max(relative * residual, target)) - bar.n)
 
             while residual > target:
-                scale = residual if self._rough else 1.0
+                scale = residual if self._rough else unit_of(residual)
                 goal = max(0.9 * target / scale, 1e-4 if self._rough else 0)
                 x = x + scale * self._cycle(r / scale, goal, min(restart, limit - count), step)
                 r = b - self._exact_image(x)
@@ -67,8 +78,7 @@ class Gmres:
                     raise ConvergenceError(
                         f"GMRES stalled on {self._name}: after {count} iterations the residual is "
                         f"{residual / start:.1e}, not {target / start:.1e}. The system may be "
-                        "singular or nearly so: check that the damping is below 1, or raise tol "
-                        "or max_iterations."
+                        f"singular or nearly so; if not, raise tol or max_iterations.{self._advice}"
                     )
                 if gain > 0.8:
                     restart = min(2 * restart, longest)
@@ -80,7 +90,8 @@ class Gmres:
         """A correction for the residual r."""
 
         def run(apply: Callable[[Numbers], Numbers], r: Numbers) -> Numbers:
-            matrix = scipy.sparse.linalg.LinearOperator((r.size, r.size), apply, dtype=r.dtype)
+            scaled = apply if self._unit == 1 else lambda v: apply(v) / self._unit
+            matrix = scipy.sparse.linalg.LinearOperator((r.size, r.size), scaled, dtype=r.dtype)
             correction, _ = scipy.sparse.linalg.gmres(
                 matrix,
                 r,
@@ -91,7 +102,7 @@ class Gmres:
                 callback=step,
                 callback_type="pr_norm",
             )
-            return np.asarray(correction)
+            return np.asarray(correction if self._unit == 1 else correction / self._unit)
 
         self._last, self._slack = None, 0.1 * goal / norm(r)
         try:

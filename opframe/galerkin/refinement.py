@@ -86,6 +86,11 @@ class Refinement:
         )
 
 
+def default_tolerance(tol: float | None, domain: Domain, usual: float) -> float:
+    """Far from the origin, a float holds fewer digits of a point's place in the domain."""
+    return max(usual, 1e-13 * domain._remoteness) if tol is None else tol
+
+
 def require_operator(operator: object, what: str) -> Operator:
     if not isinstance(operator, Operator):
         raise InputTypeError(f"{what} takes an operator first, not {type(operator).__name__}.")
@@ -96,7 +101,7 @@ def solve(
     operator: Operator,
     source: FunctionLike,
     *,
-    tol: float = 1e-10,
+    tol: float | None = None,
     basis: Family | None = None,
     max_size: int | None = None,
 ) -> Solution:
@@ -107,6 +112,8 @@ def solve(
 
     Parameters
     ----------
+    tol
+        By default 1e-10, or what rounding allows on a domain that lies far from the origin.
     basis
         A class such as `Chebyshev`, or any function of a domain and a size that returns a basis.
         The default has Fourier modes on periodic axes and Legendre polynomials on intervals.
@@ -123,6 +130,7 @@ def solve(
     1.0
     """
     domain = require_operator(operator, "solve").domain
+    tol = default_tolerance(tol, domain, 1e-10)
     refinement, f0 = Refinement(domain, basis, tol, max_size), Function(domain, source)
     before, step = None, math.inf
     for scheme in refinement.schemes("The solution"):

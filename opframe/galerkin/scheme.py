@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from opframe.bases.basis import Basis, require_basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.series import Expansion
-from opframe.core.arrays import Complexes, Numbers, largest
+from opframe.core.arrays import Complexes, Numbers, largest, require_finite
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
@@ -84,6 +84,7 @@ class Galerkin(Value):
         require_memory(16 * m * n, f"The dense {m:,} × {n:,} matrix", _MATRIX_FREE)
         require_memory(2 * 16 * m * n, f"Building the dense {m:,} × {n:,} matrix", _MATRIX_FREE)
         matrix = self._section(operator).dense()
+        require_finite(matrix, f"The matrix of {operator!r}")
         return matrix.real.copy() if self._is_real(matrix) else matrix
 
     def sparse_matrix(self, operator: Operator) -> "scipy.sparse.csr_array[Any]":
@@ -130,6 +131,7 @@ class Galerkin(Value):
             system = System(self._assembler, operator, self._rows, self.basis)
             b = self._source(node)
             x, residual, iterations, drift = system.solve(b, self.tol, limit, fixed)
+        require_finite(x, f"The solution with {operator!r}")
         if b.relative_error > self._allowed:
             what = f"The projection of the source {node!r}"
             check_accuracy(what, b.relative_error, self._allowed)
@@ -208,6 +210,7 @@ class Galerkin(Value):
     def _section(self, operator: Operator) -> Section:
         self._check(operator)
         section = self._assembler.section(operator, self._rows, self.basis)
+        require_finite(np.array(section.size), f"The section of {operator!r}")
         self._report(f"The section of {operator!r}", operator, section.relative_error)
         return section
 

@@ -11,7 +11,7 @@ import scipy.sparse.linalg
 
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
-from opframe.core.arrays import Complexes, norm
+from opframe.core.arrays import Complexes, norm, unit_of
 from opframe.core.errors import OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres
 from opframe.galerkin.sections import Combination, GramSection, Orthonormal, Section, Sparse
@@ -25,15 +25,23 @@ _DENSE = 1200
 class Solver:
     """Solves A x = b in coordinates, with a square section A or with its adjoint.
 
-    With `many` right-hand sides to come, elimination may cost more.
+    With `many` right-hand sides to come, elimination may cost more. If A is `damped`, it is
+    I − L for a transport L, and errors give advice to suit.
     """
 
     def __init__(
-        self, section: Combination, rows: Basis, columns: Basis, name: str, many: bool = False
+        self,
+        section: Combination,
+        rows: Basis,
+        columns: Basis,
+        name: str,
+        many: bool = False,
+        damped: bool = False,
     ) -> None:
         self._many = many
         self.section, self.rows, self.columns, self.name = section, rows, columns, name
         self._orthonormal = Orthonormal(section, rows, columns)
+        self._advice = " (I - L) f = f0 needs some loss: a damping below 1." * damped
 
     def reject_lossless(self) -> None:
         """Without damping, an operator or its adjoint keeps the constants. That shows at once."""
@@ -47,8 +55,7 @@ class Solver:
             slack = min(self.section.error, 1e-7) + 1e-14 * sum(map(norm, parts))
             if norm(v) > 0.5 and norm(sum(parts, np.zeros(1))) <= slack:
                 raise SingularError(
-                    f"{self.name} is singular: it sends {what} to zero. "
-                    "(I - L) f = f0 needs some loss: a damping below 1."
+                    f"{self.name} is singular: it sends {what} to zero.{self._advice}"
                 )
             if self._is_fourier:  # where a second application would double a quick solve's time
                 return
@@ -123,16 +130,20 @@ class Solver:
             sketch = self.section if self._identity_outweighs(2.5) else self.section.sketch()
             cheap = Orthonormal(sketch, self.rows, self.columns)
             rough = None if sketch is self.section else cheap.adjoint if adjoint else cheap.apply
-            return Gmres(apply, rough, mirror, self.name).solve(b, target, limit, guess)
+            gmres = Gmres(apply, rough, mirror, self.name, self._advice)
+            return gmres.solve(b, target, limit, guess, unit_of(self.section.size))
         x = self._direct(b, adjoint)
         with np.errstate(all="ignore"):
-            residual, size = norm(b - apply(x)), norm(x)
+            residual, size = (
+                norm(b - apply(x)),
+                norm(x) * max(abs(c) for c, _ in self.section.terms),
+            )
         # With derivatives, rounding alone may leave more; the caller then reports the residual.
         if not residual <= target and not (residual < 1e-6 * norm(b) and size < 100 * norm(b)):
             raise SingularError(
                 f"{self.name} is too close to singular for this tol: the solution is "
                 f"{size / norm(b):.1e} times the source, and leaves a residual of "
-                f"{residual / norm(b):.1e}. Check that the damping is below 1, or raise tol."
+                f"{residual / norm(b):.1e}. Raise tol.{self._advice}"
             )
         return x, residual, 0
 

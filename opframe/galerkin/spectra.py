@@ -9,7 +9,7 @@ import scipy.sparse.linalg
 
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
-from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm
+from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
@@ -133,10 +133,11 @@ def eigenpairs(section: Section, count: int, tol: float) -> tuple[Complexes, Com
 
 def _leading(matrix: Complexes, count: int) -> tuple[Complexes, Complexes]:
     real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
-    values, vectors = scipy.linalg.eig(matrix.real if real else matrix)
-    sizes = (np.abs(values) / (largest(values) or 1.0)).round(11)
-    order = np.lexsort((-values.imag, -values.real.round(11), -sizes))[:count]
-    return values[order].astype(complex), vectors[:, order].astype(complex)
+    unit = unit_of(largest(matrix))  # SciPy 1.17 gives wrong eigenvalues beyond 1e±138
+    values, vectors = scipy.linalg.eig((matrix.real if real else matrix) / unit)
+    shares = values / (largest(values) or 1.0)
+    order = np.lexsort((-shares.imag, -shares.real.round(11), -np.abs(shares).round(11)))[:count]
+    return unit * values[order].astype(complex), vectors[:, order].astype(complex)
 
 
 def _compressed(section: Section, span: Complexes) -> Complexes:
@@ -151,10 +152,12 @@ def _invariant_subspace(section: Section, count: int, tol: float) -> Complexes:
     """
     n, generator = section.shape[0], np.random.default_rng(0)
     span, least = np.empty((n, 0), complex), 0.0
+    # ARPACK's test of convergence has an absolute floor.
+    unit = unit_of(norm(section.apply(np.exp(1j * np.arange(n) ** 2.0))) / n**0.5)
 
     def deflated(v: Complexes) -> Complexes:
         image = section.apply(np.ravel(v) - span @ (span.conj().T @ np.ravel(v)))
-        return np.asarray(image - span @ (span.conj().T @ image))
+        return np.asarray(image - span @ (span.conj().T @ image)) / unit
 
     def search(
         k: int, accuracy: float, restarts: int, room: int = 30
@@ -176,7 +179,7 @@ def _invariant_subspace(section: Section, count: int, tol: float) -> Complexes:
         span = np.linalg.qr(np.hstack([span, found]))[0]
         least = abs(_leading(_compressed(section, span), count)[0][-1])
         try:
-            rest = abs(search(1, 1e-3, 5)[0][0])
+            rest = unit * abs(search(1, 1e-3, 5)[0][0])
         except scipy.sparse.linalg.ArpackNoConvergence:  # nothing stands out from the bulk
             break
         if rest <= least * (1 + 1e-6):

@@ -12,6 +12,9 @@ from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler, is_real
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
+from opframe.operators.elementary import Composition, Derivative
+from opframe.operators.indexed import Indexed
+from opframe.operators.words import exact_words
 
 #: The number of unknowns that are solved together. A slab of this size stays in the cache.
 _SLAB = 2**16
@@ -24,6 +27,14 @@ class Outcome(NamedTuple):
     residual: float
     iterations: int
     quadrature_error: float
+
+
+def _is_damped(operator: Operator) -> bool:
+    """Whether it reads as I − L, for an L that moves a density along and may weaken it."""
+    words = exact_words(operator)
+    factors = [factor for word in words for factor in word]
+    moves = any(isinstance(factor, Composition | Indexed) for factor in factors)
+    return () in words and moves and not any(isinstance(f, Derivative) for f in factors)
 
 
 class System:
@@ -61,7 +72,9 @@ class System:
         if self._axis is not None:
             rows = columns = Fourier._of(rows.domain, slab)
         section = self._assembler.section(self._operator, rows, columns, self._axis)
-        return Solver(section, rows, columns, repr(self._operator))
+        return Solver(
+            section, rows, columns, repr(self._operator), damped=_is_damped(self._operator)
+        )
 
     def _slabs(self) -> list[Modes]:
         """Slabs that mirror each other in k → −k, so that a real problem keeps a real solution."""
@@ -100,7 +113,9 @@ class System:
             for n, slab in enumerate(slabs[: len(slabs) - copies]):
                 solver, piece = self._solver(slab), modes.transfer(b, slab)
                 # Half of the squared residual is shared out by source, and half by size.
-                target = tol * math.sqrt((norm(piece) ** 2 + size**2 * slab.size / modes.size) / 2)
+                target = (
+                    tol * math.hypot(norm(piece), size * math.sqrt(slab.size / modes.size)) / 2**0.5
+                )
                 start = None if guess is None else modes.transfer(guess, slab)
                 found, its_residual, count = solver.solve(piece, target, limit, start)
                 slab.transfer(found, modes, out=x)

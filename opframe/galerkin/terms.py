@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from opframe.bases.coefficients import pieces
+from opframe.core.differentiation import raised
 from opframe.core.domains import Domain
 from opframe.functions import nodes
 from opframe.functions.nodes import Node
@@ -30,7 +31,7 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[Term]:
     none = (0,) * domain.dimension
     outer = none
     while keep_outer and word and isinstance(word[0], Derivative):
-        outer, word = _raised(outer, word[0]._axis), word[1:]
+        outer, word = raised(outer, word[0]._axis), word[1:]
     # So far the word is Σ weights[α] · (D^α f) ∘ map.
     weights, map = {none: nodes.constant(domain, 1)}, chain(domain)
     for factor in reversed(word):
@@ -61,10 +62,6 @@ def _differentiate(
         parts.setdefault(orders, []).append(weight.derivative(axis))
         for i in range(domain.dimension):
             slope = nodes.jacobian_entry(map, i, axis)
-            parts.setdefault(_raised(orders, i), []).append(nodes.multiply(weight, slope))
+            parts.setdefault(raised(orders, i), []).append(nodes.multiply(weight, slope))
     sums = {orders: nodes.add(*terms) for orders, terms in parts.items()}
     return {orders: w for orders, w in sums.items() if nodes.constant_value(w) != 0}
-
-
-def _raised(orders: tuple[int, ...], axis: int) -> tuple[int, ...]:
-    return tuple(order + (i == axis) for i, order in enumerate(orders))

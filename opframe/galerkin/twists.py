@@ -1,13 +1,11 @@
 """Twists (x + g(y), y) with a weight w(y), which keep each Fourier mode in x to itself."""
 
-import math
-
 import numpy as np
 import scipy.sparse
 
 from opframe.bases.fourier import Fourier
 from opframe.bases.matrices import is_sparse, times, weighted_product
-from opframe.core.arrays import Complexes
+from opframe.core.arrays import Complexes, weighted_norm
 from opframe.core.resources import require_memory
 from opframe.functions import nodes
 from opframe.galerkin.integrand import Integrand
@@ -55,7 +53,7 @@ class TwistSection(Section):
         phases = modes._matrix((cloud.image(map).points[axis] - x,))
         self._weights: Complexes = phases * (omega * w)[:, None]
         self._left, self._right = (b._factors[1 - axis]._matrix((y,)) for b in (rows, columns))
-        self.shape, self.size = (rows.size, columns.size), math.sqrt(omega @ np.abs(w) ** 2)
+        self.shape, self.size = (rows.size, columns.size), weighted_norm(omega, w)
         if is_sparse(self._left) and is_sparse(self._right):
             self.entries = modes.size * (abs(self._left).T @ abs(self._right)).nnz
 

@@ -5,29 +5,14 @@ of them are lost at the edge of a domain. Here the two ends are kept apart, and 
 An operation gives None where it is defined nowhere, and else covers the part where it is defined.
 """
 
-import contextlib
 import math
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 
 INFINITY, _ZERO, _ONE, _NAN = arb("inf"), arb(0), arb(1), arb("nan")
 _MINUS_INFINITY = -INFINITY
-_precision_is_set = threading.RLock()
-
-
-@contextlib.contextmanager
-def precision(bits: int = 256) -> Iterator[None]:
-    """Arb's precision belongs to the process, so threads take turns."""
-    with _precision_is_set:
-        before = ctx.prec
-        try:
-            ctx.prec = bits
-            yield
-        finally:
-            ctx.prec = before
 
 
 class Span(NamedTuple):

@@ -16,11 +16,13 @@ import sympy as sp
 from flint import arb
 from sympy.core.relational import Relational
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import Flags, Reals, largest
 from opframe.core.errors import InputError
-from opframe.core.formulas import compiled, rational, unknowns
+from opframe.core.formulas import rational, unknowns
+from opframe.core.threads import precision
 from opframe.intervals import arithmetic as ia
-from opframe.intervals.arithmetic import Span, precision
+from opframe.intervals.arithmetic import Span
 from opframe.intervals.complex_parts import parts
 from opframe.intervals.evaluation import Modulus, NoEnclosure, Program, elementary
 from opframe.intervals.suprema import sup_modulus

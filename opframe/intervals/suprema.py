@@ -11,8 +11,9 @@ from flint import arb
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import rational
+from opframe.core.threads import precision
 from opframe.intervals import arithmetic as ia
-from opframe.intervals.arithmetic import INFINITY, Span, precision
+from opframe.intervals.arithmetic import INFINITY, Span
 from opframe.intervals.complex_parts import modulus, parts
 from opframe.intervals.evaluation import Modulus, NoEnclosure, Program, Values, elementary, enclose
 from opframe.intervals.limits import Series, near_singularities

@@ -7,7 +7,8 @@ from flint import arb
 
 from opframe.core.arrays import scattered
 from opframe.core.formulas import rational
-from opframe.intervals.arithmetic import Span, modulus, precision
+from opframe.core.threads import precision
+from opframe.intervals.arithmetic import Span, modulus
 from opframe.intervals.complex_parts import parts
 from opframe.intervals.evaluation import NoEnclosure, Program, elementary, enclose
 from opframe.intervals.pieces import Box, pieces

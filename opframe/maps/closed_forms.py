@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from opframe.core.arrays import EPS
 from opframe.core.domains import Axis, Domain, Periodic
 
 Formulas: TypeAlias = tuple[sp.Expr, ...]
@@ -19,6 +20,41 @@ def is_whole_periods(formula: sp.Expr, axis: Axis) -> bool:
     """Whether a displacement by `formula` is seen to move no point of the axis."""
     periods = sp.simplify(formula / (axis.upper - axis.lower))
     return bool(periods.is_zero or (isinstance(axis, Periodic) and periods.is_integer))
+
+
+def unwrapped(formula: sp.Expr, axis: Axis) -> sp.Expr:
+    """A coordinate without the terms that only fold it back into a periodic axis."""
+    if not isinstance(axis, Periodic) or not formula.has(sp.Mod, sp.frac, sp.floor):
+        return formula
+    terms = []
+    for term in sp.Add.make_args(_tidy(formula)):
+        steps = [f for f in sp.Mul.make_args(term) if isinstance(f, sp.Mod | sp.frac | sp.floor)]
+        if len(steps) == 1:
+            step, scale = steps[0], term / steps[0]
+            turns = scale * (step.args[1] if step.func is sp.Mod else 1) / (axis.upper - axis.lower)
+            if nearest_integer(turns).is_Integer:
+                term = 0 if step.func is sp.floor else unwrapped(scale * step.args[0], axis)
+        terms.append(term)
+    return sp.Add(*terms)
+
+
+def nearest_integer(entry: sp.Expr) -> sp.Expr:
+    """An entry that is an integer up to the rounding of its floats, as that integer."""
+    entry = sp.expand(entry)
+    if entry.is_number and entry.has(sp.Float) and entry.is_real:
+        nearest = round(float(entry))
+        if abs(float(entry) - nearest) <= 4 * EPS * abs(nearest):
+            return sp.Integer(nearest)
+    return entry
+
+
+def slope(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative between the jumps of a formula."""
+    formula = formula.replace(sp.Mod, lambda a, p: a - p * sp.floor(a / p))
+    formula = formula.replace(sp.frac, lambda a: a - sp.floor(a))
+    steps = {step: sp.Dummy(real=True) for step in formula.atoms(sp.floor, sp.ceiling)}
+    found = formula.xreplace(steps).diff(symbol).xreplace({d: step for step, d in steps.items()})
+    return found.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
 def substitute(domain: Domain, formula: sp.Expr, inner: Formulas, modulo: sp.Expr = 0) -> sp.Expr:
@@ -50,7 +86,7 @@ def invert(domain: Domain, formulas: Formulas) -> Formulas | None:
     twists and kicked maps. The caller checks that the candidate undoes the map on the domain.
     """
     z, u = sp.Matrix(domain.symbols), sp.Matrix([sp.Dummy(real=True) for _ in formulas])
-    linear = sp.Matrix([[_slope(f, s, domain.symbols) for s in z] for f in formulas])
+    linear = sp.Matrix([[_coefficient(f, s, domain.symbols) for s in z] for f in formulas])
     if linear.det() == 0:
         return None
     step = (linear.inv() * (u - sp.Matrix(formulas) + linear * z)).applyfunc(_tidy)
@@ -60,14 +96,18 @@ def invert(domain: Domain, formulas: Formulas) -> Formulas | None:
     return None if guess.has(*z) else tuple(guess.subs(dict(zip(u, z, strict=True))))
 
 
-def iterate(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
-    """The n-th iterate, for n ≥ 0 or a symbol; None where no closed form is known."""
+def translation(domain: Domain, formulas: Formulas) -> Formulas | None:
+    """The displacement, if it is the same at each step of an orbit: a twist's or a rotation's."""
     moves = tuple(_tidy(f - s) for f, s in zip(formulas, domain.symbols, strict=True))
     moved = [s for s, move in zip(domain.symbols, moves, strict=True) if move != 0]
-    if not any(move.has(*moved) for move in moves):
-        # Each step is the same translation, as for a twist or a rotation.
+    return None if any(move.has(*moved) for move in moves) else moves
+
+
+def iterate(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
+    """The n-th iterate, for n ≥ 0 or a symbol; None where no closed form is known."""
+    if (moves := translation(domain, formulas)) is not None:
         return tuple(_tidy(s + n * move) for s, move in zip(domain.symbols, moves, strict=True))
-    if not n.is_Integer:
+    if not n.is_Integer or n > 10_000:
         return None
     result = domain.symbols
     for _ in range(n):
@@ -75,7 +115,7 @@ def iterate(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
     return result
 
 
-def _slope(formula: sp.Expr, symbol: sp.Symbol, symbols: Formulas) -> sp.Expr:
+def _coefficient(formula: sp.Expr, symbol: sp.Symbol, symbols: Formulas) -> sp.Expr:
     """The constant coefficient of `symbol`."""
     slopes = (term / symbol for term in sp.Add.make_args(_tidy(formula)))
     return sp.Add(*(slope for slope in slopes if not slope.has(*symbols)))

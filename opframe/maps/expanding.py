@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals
 from opframe.core.domains import Domain, read_breakpoints, require_domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_count, compiled
+from opframe.core.formulas import Scalar, as_count
 from opframe.maps.map import Map, Rule
 from opframe.maps.monotone import Monotone
 
@@ -32,7 +33,7 @@ class ExpandingMap(Map):
     Parameters
     ----------
     branches
-        A formula or a vectorised callable, or a list with one for each piece between the
+        A formula or a callable, or a list with one for each piece between the
         breakpoints. A branch may rise or fall, and need not cover the domain. Where it wraps
         round, as ``sympy.Mod(3 * t, 1)`` does, it is split without being told.
     breakpoints
@@ -193,7 +194,7 @@ class _FromInverse(ExpandingMap):
         line = _require_line(domain).axes[0]
         if not rules:
             raise InputError("A map needs at least one branch.")
-        self._pieces = [Monotone(Map(domain, rule), line._ends) for rule in rules]
+        self._pieces = [Monotone(Map(domain, rule), line._ends, is_inverse=True) for rule in rules]
         maps = (p.map if p.map.formulas else _Smooth(p.map, p) for p in self._pieces)
         self._branches = [Branch(map, line._ends) for map in maps]
         for a, b in itertools.permutations(self._pieces, 2):

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from opframe.core.arrays import EPS, Integers, Numbers, largest
+from opframe.core.arrays import Integers, Numbers, largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
+from opframe.core.resources import require_at_most
+from opframe.maps.closed_forms import nearest_integer
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class LatticeMap:
             return None
         periods = sp.diag(*(axis.upper - axis.lower for axis in domain.axes))
         image = periods.inv() * sp.Matrix(formulas)
-        matrix = (image.jacobian(domain.symbols) * periods).applyfunc(_nearest_integer)
+        matrix = (image.jacobian(domain.symbols) * periods).applyfunc(nearest_integer)
         # Mod and floor have a constant slope too, but they jump.
         affine = all(f.is_polynomial(*domain.symbols) for f in formulas)
         if not affine or not all(entry.is_Integer for entry in matrix):
@@ -50,6 +52,8 @@ class LatticeMap:
         if n == 1:
             return self
         half = self.power(n // 2)
+        bits = 2 * int(max(map(abs, half.matrix))).bit_length()
+        require_at_most(bits, 10**6, "The matrix of a map's power", "bits", "Use a lower power.")
         return half.after(half).after(self) if n % 2 else half.after(half)
 
     def keeps(self, axis: int) -> bool:
@@ -90,13 +94,3 @@ class LatticeMap:
         with np.errstate(over="ignore"):
             turns = combined((h + 2**63) % 2**64 - 2**63 for h in high) + combined(low)
         return moved, np.exp(2j * np.pi / 2**64 * turns)
-
-
-def _nearest_integer(entry: sp.Expr) -> sp.Expr:
-    """An entry that is an integer up to the rounding of its floats, as that integer."""
-    entry = sp.expand(entry)
-    if entry.is_number and entry.has(sp.Float) and entry.is_real:
-        nearest = round(float(entry))
-        if abs(float(entry) - nearest) <= 4 * EPS * abs(nearest):
-            return sp.Integer(nearest)
-    return entry

@@ -8,21 +8,30 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals, largest
-from opframe.core.callables import Routine, differentiate, evaluate, evaluate_several
-from opframe.core.domains import Domain, read_breakpoints, require_domain, require_same_domain
+from opframe.core.callables import Routine, evaluate, evaluate_several
+from opframe.core.differentiation import differentiate
+from opframe.core.domains import (
+    Domain,
+    Periodic,
+    read_breakpoints,
+    require_domain,
+    require_same_domain,
+)
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import (
     Scalar,
     as_formula,
     as_whole,
-    compiled,
+    is_scalar,
     latex,
     latex_word,
     rational,
     text,
 )
 from opframe.core.plugins import PlugIn
+from opframe.core.resources import require_at_most
 from opframe.intervals.features import narrow_features
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
@@ -31,6 +40,9 @@ from opframe.maps.lattice import LatticeMap
 Rule: TypeAlias = Scalar | Sequence[Scalar] | Callable[..., object]
 #: A map φ, an axis i, and the values of φ_i at which a function is not smooth.
 Break: TypeAlias = tuple["Map", int, Reals]
+
+#: The power beyond which an iterate is taken in one step where that can be, and the most steps.
+_LONG, _MOST_STEPS = 1000, 10**6
 
 
 class Graph(NamedTuple):
@@ -57,7 +69,7 @@ class Map(PlugIn):
     domain
         Where the map acts. Values on a periodic axis count modulo the period.
     rule
-        One SymPy expression for each axis, or a vectorised callable that takes and returns one
+        One SymPy expression for each axis, or a callable that takes and returns one number or
         array for each axis. A subclass may leave it out, and override `evaluate`.
     inverse
         The inverse as a rule or a `Map`; it is checked on sample points before its first use.
@@ -176,7 +188,8 @@ class Map(PlugIn):
         if len(self._factors) == 1:
             ((base, m),) = self._factors
             return chain(self.domain, [(base, m * count)])
-        repeated = self._factors * int(count) if count.is_Integer else [(self, count)]
+        short = count.is_Integer and count <= _LONG
+        repeated = self._factors * int(count) if short else [(self, count)]
         return chain(self.domain, repeated)
 
     @property
@@ -249,7 +262,7 @@ class Map(PlugIn):
     def _partial(self, i: int, j: int, points: Points) -> Reals:
         domain, name = self.domain, f"the map {self!r}"
         if not isinstance(self._rule, Routine):
-            formula = self._rule[i].diff(domain.symbols[j])
+            formula = closed_forms.slope(self._rule[i], domain.symbols[j])
             return evaluate(compiled(formula, domain.symbols), points, f"The derivative of {name}")
         ends, gap = domain.axes[j]._ends, domain.axes[i]._gap
         return differentiate(lambda p: self._apply(p)[i], points, j, ends, name, gap)
@@ -312,15 +325,20 @@ class _Method:
 
 
 def _read_rule(domain: Domain, rule: object) -> Formulas | Routine:
-    if callable(rule) and not isinstance(rule, sp.Symbol):
-        return Routine.of(rule, domain._sample(4))
+    if isinstance(rule, _Method):
+        return Routine.of(rule, domain._sample(4), vectorised=True)
+    if isinstance(rule, sp.Lambda) and len(rule.variables) == domain.dimension:
+        rule = rule(*domain.symbols)
+    if callable(rule) and not is_scalar(rule):
+        return Routine.of(rule, domain._sample(24))
+
     parts = list(rule) if isinstance(rule, list | tuple | sp.MatrixBase | sp.Tuple) else [rule]
     formulas = tuple(domain._formula(part, "A map's formula") for part in parts)
     if len(formulas) != domain.dimension:
         raise InputTypeError(
             f"A map of {domain!r} needs {domain.dimension} formulas, not {len(formulas)}."
         )
-    return formulas
+    return tuple(map(closed_forms.unwrapped, formulas, domain.axes))
 
 
 def _cancel(a: Map, b: Map) -> bool:
@@ -466,4 +484,23 @@ def steps(map: Map) -> list[Map]:
         return [map]
     if not all(n.is_Integer for _, n in map._links):
         map._require_numeric()
-    return [step for base, n in map._links for step in steps(base) * int(n)]
+    runs = [_leap(base, n) if n > _LONG else (base, n) for base, n in map._links]
+    count = sum(len(steps(base)) * int(n) for base, n in runs)
+    require_at_most(
+        count, _MOST_STEPS, "A map's power without a closed form", "steps", "Use a lower power."
+    )
+    return [step for base, n in runs for step in steps(base) * int(n)]
+
+
+@functools.lru_cache(maxsize=64)
+def _leap(base: Map, n: sp.Expr) -> tuple[Map, sp.Expr]:
+    """The iterate of a twist or a rotation as one map; any other as it is."""
+    domain, formulas = base.domain, []
+    if not (moves := base.formulas and closed_forms.translation(domain, base.formulas)):
+        return base, n
+    for symbol, axis, move in zip(domain.symbols, domain.axes, moves, strict=True):
+        period, shift = axis.upper - axis.lower, n * rational(move)
+        if shift.is_number and isinstance(axis, Periodic):
+            shift -= period * sp.floor(shift / period)
+        formulas.append(symbol + shift)
+    return Map(domain, formulas), sp.S.One

@@ -4,36 +4,46 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-import sympy as sp
 from numpy.polynomial import Chebyshev
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import EPS, Reals
-from opframe.core.callables import Routine, differentiate, evaluate
-from opframe.core.domains import Domain
+from opframe.core.callables import NotFinite, Routine, evaluate
+from opframe.core.differentiation import differentiate
 from opframe.core.errors import InputError
-from opframe.core.formulas import compiled
 from opframe.core.interpolation import chebyshev_series
+from opframe.maps.closed_forms import slope
 from opframe.maps.map import Map
 
 _SAMPLES = 2049
+_ONE_PIECE = "An inverse branch must be finite, continuous and monotone on the whole domain."
+_MANY_BRANCHES = (
+    "Give the points between its branches as breakpoints=; or, if there are infinitely many as for "
+    "the Gauss map, give their inverses to ExpandingMap.from_inverse."
+)
 
 
 class Monotone:
     """A map between two ends, with its jumps by the length of the axis taken out."""
 
-    def __init__(self, map: Map, ends: tuple[float, float]) -> None:
+    def __init__(self, map: Map, ends: tuple[float, float], is_inverse: bool = False) -> None:
+        self._advice = _ONE_PIECE if is_inverse else "Split it there, with breakpoints=."
         self.map, self.ends, self.line = map, ends, map.domain.axes[0]
         # At an end itself, a rule may already give the value of the next branch.
         inset = 2 * EPS * max(map_ends := np.abs(ends))
         self._inside = ends[0] + inset * bool(map_ends[0]), ends[1] - inset
         self._t = np.linspace(*self._inside, _SAMPLES)
-        self._table: Reals = np.unwrap(map._apply((self._t,))[0], period=self.line._length)
+        try:
+            self._table: Reals = np.unwrap(map._apply((self._t,))[0], period=self.line._length)
+        except NotFinite as error:
+            raise InputError(f"{error} {_ONE_PIECE if is_inverse else _MANY_BRANCHES}") from None
         rises = np.sign(np.diff(self._table))
         self.sign = float(np.sign(self._table[-1] - self._table[0]))
         if (turns := np.flatnonzero((rises != rises[0]) | (rises == 0))).size:
+            erratic = np.count_nonzero(np.diff(rises)) > 4 and not is_inverse
             raise InputError(
                 f"The branch {map!r} on [{ends[0]:.6g}, {ends[1]:.6g}] is not monotone: it turns "
-                f"near {self._t[turns[0]]:.4g}. Split it there, with breakpoints=."
+                f"near {self._t[turns[0]]:.4g}. {_MANY_BRANCHES if erratic else self._advice}"
             )
         self.invert(np.linspace(*self.range, _SAMPLES))
 
@@ -71,10 +81,7 @@ class Monotone:
             middle = (a + b) / 2
             a, b = np.where(self.sign * (self.value(middle) - y) < 0, [middle, b], [a, middle])
         if (jumps := np.abs(self.value(b) - self.value(a)) > 1e-6 * self.line._length).any():
-            raise InputError(
-                f"The branch {self.map!r} jumps at {a[jumps][0]:.6g}. "
-                "Split it there, with breakpoints=."
-            )
+            raise InputError(f"The branch {self.map!r} jumps at {a[jumps][0]:.6g}. {self._advice}")
         return b
 
     def slope(self, t: Reals) -> Reals:
@@ -84,7 +91,7 @@ class Monotone:
     def _slope(self) -> Callable[[Reals], Reals]:
         rule, name = self.map._rule, f"the branch {self.map!r}"
         if not isinstance(rule, Routine):
-            function = compiled(slope_formula(self.map.domain, rule[0]), self.map.domain.symbols)
+            function = compiled(slope(rule[0], *self.map.domain.symbols), self.map.domain.symbols)
             return lambda t: evaluate(function, (t,), f"The derivative of {name}")
         # A series gives some thirteen digits, and smoothly; differences give about ten.
         series = chebyshev_series(self.value, self.ends, 32, 1024)
@@ -94,11 +101,3 @@ class Monotone:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_slope"}
-
-
-def slope_formula(domain: Domain, formula: sp.Expr) -> sp.Expr:
-    """The derivative between the jumps of a formula."""
-    steps = {step: sp.Dummy(real=True) for step in formula.atoms(sp.floor, sp.ceiling)}
-    slope = formula.xreplace(steps).replace(sp.Mod, lambda a, _: a).replace(sp.frac, lambda a: a)
-    slope = slope.diff(*domain.symbols).xreplace({dummy: step for step, dummy in steps.items()})
-    return slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)

@@ -1,7 +1,9 @@
 """Operators, and their sums, products, multiples and powers."""
 
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
@@ -17,6 +19,7 @@ from opframe.core.formulas import (
     reject_string,
     text,
 )
+from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
 from opframe.core.values import Parametric
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike, as_node
@@ -56,6 +59,16 @@ class Operator(Parametric):
         from opframe.analysis.typed import TypedOperator  # a convenience that reaches a later layer
 
         return TypedOperator(self, domain, domain if codomain is None else codomain)
+
+    @functools.cached_property
+    def _depth(self) -> int:
+        fields = (f for v in vars(self).values() for f in (v if isinstance(v, tuple) else [v]))
+        return 1 + max((part._depth for part in fields if isinstance(part, Operator)), default=0)
+
+    @functools.cached_property
+    def _memo(self) -> dict[object, Any]:
+        """What later layers have worked out about this expression."""
+        return {}
 
     def _act(self, function: Node) -> Node:
         raise NotImplementedError
@@ -294,9 +307,27 @@ def scale(scalar: sp.Expr, operator: Operator) -> Operator:
 
 
 def add(*operators: Operator) -> Operator:
-    flat = [term for a in operators for term in (a.terms if isinstance(a, Plus) else [a])]
-    terms = [term for term in flat if split(term)[0] != 0] or flat[:1]
-    return terms[0] if len(terms) == 1 else Plus(terms[0].domain, tuple(terms))
+    parts = [part for a in operators for part in (_spread(a) if a._depth > DEEP else [a])]
+    parts = [part for part in parts if split(part)[0] != 0] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    total = Plus(parts[0].domain, joined([a.terms if isinstance(a, Plus) else (a,) for a in parts]))
+    depth = max(part._depth + (not isinstance(part, Plus)) for part in parts)
+    total._set(_depth=checked_depth(depth, "An operator"))
+    return total
+
+
+def _spread(operator: Operator) -> Iterator[Operator]:
+    """Terms of little depth that add up to an operator."""
+    for term in operator.terms if isinstance(operator, Plus) else [operator]:
+        scalar, rest = split(term)
+        factors = rest.factors if isinstance(rest, Times) else (rest,)
+        deepest = factors[at := max(range(len(factors)), key=lambda i: factors[i]._depth)]
+        if isinstance(deepest, Plus) and deepest._depth > SHALLOW:
+            for part in deepest.terms:
+                yield from _spread(scale(scalar, multiply(*factors[:at], part, *factors[at + 1 :])))
+        else:
+            yield term
 
 
 def multiply(*operators: Operator) -> Operator:
@@ -316,4 +347,5 @@ def power(base: Operator, n: sp.Expr) -> Operator:
     # (A⁻¹)⁻¹ is left as written, since it says that A has an inverse.
     if isinstance(base, Power) and (base.exponent.is_nonnegative or n.is_positive):
         return power(base.base, base.exponent * n)
+    checked_depth(base._depth + 1, "An operator")
     return base if n == 1 else Power(base.domain, base, n)

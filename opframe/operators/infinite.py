@@ -16,10 +16,10 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks, largest
 from opframe.core.callables import evaluate
 from opframe.core.errors import ConvergenceError, InputError, warn_inaccurate
-from opframe.core.formulas import compiled
 from opframe.core.interpolation import interpolated
 from opframe.functions import nodes
 from opframe.functions.nodes import Node

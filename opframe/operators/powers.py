@@ -1,17 +1,24 @@
 """Powers and inverses of operators, applied to functions."""
 
+import sympy as sp
+
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError
-from opframe.core.formulas import require_numeric
+from opframe.core.formulas import rational, require_numeric
+from opframe.core.resources import require_at_most
 from opframe.functions import nodes
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
-from opframe.operators.algebra import Operator, Power
+from opframe.functions.nodes import VALUE, Node
+from opframe.operators.algebra import Operator, Power, Scaled
 from opframe.operators.dominance import reordered_inverse
-from opframe.operators.elementary import Composition, Projection
+from opframe.operators.elementary import Composition, Multiplication, Projection
 from opframe.operators.rays import RaySum
 from opframe.operators.words import ExactPolynomial, as_transfer, exact_words, rebuild
+
+#: Beyond this power, a number or a weight is raised to it in one step.
+_FEW = 64
+_MOST_WORK = 10**6
 
 
 def apply_power(operator: Power, function: Node) -> Node:
@@ -20,10 +27,32 @@ def apply_power(operator: Power, function: Node) -> Node:
     if isinstance(base, Composition):
         return function.compose(base.map**n)
     require_numeric(n.free_symbols, operator)
-    step = base if n > 0 else base._inverted()
-    for _ in range(abs(n)):
-        function = _solve(base, function) if step is None else step._act(function)
+    if isinstance(base, Scaled) and abs(n) > _FEW and not base.scalar.is_zero:
+        factor = rational(base.scalar)
+        factor = (factor.evalf(40) if abs(n) > 1000 else factor) ** n
+        return nodes.multiply(
+            nodes.constant(base.domain, factor), (base.operator**n)._act(function)
+        )
+    if isinstance(base, Multiplication) and n > _FEW:
+        return nodes.multiply(nodes.apply(sp.Lambda(VALUE, VALUE**n), base.weight._node), function)
+    step, sizes = base if n > 0 else base._inverted(), list[int]()
+    count = 1 if isinstance(step, Projection) else abs(int(n))
+    for done in range(count):
+        sizes.append(sum(not part.children for part in function.walk()))
+        work = sum(sizes) + _foreseen(sizes, count - done)
+        remedy = "Use a lower power, or apply its section from Galerkin."
+        require_at_most(work, _MOST_WORK, f"Applying {operator!r}", "steps on single terms", remedy)
+        function = _solve(base, function) if step is None else nodes.gathered(step._act(function))
     return function
+
+
+def _foreseen(sizes: list[int], steps: int) -> float:
+    """The sum of the next sizes, if they go on growing as they have."""
+    steps = min(steps, 10**15)
+    if len(sizes) > 8 and sizes[-1] > 1.8 * sizes[-2] > 1.8**2 * sizes[-3]:
+        return sizes[-1] * float((sizes[-1] / sizes[-2]) ** min(steps, 30))
+    growth = max(sizes[-1] - sizes[-2], 0) if len(sizes) > 2 else 0
+    return steps * (sizes[-1] + growth * steps / 2)
 
 
 def _solve(operator: Operator, function: Node) -> Node:

@@ -10,10 +10,11 @@ import math
 import numpy as np
 import sympy as sp
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import EPS, Reals, largest
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
-from opframe.core.formulas import compiled, rational
+from opframe.core.formulas import rational
 from opframe.core.values import descendants
 from opframe.functions.nodes import Formula
 from opframe.maps.map import Chain, Map
@@ -31,8 +32,7 @@ def rounding_error(operator: Operator) -> float:
         elif isinstance(part, Map) and not isinstance(part, Chain):
             pairs = enumerate(part.formulas or ())
             error = max([error, *(_formula_error(f, domain, axis) for axis, f in pairs)])
-    far = max(max(map(abs, axis._ends)) / axis._length for axis in domain.axes)
-    return 10 * far * error * math.exp(min(_magnification(operator), 100))
+    return 10 * domain._remoteness * error * math.exp(min(_magnification(operator), 100))
 
 
 def _magnification(operator: Operator) -> float:

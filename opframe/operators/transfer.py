@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from opframe.compiler.checked import compiled
 from opframe.core.arrays import Numbers, Points
 from opframe.core.callables import evaluate
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, compiled, text
+from opframe.core.formulas import Scalar, text
 from opframe.functions import nodes
 from opframe.functions.function import Function, FunctionLike
 from opframe.functions.nodes import Boxed, Node

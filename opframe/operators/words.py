@@ -8,7 +8,8 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import rational
+from opframe.core.formulas import as_complex, rational
+from opframe.core.resources import require_at_most
 from opframe.functions import nodes
 from opframe.functions.function import Function
 from opframe.functions.nodes import Node
@@ -23,7 +24,7 @@ Word: TypeAlias = tuple[Operator, ...]
 Polynomial: TypeAlias = dict[Word, complex]
 ExactPolynomial: TypeAlias = dict[Word, sp.Expr]
 
-_MOST_WORDS = 4096
+_MOST_WORDS, _MOST_FACTORS = 4096, 10_000
 
 
 def multiply_out(operator: Operator) -> Polynomial:
@@ -32,11 +33,17 @@ def multiply_out(operator: Operator) -> Polynomial:
     Constant factors of weights go to the coefficients, so that operators which differ in a
     damping have the same words, and can share the work on them.
     """
-    return {word: complex(c) for word, c in exact_words(operator).items()}
+    return {word: as_complex(c) for word, c in exact_words(operator).items()}
 
 
 def exact_words(operator: Operator) -> ExactPolynomial:
     """The same before rounding. Whether terms cancel decides whether an operator is bounded."""
+    if exact_words not in operator._memo:
+        operator._memo[exact_words] = _exact_words(operator)
+    return dict(operator._memo[exact_words])
+
+
+def _exact_words(operator: Operator) -> ExactPolynomial:
     one = sp.S.One
     match operator:
         case Identity():
@@ -99,6 +106,8 @@ def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
 def _product(a: ExactPolynomial, b: ExactPolynomial) -> ExactPolynomial:
     if len(a) * len(b) > 16 * _MOST_WORDS:
         raise _too_long()
+    length = max(map(len, a), default=0) + max(map(len, b), default=0)
+    require_at_most(length, _MOST_FACTORS, "A product", "factors", "Use a lower power.")
     product = _sum([(p, {_join(u, v): q}) for u, p in a.items() for v, q in b.items()])
     if len(product) > _MOST_WORDS:
         raise _too_long()

@@ -74,7 +74,7 @@ def refine(
 
 _NOT_SMOOTH = (
     "The integrand is not smooth enough. If a function jumps or has a kink, declare that as the "
-    "edge of a support=; or choose a larger tol."
+    "edge of a support=, and for a map as one of its breakpoints. Else choose a larger tol."
 )
 
 

@@ -8,7 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, scattered, tensor
+from opframe.core.arrays import (
+    Numbers,
+    Points,
+    Reals,
+    chunks,
+    largest,
+    require_finite,
+    scattered,
+    tensor,
+)
 from opframe.core.errors import warn_inaccurate
 from opframe.core.resources import progress, require_memory
 from opframe.functions.nodes import Formula, Node
@@ -60,7 +69,7 @@ class Nodes:
     def require_room(self, bytes_per_node: int, what: str) -> None:
         """Refuse a job that cannot hold the grid that checks this one."""
         size = self.grown(1.125).size
-        remedy = "Use a smaller basis."
+        remedy = "Use a smaller basis, a lower power of the map, or a larger tol."
         require_memory(size * bytes_per_node, f"{what} on {size:.3g} nodes", remedy)
 
 
@@ -194,6 +203,7 @@ def _first_rule(
         nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
         cloud, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
         values = integrand.evaluate(cloud) * jacobian * _test(cloud, map)
+        require_finite(values, "An integrand")
         ends = np.cumsum([w.size for w in weights])[:-1]
         pieces = np.split(values.reshape(through[0].size, -1), ends, axis=1)
         integrals = [piece @ w for piece, w in zip(pieces, weights, strict=True)]

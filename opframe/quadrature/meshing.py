@@ -52,7 +52,7 @@ def own_mesh(integrand: Node, tol: float) -> Mesh | None:
     found = [_rule_axis(integrand, chart, cuts, i, tol, noise) for i in range(domain.dimension)]
     rulings, rough = map(list, zip(*found, strict=True))
     shape = [ruling.counts.size for ruling in rulings]
-    require_memory(400.0 * np.prod(shape, dtype=float), "The mesh", "Use a smaller basis.")
+    require_memory(400.0 * np.prod(shape, dtype=float), "The mesh", "Use fewer cells or pieces.")
     segments = np.indices(shape).reshape(len(shape), -1)
     lower, upper = (
         np.array([ruling[end][row] for ruling, row in zip(rulings, segments, strict=True)])

@@ -1,12 +1,18 @@
 """What all Hilbert spaces of functions share."""
 
+import contextlib
 import math
 
+import sympy as sp
+
+from opframe.core.arrays import largest
 from opframe.core.domains import Domain
+from opframe.core.errors import InputError, held_warnings
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import Parametric
 from opframe.functions.function import FunctionLike, as_node
-from opframe.functions.nodes import Node
+from opframe.functions.nodes import Node, constant, multiply
+from opframe.maps.cloud import Cloud
 from opframe.quadrature.adaptive import check_accuracy
 
 _ADVICE = (
@@ -25,12 +31,21 @@ class Space(Parametric):
 
     def inner(self, f: FunctionLike, g: FunctionLike, *, tol: float = 1e-10) -> complex:
         """The inner product: linear in `f`, and conjugate-linear in `g`."""
-        return self._checked(as_node(self.domain, f), as_node(self.domain, g), tol)
+        a, b = as_node(self.domain, f), as_node(self.domain, g)
+        for value in (self, a, b):
+            value._require_numeric()
+        product, error = self._inner(a, b, as_tolerance(tol))
+        check_accuracy(f"The inner product of {a!r} and {b!r} in {self!r}", error, tol, _ADVICE)
+        return product
 
     def norm(self, f: FunctionLike, *, tol: float = 1e-10) -> float:
         """The norm. It is exact for a series; else `tol` is the relative error of quadrature."""
         node = as_node(self.domain, f)
-        return math.sqrt(max(self._checked(node, node, tol).real, 0.0))
+        for value in (self, node):
+            value._require_numeric()
+        size, error = self._norm(node, as_tolerance(tol))
+        check_accuracy(f"The norm of {node!r} in {self!r}", error, tol, _ADVICE)
+        return size
 
     def __le__(self, other: "Space") -> bool:
         from opframe.analysis.order import embeds  # a convenience that reaches a later layer
@@ -40,13 +55,19 @@ class Space(Parametric):
     def __lt__(self, other: "Space") -> bool:
         return self <= other and not other <= self
 
-    def _checked(self, f: Node, g: Node, tol: float) -> complex:
-        for value in (self, f, g):
-            value._require_numeric()
-        product, error = self._inner(f, g, as_tolerance(tol))
-        what = f"The norm of {f!r}" if f is g else f"The inner product of {f!r} and {g!r}"
-        check_accuracy(f"{what} in {self!r}", error, tol, _ADVICE)
-        return product
+    def _norm(self, f: Node, tol: float) -> tuple[float, float]:
+        """The norm, and its square's relative error. That square may be out of a float's range."""
+        size = 0.0
+        with contextlib.suppress(InputError), held_warnings():
+            size = largest(f.evaluate(Cloud(self.domain._sample(4))))
+        for exponent in [math.frexp(size)[1]] if size > 1e100 else [0, -400, -800]:
+            scaled = (
+                multiply(constant(self.domain, sp.Integer(2) ** -exponent), f) if exponent else f
+            )
+            square, error = self._inner(scaled, scaled, tol)
+            if square.real > 1e-200 or (not square and size > 1e-100):
+                break
+        return math.ldexp(math.sqrt(max(square.real, 0.0)), exponent), error
 
     def _inner(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
         """The inner product, and its relative error."""

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 import sympy as sp
@@ -90,7 +88,6 @@ def test_floats_keep_all_their_digits():
         (lambda a, b: np.log(b), "NaN at"),
         (sp.sqrt(y), "NaN at"),
         (float("nan"), "NaN"),
-        (lambda a, b: math.cos(a), "vectorised"),
         (lambda a, b: a.mean(), "not vectorised"),
         (lambda a: a, "2 NumPy arrays"),
         (lambda a, b: a[:2], "shape"),

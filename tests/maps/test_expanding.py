@@ -117,7 +117,7 @@ def test_plug_in_map_is_a_value_with_an_inverse():
         (lambda: of.ExpandingMap(unit, 4 * t * (1 - t)), "not monotone: it turns near 0.5"),
         (lambda: of.ExpandingMap(unit, lambda t: 0.9 * t + 0.1 * (t > 0.5)), "jumps at 0.5"),
         (lambda: of.ExpandingMap(unit, [t, t]), "need 1 breakpoints"),
-        (lambda: of.ExpandingMap(unit, lambda t: t if t < 1 else 0), "vectorised"),
+        (lambda: of.ExpandingMap.from_inverse(unit, t * (1 - t)), "An inverse branch must"),
         (lambda: of.ExpandingMap(unit, lambda t: t[:3]), "returned shape"),
         (lambda: of.ExpandingMap(unit, "2*t"), "string"),
         (lambda: of.ExpandingMap(torus, 1), "one axis"),

@@ -95,3 +95,24 @@ def test_jacobian_of_a_callable_matches_that_of_the_formula():
 def test_bad_input_names_its_cause(use, cause):
     with pytest.raises(of.InputError, match=cause):
         use()
+
+
+def test_maps_of_a_torus_as_textbooks_write_them():
+    torus = of.Domain(u=of.Periodic(0, 1), v=of.Periodic(0, 1))
+    u, v = torus.symbols
+    for wrap in (lambda z: z % 1, lambda z: z % 1.0, sp.frac, lambda z: z - sp.floor(z)):
+        cat = of.Map(torus, (wrap(2 * u + v), wrap(u + v)))
+        close(cat.inverse(0.3, 0.1), (0.2, 0.9))
+        close(cat.jacobian(0.3, 0.1), [[2, 1], [1, 1]])
+        close(of.transfer(cat)(sp.cos(2 * sp.pi * u))(0.3, 0.1), np.cos(0.4 * np.pi))
+    kick = (v + sp.sin(2 * sp.pi * u) / 7) % 1
+    standard = of.Map(torus, ((u + kick) % 1, kick))
+    close(standard.inverse(*standard(0.3, 0.99)), (0.3, 0.99))
+    close(of.Map(torus, (u % 0.5, v))(0.7, 0.1), (0.2, 0.1))
+
+
+def test_the_slope_between_the_jumps_of_a_formula():
+    close(of.Map(unit, sp.Mod(3 * t, 1) ** 2).jacobian(0.5), [[3]])
+    with pytest.raises(of.InputError, match="from_inverse") as caught:
+        of.ExpandingMap(unit, sp.Mod(1 / t, 1))
+    assert "support" not in str(caught.value)
