@@ -120,7 +120,11 @@ class Curve(Wall):
         if not callable(function):
             raise InputTypeError(f"Curve takes a callable t ↦ (x, y), not {function!r}.")
         self._set(start=as_real(start, "The first t"), end=as_real(end, "The last t"))
-        self._set(_routine=Routine.of(function, (np.linspace(self.start, self.end, 24),)))
+        self._set(
+            _routine=Routine.of(
+                function, (np.linspace(self.start, self.end, 24),), [(self.start, self.end)]
+            )
+        )
         if self.start == self.end:
             raise InputError(f"A wall has no length: {self!r}.")
 

@@ -66,6 +66,10 @@ class Compiled:
         if not doubtful.any():
             return values
         at = np.flatnonzero(doubtful & np.isfinite(points).all(axis=0))
+        if at.size > 8 * _SURVEY and not broken.any():
+            some = at[(scattered(24, 1)[0] * at.size).astype(int)]
+            if not any(self._at(np.array([p[i] for p in points])) for i in some):
+                return values  # the terms cancel identically, and what is left is plain rounding
         rows = np.stack([p[at] for p in points], axis=1)
         rows, first, which = np.unique(rows, True, True, axis=0)
         found, failures = values[at[first]].astype(complex), 0
@@ -94,7 +98,7 @@ class Compiled:
         for part in chunks(values.size, 2**13):
             errors[part] = self._program.error([p[part] for p in points])
         sizes = np.abs(values)
-        lossy: Flags = errors > _ALLOWED * EPS * sizes
+        lossy: Flags = errors > _ALLOWED * EPS * sizes + 1e-280
         if lossy.any():
             # Near a zero, an error is harmless if large values elsewhere have about the same.
             step = max(values.size // (8 * _SURVEY), 1)

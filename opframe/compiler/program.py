@@ -41,7 +41,8 @@ def _step(on_arrays: Operation, on_reals: Operation | None = None) -> Rule:
 
 def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) -> Reals:
     shares = (np.fmin(e / np.abs(v), e != 0) for v, e in zip(values, errors, strict=True))
-    return np.asarray(np.abs(result) * sum(shares, 4 * EPS))
+    underflow = np.where(np.abs(result) < 1e-300, 1e-307, 0)
+    return np.asarray(np.abs(result) * sum(shares, 4 * EPS) + underflow)
 
 
 _ADD, _MULTIPLY, _DIVIDE = map(_same, (operator.add, operator.mul, operator.truediv))
@@ -146,6 +147,18 @@ class Program:
             self._slots[e] = self._translate(e)
         return self._slots[e]
 
+    def _only_where(self, value: sp.Expr, branches: Sequence[sp.Tuple]) -> sp.Expr:
+        """The last branch, with NaN for its variables elsewhere: there mpmath would be asked."""
+        nothing, masked = self._read(sp.nan), {}
+        *earlier, own = (self._read(condition) for _, condition in branches)
+        for symbol in value.free_symbols:
+            slot = self._emit(_CHOOSE, own, self._read(symbol), nothing)
+            for condition in earlier:
+                slot = self._emit(_CHOOSE, condition, nothing, slot)
+            masked[symbol] = sp.Dummy(**symbol.assumptions0)
+            self._slots[masked[symbol]] = slot
+        return value.xreplace(masked)
+
     def _folded(self, rule: Rule, parts: Sequence[sp.Basic]) -> int:
         return functools.reduce(functools.partial(self._emit, rule), map(self._read, parts))
 
@@ -170,7 +183,9 @@ class Program:
             return self._emit(_same(lambda base: base**n), self._read(e.base))
         if isinstance(e, sp.Piecewise):
             result = self._read(sp.nan)
-            for value, condition in reversed(e.args):
+            for n, (value, condition) in reversed(list(enumerate(e.args))):
+                if any(f.func not in _RULES and f.free_symbols for f in value.atoms(sp.Function)):
+                    value = self._only_where(value, e.args[: n + 1])
                 result = self._emit(_CHOOSE, self._read(condition), self._read(value), result)
             return result
         if isinstance(e, sp.frac):

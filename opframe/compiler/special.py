@@ -14,14 +14,22 @@ import scipy.special
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 from mpmath.libmp import NoConvergence
+from numpy.polynomial.chebyshev import chebval
 from sympy.printing.numpy import SciPyPrinter
 
 from opframe.core.arrays import Numbers
 from opframe.core.errors import InputError
 from opframe.core.formulas import text
+from opframe.core.interpolation import chebyshev_series
 from opframe.core.threads import precision
 
-_SCIPY_NAMES = {"jn": scipy.special.spherical_jn, "yn": scipy.special.spherical_yn}
+_SCIPY_NAMES = {
+    "jn": scipy.special.spherical_jn,
+    "yn": scipy.special.spherical_yn,
+    "elliptic_k": scipy.special.ellipk,
+    "elliptic_f": scipy.special.ellipkinc,
+    "elliptic_e": lambda *a: (scipy.special.ellipeinc if a[1:] else scipy.special.ellipe)(*a),
+}
 _UNDEFINED = ArithmeticError, ValueError, NoConvergence
 
 
@@ -64,7 +72,7 @@ class Special:
         if (todo := todo & np.isnan(values)).any():
             distinct, which = np.unique(points[todo], axis=0, return_inverse=True)
             values = values.astype(complex)
-            values[todo] = np.array([self._by_mpmath(p) for p in distinct])[which.ravel()]
+            values[todo] = self._slowly(distinct)[which.ravel()]
         if np.iscomplexobj(values) and not np.iscomplexobj(points):
             # A real value may have been reached by way of complex ones.
             values = values if (np.abs(values.imag) > 1e-15 * np.abs(values)).any() else values.real
@@ -105,6 +113,20 @@ class Special:
             size = np.maximum(np.abs(true), np.median(np.abs(true)) if at.size else 0)
             self._agrees[key] = not (np.abs(values[at] - true) > 1e-12 * size + 1e-300).any()
         return self._agrees[key]
+
+    def _slowly(self, points: Numbers) -> Numbers:
+        """By mpmath, at distinct points in order. Many on a line share an interpolant."""
+        if len(points) < 128 or points.shape[1] > 1 or np.iscomplexobj(points):
+            return np.array([self._by_mpmath(p) for p in points], complex)
+        t, (a, b) = points[:, 0], points[[0, -1], 0]
+        series = chebyshev_series(lambda nodes: self._slowly(nodes[:, None]), (a, b), 32, 32)
+        if series is None or not np.isfinite(series).all():
+            parts = np.split(points, [max(np.searchsorted(t, (a + b) / 2), 1)])
+            return np.concatenate([self._slowly(part) for part in parts])
+        values = chebval((2 * t - a - b) / (b - a), series)
+        small = np.abs(values) < 1e-3 * np.abs(series).max()  # they have lost digits
+        values[small] = [self._by_mpmath(p) for p in points[small]]
+        return np.asarray(values)
 
     def _by_mpmath(self, point: Numbers) -> complex:
         exact = (sp.Float(z.real, 25) + sp.I * sp.Float(z.imag, 25) for z in point.tolist())

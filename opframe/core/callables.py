@@ -11,6 +11,9 @@ import numpy as np
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.errors import InputError, OpframeError
 
+#: The least and the greatest value of each argument.
+Ends = Sequence[tuple[float, float]]
+
 
 @dataclass(frozen=True)
 class Routine:
@@ -25,13 +28,17 @@ class Routine:
 
     @classmethod
     def of(
-        cls, function: Callable[..., object], points: Points, vectorised: bool = False
+        cls,
+        function: Callable[..., object],
+        points: Points,
+        ends: Ends = (),
+        vectorised: bool = False,
     ) -> "Routine":
         fingerprint = ""
         # A faulty function is reported when it is used, with the point at which it fails.
         with warnings.catch_warnings(action="ignore"):
             if not vectorised:
-                function = _on_arrays(function, points)
+                function = _on_arrays(function, points, ends)
             with contextlib.suppress(Exception):
                 fingerprint = _table(function, points).tobytes().hex()
         return cls(function, fingerprint)
@@ -82,7 +89,7 @@ class _Anchored(Pointwise):
 
     def __call__(self, *points: Numbers) -> object:
         answer: Any = self.function(*map(np.append, self.anchor, points))
-        parts = answer if isinstance(answer, tuple | list) else np.atleast_2d(answer)
+        parts = answer if isinstance(answer, tuple | list) or np.ndim(answer) > 1 else [answer]
         return tuple(part[1:] if np.ndim(part) else part for part in parts)
 
 
@@ -93,7 +100,9 @@ def _table(function: Callable[..., object], points: Points) -> Numbers:
     return np.array([np.broadcast_to(part, points[0].shape) for part in parts], complex)
 
 
-def _on_arrays(function: Callable[..., object], points: Points) -> Callable[..., object]:
+def _on_arrays(
+    function: Callable[..., object], points: Points, ends: Ends
+) -> Callable[..., object]:
     """The function itself, if it needs no help to work on arrays.
 
     `np.vectorize` gives all values the type of the first, so an integer there cuts off all the
@@ -106,21 +115,27 @@ def _on_arrays(function: Callable[..., object], points: Points) -> Callable[...,
     except Exception:
         return function
 
-    def agrees(first: int) -> bool:
-        together = _table(function, tuple(np.roll(p, -first) for p in points))
-        gap = np.nan_to_num(together, posinf=0, neginf=0) - np.roll(alone, -first, axis=1)
-        return largest(gap) <= 1e-6 * largest(alone)
+    def agrees(first: tuple[float, ...]) -> bool:
+        together = _table(_Anchored(function, first), points)
+        return largest(np.nan_to_num(together, posinf=0, neginf=0) - alone) <= 1e-6 * largest(alone)
 
-    firsts = {0}
+    chosen = set()
     for row in alone:  # its extremes, its most common value and its rarest
         _, at, counts = np.unique(row, return_index=True, return_counts=True)
-        firsts |= {int(at[i]) for i in (0, -1, int(counts.argmax()), int(counts.argmin()))}
+        chosen |= {int(at[i]) for i in (0, -1, int(counts.argmax()), int(counts.argmin()))}
     try:
-        sound = [first for first in sorted(firsts) if agrees(first)]
+        _table(function, points)
+        verdicts = {
+            z: agrees(z) for z in (tuple(float(p[i]) for p in points) for i in sorted(chosen))
+        }
     except Exception:
         return Pointwise(function)
-    if 0 < len(sound) < len(firsts):
-        return _Anchored(function, tuple(float(p[sound[0]]) for p in points))
+    # An exception to a rule, such as `1 if t == 0`, tends to sit at an end or at zero.
+    for z in zip(*((a, b, (a + b) / 2, min(max(a, 0.0), b)) for a, b in ends), strict=True):
+        with contextlib.suppress(Exception):
+            verdicts[z] = agrees(z)
+    if any(verdicts.values()) and not all(verdicts.values()):
+        return _Anchored(function, next(z for z, sound in verdicts.items() if sound))
     return function
 
 

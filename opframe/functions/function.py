@@ -152,5 +152,7 @@ def as_node(domain: Domain, value: object, box: object = None) -> Node:
     if isinstance(value, Parametric | sp.FunctionClass):
         raise InputTypeError(f"{value!r} is not a function on {domain!r}.")
     if callable(value) and not is_scalar(value):
-        return nodes.Sampled(domain, support, Routine.of(value, support.sample(24)))
+        return nodes.Sampled(
+            domain, support, Routine.of(value, support.sample(24), support._ends())
+        )
     return nodes.Formula(domain, support, domain._formula(value, "A function"))

@@ -330,7 +330,7 @@ def _read_rule(domain: Domain, rule: object) -> Formulas | Routine:
     if isinstance(rule, sp.Lambda) and len(rule.variables) == domain.dimension:
         rule = rule(*domain.symbols)
     if callable(rule) and not is_scalar(rule):
-        return Routine.of(rule, domain._sample(24))
+        return Routine.of(rule, domain._sample(24), [axis._ends for axis in domain.axes])
 
     parts = list(rule) if isinstance(rule, list | tuple | sp.MatrixBase | sp.Tuple) else [rule]
     formulas = tuple(domain._formula(part, "A map's formula") for part in parts)
@@ -495,12 +495,17 @@ def steps(map: Map) -> list[Map]:
 @functools.lru_cache(maxsize=64)
 def _leap(base: Map, n: sp.Expr) -> tuple[Map, sp.Expr]:
     """The iterate of a twist or a rotation as one map; any other as it is."""
-    domain, formulas = base.domain, []
+    domain, shifts = base.domain, []
     if not (moves := base.formulas and closed_forms.translation(domain, base.formulas)):
         return base, n
-    for symbol, axis, move in zip(domain.symbols, domain.axes, moves, strict=True):
+    for axis, move in zip(domain.axes, moves, strict=True):
         period, shift = axis.upper - axis.lower, n * rational(move)
         if shift.is_number and isinstance(axis, Periodic):
             shift -= period * sp.floor(shift / period)
-        formulas.append(symbol + shift)
-    return Map(domain, formulas), sp.S.One
+        shifts.append(shift)
+    pairs = list(zip(domain.symbols, shifts, strict=True))
+    leap, back = (Map(domain, [z + sign * shift for z, shift in pairs]) for sign in (1, -1))
+    if known_inverse(base) is not None:  # rounding would fail the check of a round trip
+        leap._set(_inverse_or_reason=back)
+        back._set(_inverse_or_reason=leap)
+    return leap, sp.S.One

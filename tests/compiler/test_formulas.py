@@ -1,6 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 import sympy as sp
 from sympy.utilities.lambdify import implemented_function
 
@@ -29,6 +30,7 @@ FORMULAS += [
     sp.hyper([1, sp.Rational(1, 3)], [sp.Rational(5, 2)], t / 4),
     sp.exp(900 * t) / (1 + sp.exp(900 * t)),
     sp.sech(300 * t),
+    sp.erfc(9.95 * t) * sp.exp(97 * t**2),
     sp.Piecewise((t, (t > 0) & (t < 1)), (sp.Max(t, 2, t**2), True)),
     sp.Sum(t ** sp.Symbol("n"), (sp.Symbol("n"), 0, 4)),
 ]
@@ -73,6 +75,17 @@ def test_true_claims_are_not_refuted_by_numpy(left, right):
 def test_removable_singularities_have_their_limits(formula, limit):
     points = np.concatenate([[0, 1e-200, 1e-17, 1e-14], np.linspace(0.1, 1, 2000)])
     close(of.Function(line, formula)(points)[:4], limit)
+
+
+def test_many_values_of_a_function_that_scipy_lacks():
+    many = np.linspace(-3, 1, 3000)
+    close(of.Function(line, sp.polylog(2, t))(many), scipy.special.spence(1 - many), 1e-13)
+
+
+def test_a_branch_is_evaluated_only_where_it_holds():
+    values = of.Function(line, sp.Piecewise((0, t < 0), (sp.besselj(0.5, t), True)))(POINTS)
+    assert values.dtype == float
+    close(values, np.nan_to_num(scipy.special.jv(0.5, POINTS)))
 
 
 def test_the_mean_of_sinc():

@@ -26,6 +26,11 @@ def test_an_integer_among_the_values_cuts_off_no_fraction(rule):
     close(of.Function(unit, rule)(POINTS), POINTS * (POINTS > 0.45))
 
 
+def test_an_integer_at_one_point_only():
+    sinc = np.vectorize(lambda t: 1 if t == 0 else math.sin(t) / t)
+    close(of.Function(unit, lambda t: sinc(t) / 2)(POINTS), np.sinc(POINTS / np.pi) / 2)
+
+
 def test_callables_of_single_numbers():
     close(of.L2(unit).norm(math.exp), math.sqrt((math.e**2 - 1) / 2))
     close(of.Function(omega, lambda x, y: np.linalg.norm([x, y]))([3, 0], [-1, 1]), [10**0.5, 1])

@@ -46,7 +46,8 @@ class Reflectance(Node):
         elif callable(given):
             _require_three_arguments(given)
             z = table._outline._position(np.linspace(0.01, 0.99, 64) * table.perimeter)
-            routine = Routine.of(given, (z.real, z.imag, np.arange(64) % 7 / 4))
+            points = z.real, z.imag, np.arange(64) % 7 / 4
+            routine = Routine.of(given, points, [(p.min(), p.max()) for p in points])
             return cls(table._outline.phase_space, table, routine)
         elif isinstance(given, Iterable) and not isinstance(given, dict | set):
             rule = tuple(as_real(value, "Each reflectance") for value in given)
