@@ -166,7 +166,7 @@ def _dependent(basis: "Basis", index: int) -> InputError:
 
 def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
     """The coordinates of a function's projection, by quadrature on a mesh."""
-    require_memory(400 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
+    require_memory(128 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
     gram, (scale, bare) = basis._gram, split_scale(function)
     if isinstance(bare, Spanned) and bare.basis == basis and not any(bare.orders):
         known = scale * gram.apply(bare.coefficients)

@@ -42,12 +42,12 @@ class Compiled:
         self._ends = [ends[i] for i in self._used if ends]
         self._program = Program(formula, [symbols[i] for i in self._used])
         parts = [e for e in formula.atoms(sp.Add, sp.Pow, sp.Function) if e.free_symbols]
-        self._may_cancel = not _is_affine(formula) and not all(
-            isinstance(e, sp.Pow | sp.exp | sp.sin | sp.cos | sp.Abs) for e in parts
-        )
         self._has_poles = any(
             not e.exp.is_positive if e.is_Pow else isinstance(e, _WITH_POLES) for e in parts
         )
+        # In these, rounding does no more than move the arguments a little.
+        harmless = (sp.Pow,) if self._has_poles else (sp.Pow, sp.exp, sp.sin, sp.cos, sp.Abs)
+        self._may_cancel = not all(isinstance(e, harmless) or _is_affine(e) for e in parts)
 
     def __call__(self, *arguments: ArrayLike) -> Numbers:
         arrays = np.broadcast_arrays(*arguments)
@@ -74,7 +74,8 @@ class Compiled:
         rows, first, which = np.unique(rows, True, True, axis=0)
         found, failures = values[at[first]].astype(complex), 0
         for i in np.argsort(first):
-            value = self._where_broken(rows[i]) if broken[at[first[i]]] else self._at(rows[i])
+            if broken[at[first[i]]] or not np.isfinite(value := self._at(rows[i])):
+                value = self._where_broken(rows[i])
             if np.isfinite(value) and (np.iscomplexobj(values) or not value.imag):
                 found[i] = value
             elif (failures := failures + 1) > 16:  # no isolated point, but a part without values

@@ -111,9 +111,24 @@ def _on_arrays(
     if isinstance(function, np.vectorize) and function.signature is None:
         return Pointwise(function.pyfunc)
     try:
-        alone = np.nan_to_num(_table(Pointwise(function), points), posinf=0, neginf=0)
+        _table(function, points)
     except Exception:
+        with contextlib.suppress(Exception):
+            _table(Pointwise(function), points)
+            return Pointwise(function)
         return function
+    with contextlib.suppress(Exception):
+        if (anchor := _needed_anchor(function, points, ends)) is not None:
+            return _Anchored(function, anchor)
+    return function
+
+
+def _needed_anchor(
+    function: Callable[..., object], points: Points, ends: Ends
+) -> tuple[float, ...] | None:
+    """A first point after which all values are right, if there is one after which they are not."""
+    singles = (_table(function, tuple(p[[i]] for p in points)) for i in range(points[0].size))
+    alone = np.nan_to_num(np.hstack(list(singles)), posinf=0, neginf=0)
 
     def agrees(first: tuple[float, ...]) -> bool:
         together = _table(_Anchored(function, first), points)
@@ -123,20 +138,12 @@ def _on_arrays(
     for row in alone:  # its extremes, its most common value and its rarest
         _, at, counts = np.unique(row, return_index=True, return_counts=True)
         chosen |= {int(at[i]) for i in (0, -1, int(counts.argmax()), int(counts.argmin()))}
-    try:
-        _table(function, points)
-        verdicts = {
-            z: agrees(z) for z in (tuple(float(p[i]) for p in points) for i in sorted(chosen))
-        }
-    except Exception:
-        return Pointwise(function)
+    verdicts = {z: agrees(z) for z in (tuple(float(p[i]) for p in points) for i in sorted(chosen))}
     # An exception to a rule, such as `1 if t == 0`, tends to sit at an end or at zero.
     for z in zip(*((a, b, (a + b) / 2, min(max(a, 0.0), b)) for a, b in ends), strict=True):
         with contextlib.suppress(Exception):
             verdicts[z] = agrees(z)
-    if any(verdicts.values()) and not all(verdicts.values()):
-        return _Anchored(function, next(z for z, sound in verdicts.items() if sound))
-    return function
+    return None if all(verdicts.values()) else next(filter(verdicts.get, verdicts), None)
 
 
 def evaluate(function: Callable[..., object], points: Points, name: str) -> Numbers:

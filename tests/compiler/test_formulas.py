@@ -88,6 +88,12 @@ def test_a_branch_is_evaluated_only_where_it_holds():
     close(values, np.nan_to_num(scipy.special.jv(0.5, POINTS)))
 
 
+def test_a_quotient_of_two_roundings():
+    dirichlet = of.Function(line, sp.sin(11 * sp.pi * t) / sp.sin(sp.pi * t))
+    close(dirichlet([0, 1, 1 + 1e-12, 2, 3]), 11)
+    close(of.Function(line, sp.cos(t) / (t - sp.pi / 2))(np.pi / 2 + np.array([0, 1e-13])), -1)
+
+
 def test_the_mean_of_sinc():
     mean = of.L2(of.Domain(t=of.Interval(-1, 1))).inner(sp.sin(t) / t, 1)
     close(mean, float(mpmath.si(1)))
