@@ -48,6 +48,7 @@ class Compiled:
         # In these, rounding does no more than move the arguments a little.
         harmless = (sp.Pow,) if self._has_poles else (sp.Pow, sp.exp, sp.sin, sp.cos, sp.Abs)
         self._may_cancel = not all(isinstance(e, harmless) or _is_affine(e) for e in parts)
+        self._may_cancel |= self._has_poles and sum(e.is_Add for e in parts) > 1
 
     def __call__(self, *arguments: ArrayLike) -> Numbers:
         arrays = np.broadcast_arrays(*arguments)

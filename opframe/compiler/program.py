@@ -40,9 +40,12 @@ def _step(on_arrays: Operation, on_reals: Operation | None = None) -> Rule:
 
 
 def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) -> Reals:
-    shares = (np.fmin(e / np.abs(v), e != 0) for v, e in zip(values, errors, strict=True))
-    underflow = np.where(np.abs(result) < 1e-300, 1e-307, 0)
-    return np.asarray(np.abs(result) * sum(shares, 4 * EPS) + underflow)
+    """It takes the function to be well conditioned, and of slope 1 where an argument is lost."""
+    total = 4 * EPS * np.abs(result) + np.where(np.abs(result) < 1e-300, 1e-307, 0)
+    for value, error in zip(values, errors, strict=True):
+        share = np.fmin(error / np.abs(value), error != 0)
+        total = total + np.abs(result) * share + np.where(share > 1e-3, error, 0)
+    return np.asarray(total)
 
 
 _ADD, _MULTIPLY, _DIVIDE = map(_same, (operator.add, operator.mul, operator.truediv))

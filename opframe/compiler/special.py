@@ -30,6 +30,7 @@ _SCIPY_NAMES = {
     "elliptic_f": scipy.special.ellipkinc,
     "elliptic_e": lambda *a: (scipy.special.ellipeinc if a[1:] else scipy.special.ellipe)(*a),
 }
+_CYLINDRICAL = {sp.jn: sp.besselj, sp.yn: sp.bessely, sp.hn1: sp.hankel1, sp.hn2: sp.hankel2}
 _UNDEFINED = ArithmeticError, ValueError, NoConvergence
 
 
@@ -38,6 +39,12 @@ class Special:
 
     def __init__(self, call: sp.Expr, variables: tuple[sp.Symbol, ...]) -> None:
         self._call, self._variables = call, variables
+        self._definition = call
+        if call.func in _CYLINDRICAL:  # SymPy's own values have the wrong sign where z < 0
+            n, z = call.args
+            self._definition = (
+                sp.sqrt(sp.pi / 2) * _CYLINDRICAL[call.func](n + sp.S.Half, z) / sp.sqrt(z)
+            )
         #: For each range of arguments that has been met, whether SciPy is right there.
         self._agrees: dict[bytes, bool] = {}
 
@@ -135,7 +142,9 @@ class Special:
 
     def _value(self, point: Sequence[sp.Expr], digits: int) -> sp.Expr:
         try:
-            value = self._call.subs(dict(zip(self._variables, point, strict=True))).evalf(digits)
+            value = self._definition.subs(dict(zip(self._variables, point, strict=True))).evalf(
+                digits
+            )
         except _UNDEFINED:
             return sp.nan
         except (TypeError, NotImplementedError):

@@ -111,12 +111,13 @@ def _on_arrays(
     if isinstance(function, np.vectorize) and function.signature is None:
         return Pointwise(function.pyfunc)
     try:
+        _table(Pointwise(function), tuple(p[:1] for p in points))
+    except Exception:  # it is written for arrays, or its fault will be reported
+        return function
+    try:
         _table(function, points)
     except Exception:
-        with contextlib.suppress(Exception):
-            _table(Pointwise(function), points)
-            return Pointwise(function)
-        return function
+        return Pointwise(function)
     with contextlib.suppress(Exception):
         if (anchor := _needed_anchor(function, points, ends)) is not None:
             return _Anchored(function, anchor)

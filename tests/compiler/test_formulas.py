@@ -21,7 +21,7 @@ TWO_ARGUMENTS = """
     elliptic_f elliptic_e zeta rf ff"""
 FORMULAS = [getattr(sp, name)(t) for name in ONE_ARGUMENT.split()]
 FORMULAS += [getattr(sp, name)(2.5, t) for name in TWO_ARGUMENTS.split()]
-FORMULAS += [f(3, t) for f in (sp.jn, sp.yn, sp.hn1, sp.polygamma, sp.polylog)]
+FORMULAS += [f(3, t) for f in (sp.polygamma, sp.polylog)]
 FORMULAS += [
     1 / sp.lowergamma(2.5, t),
     sp.legendre(60, t / 3),
@@ -42,6 +42,14 @@ def test_formulas_agree_with_evalf(formula):
     f = of.Function(line, formula)
     np.testing.assert_allclose([f(p) for p in POINTS], true, rtol=1e-11, atol=1e-300)
     np.testing.assert_allclose(f(POINTS), true, rtol=1e-11, atol=1e-12 * abs(true).max())
+
+
+@pytest.mark.parametrize("function", [sp.jn, sp.yn, sp.hn1, sp.hn2])
+@pytest.mark.parametrize("order", [0, 1, 3])
+def test_spherical_bessel_functions_against_their_closed_forms(function, order):
+    closed = sp.expand_func(function(order, t))
+    true = [complex(closed.subs(t, sp.Float(p, 40))) for p in POINTS]
+    np.testing.assert_allclose(of.Function(line, function(order, t))(POINTS), true, rtol=1e-12)
 
 
 def test_values_that_numpy_gets_wrong():
@@ -68,6 +76,7 @@ def test_true_claims_are_not_refuted_by_numpy(left, right):
         (sp.log(1 + t) / t, 1),
         (t / (sp.exp(t) - 1), 1),
         (sp.besselj(1, t) / t, 0.5),
+        (sp.jn(1, sp.log(1 + t)) / t, 1 / 3),
         (t * sp.log(t), 0),
         (1 / sp.sin(t) - 1 / t, 0),
     ],
@@ -90,6 +99,7 @@ def test_a_branch_is_evaluated_only_where_it_holds():
 
 def test_a_quotient_of_two_roundings():
     dirichlet = of.Function(line, sp.sin(11 * sp.pi * t) / sp.sin(sp.pi * t))
+    close(of.Function(line, (t / 30 - sp.S(1) / 90) / (3 * t - 1))(1 / 3 + 1e-9), 1 / 90)
     close(dirichlet([0, 1, 1 + 1e-12, 2, 3]), 11)
     close(of.Function(line, sp.cos(t) / (t - sp.pi / 2))(np.pi / 2 + np.array([0, 1e-13])), -1)
 

@@ -3,12 +3,14 @@ import pytest
 import sympy as sp
 
 import opframe as of
-from common import C, Dx, close, scheme, t, transfer, unit, x, y
+from common import C, Dx, close, omega, scheme, t, transfer, unit, x, y
 
 A = of.Composition(of.Map(unit, t / 2)) @ of.Multiplication(unit, 1 + t)
 table = of.billiards.Limacon(0.1, 3)
 L, on_table = transfer(table) / 2, of.Galerkin(of.Fourier(table.phase_space, 6))
 small, large = (of.Galerkin(of.Legendre(unit, n)) for n in (12, 420))
+boxes = [of.Fourier(omega, K) for K in (2, 4, 8)]
+room = of.billiards.Polygon([(0, 0), (4, 0), (4, 3), (0, 3)])
 wave = sp.cos(x) * sp.cos(2 * y)
 #: Each is proportional to s.
 RESULTS = {
@@ -23,6 +25,12 @@ RESULTS = {
     "operator norm": lambda s: (
         of.Multiplication(unit, lambda t: s * t).on(of.L2(unit)).norm().upper
     ),
+    "energy": lambda s: of.billiards.energy_density(room, (1, 1), 0.5, power=s, resolution=0.5)(
+        2, 1
+    ),
+    "study": lambda s: of.convergence(1 - C / 2, s * sp.exp(wave), boxes, of.L2(omega)).differences[
+        0
+    ],
     "bound": lambda s: small.solve(1 - A / 4, s * sp.sin(30 * t)).error_bound(of.L2(unit)),
 }
 

@@ -43,7 +43,7 @@ def from_walls(
             result[todo[part]] = 2 * np.pi * values.mean(axis=1)
             # A jump J between two directions costs J / √12 of a step, and shows as ±J here.
             bends = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
-            errors[part] = 2 * np.pi / count * np.sqrt((bends**2).sum(axis=1) / 24)
+            errors[part] = 2 * np.pi / count * np.hypot.reduce(bends, axis=1) / 24**0.5
         todo = todo[errors > tol * (np.abs(result) + known)[todo]]
     return np.maximum(result, 0)
 
