@@ -31,6 +31,8 @@ _SCIPY_NAMES = {
     "elliptic_e": lambda *a: (scipy.special.ellipeinc if a[1:] else scipy.special.ellipe)(*a),
 }
 _CYLINDRICAL = {sp.jn: sp.besselj, sp.yn: sp.bessely, sp.hn1: sp.hankel1, sp.hn2: sp.hankel2}
+#: Beyond this, mpmath may run out of memory.
+_HUGE = arb(2) ** 10_000
 _UNDEFINED = ArithmeticError, ValueError, NoConvergence
 
 
@@ -74,8 +76,10 @@ class Special:
         shape = np.broadcast_shapes(*map(np.shape, arguments))
         points = np.stack([np.broadcast_to(a, shape).ravel() for a in arguments], axis=1)
         values, todo = np.full(len(points), np.nan), np.isfinite(points).all(axis=1)
-        if todo.any() and (quick := self._by_scipy(points)) is not None:
-            values = quick if self._is_right(points[todo], quick[todo]) else values
+        if (quick := self._by_scipy(points)) is not None:
+            values = (
+                quick if not todo.any() or self._is_right(points[todo], quick[todo]) else values
+            )
         if (todo := todo & np.isnan(values)).any():
             distinct, which = np.unique(points[todo], axis=0, return_inverse=True)
             values = values.astype(complex)
@@ -159,7 +163,7 @@ class Special:
 
     def on_balls(self, *point: acb) -> acb:
         """Its radius is an estimate, which takes the function to be well conditioned."""
-        if not all(z.is_finite() for z in point):
+        if not all(abs(z) < _HUGE for z in point):
             return acb("nan")
         if hasattr(self._call, "_imp_"):
             numbers = (np.array([complex(z) if z.imag != 0 else float(z.real)]) for z in point)
