@@ -49,6 +49,7 @@ def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) 
 
 
 _ADD, _MULTIPLY, _DIVIDE = map(_same, (operator.add, operator.mul, operator.truediv))
+_SHIFT = _ADD._replace(error=lambda result, *_: EPS * np.abs(result))
 _CHOOSE = Rule(np.where, lambda c, a, b: a if c != 0 else b, lambda _, v, e: np.where(v[0], *e[1:]))
 _RULES: dict[object, Rule] = {
     sp.Pow: _same(operator.pow),
@@ -99,6 +100,7 @@ class Program:
         self._constants: dict[int, sp.Expr] = {}
         self._steps: list[_Step] = []
         self._balls: dict[int, list[Any]] = {}
+        self._formula = formula
         self._result = self._read(formula)
         self._last_use = {i: step.slot for step in self._steps for i in step.arguments}
 
@@ -150,6 +152,13 @@ class Program:
             self._slots[e] = self._translate(e)
         return self._slots[e]
 
+    def _is_new_variable(self, total: sp.Expr, terms: Sequence[sp.Expr]) -> bool:
+        """Whether it is a t + b, and t occurs only so. Its error is then as if t were rounded."""
+        symbols = total.free_symbols & self._formula.free_symbols
+        if len(terms) > 1 or not symbols or terms[0].as_independent(*symbols)[1] not in symbols:
+            return False
+        return not self._formula.xreplace({total: sp.Dummy()}).has(*symbols)
+
     def _only_where(self, value: sp.Expr, branches: Sequence[sp.Tuple]) -> sp.Expr:
         """The last branch, with NaN for its variables elsewhere: there mpmath would be asked."""
         nothing, masked = self._read(sp.nan), {}
@@ -175,7 +184,8 @@ class Program:
         if e.is_Add:
             constant = sp.Add(*(term for term in e.args if term.is_number))
             terms = [term for term in e.args if not term.is_number]
-            return self._folded(_ADD, terms + [constant] * (constant != 0))
+            rule = _SHIFT if self._is_new_variable(e, terms) else _ADD
+            return self._folded(rule, terms + [constant] * (constant != 0))
         if e.is_Mul:
             below = [f for f in e.args if f.is_Pow and f.exp.is_Number and f.exp < 0]
             above = self._folded(_MULTIPLY, [f for f in e.args if f not in below] or [sp.S.One])
