@@ -9,7 +9,7 @@ from opframe.core.resources import require_at_most
 T = TypeVar("T")
 
 #: A sum that grows deeper than the first is multiplied out until it is no deeper than the second.
-#: Functions take less stack for each level than operators, and may be twice as deep.
+#: Functions take less stack for each level than operators, so they are cut only at twice the depth.
 DEEP, SHALLOW = 96, 8
 _DEEPEST = 200
 

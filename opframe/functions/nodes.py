@@ -493,7 +493,7 @@ def add(*nodes: Node) -> Node:
     """The sum, flattened and with its constants gathered."""
     domain, constants, depth = nodes[0].domain, [], 0
     runs: list[tuple[Node, ...]] = []
-    for node in (part for n in nodes for part in (_spread(n) if n._depth > 2 * DEEP else [n])):
+    for node in (part for n in nodes for part in _spread(n)):
         terms = terms_of(node)  # in a sum, only the first may be constant
         if (value := constant_value(terms[0])) is not None:
             constants.append(value)
@@ -508,16 +508,25 @@ def add(*nodes: Node) -> Node:
     return result
 
 
-def _spread(node: Node) -> Iterator[Node]:
-    """Terms of little depth that add up to a function."""
-    for term in terms_of(node):
-        factors = factors_of(term)
-        at = max(range(len(factors)), key=lambda i: factors[i]._depth)
-        if isinstance(factors[at], Sum) and factors[at]._depth > SHALLOW:
-            for part in factors[at].children:
-                yield from _spread(multiply(*factors[:at], part, *factors[at + 1 :]))
-        else:
-            yield term
+def _spread(node: Node) -> list[Node]:
+    """Terms that are not too deep and add up to a function, where its sums and products allow."""
+    if node._depth <= 2 * DEEP:
+        return [node]
+    top, factors, bottom = _cut(node, DEEP)
+    if bottom._depth > node._depth - SHALLOW:
+        return [node]
+    return [*_spread(top), *_spread(multiply(*factors, bottom))]
+
+
+def _cut(node: Node, levels: int) -> tuple[Node, tuple[Node, ...], Node]:
+    """A function as top + Π factors · bottom, with the bottom so far down its deepest branch."""
+    if not levels or not isinstance(node, Sum | Product):
+        return constant(node.domain, 0), (), node
+    others = sorted(node.children, key=lambda child: child._depth)
+    top, factors, bottom = _cut(others.pop(), levels - 1)
+    if isinstance(node, Sum):
+        return add(top, *others), factors, bottom
+    return multiply(top, *others), (*others, *factors), bottom
 
 
 def gathered(node: Node) -> Node:
