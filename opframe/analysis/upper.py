@@ -27,10 +27,11 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
     """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
     if (ends := shift_norm(operator, H, G)) is not None:
         return ends
-    match list(exact_words(operator).items()):
+    words = exact_words(operator)
+    match list(words.items()):
         case [((Power(base=base),), c)] if (inverse := reordered_inverse(base)) is not None:
             return known_ends(inverse * c, H, G)
-    transfer = as_transfer(operator, exact_words(operator))
+    transfer = as_transfer(operator, words)
     if transfer is not None and isinstance(H, L2) and isinstance(G, L2):
         return estimates.transfer_norm(transfer, H, G)
     if transfer is not None and is_shift(shift := Composition(transfer.map)):
@@ -161,7 +162,7 @@ def _of_atom(atom: Operator, H: Space) -> End | None:
 
 def split_identity(operator: Operator) -> tuple[sp.Expr, Operator] | None:
     """c and L with A = c (I − L), if A holds a multiple of the identity."""
-    words = dict(exact_words(operator))
+    words = exact_words(operator)
     c = words.pop((), 0)
     return (c, rebuild(operator.domain, {word: -k / c for word, k in words.items()})) if c else None
 

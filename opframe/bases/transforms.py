@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opframe.bases.modes import Modes
-from opframe.core.arrays import Complexes, Numbers, Points, Reals, chunks
+from opframe.core.arrays import Complexes, Numbers, Points, Reals, chunks, tensor_series
 from opframe.core.domains import Domain
 from opframe.core.threads import openmp_threads
 
@@ -61,11 +61,8 @@ class Transform:
             box = self.modes.transfer(coefficients, self.box).reshape(self.box.shape)
             return np.asarray(self._plan.execute(np.ascontiguousarray(box)))
         values = np.empty(self.size, complex)
-        for part, (first, *others) in self._waves():
-            partial = first @ coefficients.reshape(first.shape[1], -1)
-            for waves in others:
-                partial = (waves[:, None] @ partial.reshape(*waves.shape, -1))[:, 0]
-            values[part] = partial[:, 0]
+        for part, waves in self._waves():
+            values[part] = tensor_series(coefficients, waves)
         return values
 
     def analyse(self, values: Numbers) -> Complexes:

@@ -81,8 +81,9 @@ class Boundary:
         """About the least way from a curved wall, through the outside, back into the table."""
         curved, tau = np.flatnonzero(self.is_curved), np.linspace(-0.999, 0.999, 9)
         spots, least = Spots(np.repeat(curved, tau.size), np.tile(tau, curved.size)), np.inf
-        for part in self._batches(spots.piece.size):
-            far = -self._exits(self.position(spots)[part], 1j * self.tangent(spots)[part])[2]
+        z, normals = self.position(spots), 1j * self.tangent(spots)
+        for part in self._batches(z.size):
+            far = -self._exits(z[part], normals[part])[2]
             least = min(least, far[far > 0].min(initial=np.inf))
         return float(least)
 

@@ -74,6 +74,15 @@ def horner(series: Numbers, t: Numbers) -> Numbers:
     return total
 
 
+def tensor_series(coefficients: Numbers, factors: Sequence[Numbers]) -> Numbers:
+    """The sum of a tensor-product series, from each axis's functions with a row for each point."""
+    first, *others = factors
+    partial = first @ coefficients.reshape(first.shape[1], -1)
+    for values in others:
+        partial = (values[:, None] @ partial.reshape(*values.shape, -1))[:, 0]
+    return np.asarray(partial[:, 0])
+
+
 def tensor(axes: Sequence[Reals]) -> Points:
     """All combinations of one value from each axis, in C order."""
     return tuple(p.ravel() for p in np.meshgrid(*axes, indexing="ij"))

@@ -20,6 +20,7 @@ from opframe.core.arrays import (
     chunks,
     largest,
     tensor,
+    tensor_series,
 )
 from opframe.core.errors import InputError, warn_inaccurate
 
@@ -60,13 +61,10 @@ class _Fit(NamedTuple):
             errors *= (2 * rate / (b - a)) ** order * math.sqrt(n / (2 * order + 1))
         values = np.empty(errors.size, series.dtype)
         for part in chunks(errors.size, 2**20 // max(len(series), series[0].size)):
-            first, *others = (
+            factors = [
                 chebvander(t[part], n - 1) for t, n in zip(places, series.shape, strict=True)
-            )
-            partial = first @ series.reshape(len(series), -1)
-            for waves in others:
-                partial = (waves[:, None] @ partial.reshape(*waves.shape, -1))[:, 0]
-            values[part] = partial[:, 0]
+            ]
+            values[part] = tensor_series(series, factors)
         return values, errors
 
 
@@ -161,7 +159,7 @@ class Interpolant:
                 "A SymPy formula is differentiated exactly."
             )
         values = (lambda p: self._by_differences(p, lower)[0]) if any(lower) else self._values
-        return _differences(values, points, axis, self._box[axis], np.subtract)
+        return _differences(values, values(points), points, axis, self._box[axis], np.subtract)
 
 
 def differentiate(
@@ -176,13 +174,15 @@ def differentiate(
 
     `gap` takes the difference of two values; on a circle it goes the short way round.
     """
-    found, errors = _differences(values, points, axis, ends, gap)
-    _judge(found, errors, 64 * largest(values(points)) / (ends[1] - ends[0]), 1e-7, name)
+    centre = values(points)
+    found, errors = _differences(values, centre, points, axis, ends, gap)
+    _judge(found, errors, 64 * largest(centre) / (ends[1] - ends[0]), 1e-7, name)
     return found
 
 
 def _differences(
     values: Values,
+    centre: Numbers,
     points: Points,
     axis: int,
     ends: tuple[float, float],
@@ -190,10 +190,9 @@ def _differences(
 ) -> tuple[Numbers, Reals]:
     from scipy.differentiate import derivative
 
-    centre = values(points)
     if np.iscomplexobj(centre):
-        real, a = _differences(lambda p: values(p).real, points, axis, ends, gap)
-        imaginary, b = _differences(lambda p: values(p).imag, points, axis, ends, gap)
+        real, a = _differences(lambda p: values(p).real, centre.real, points, axis, ends, gap)
+        imaginary, b = _differences(lambda p: values(p).imag, centre.imag, points, axis, ends, gap)
         return real + 1j * imaginary, a + b
 
     def change(t: Reals, start: Reals, *at: Reals) -> Reals:

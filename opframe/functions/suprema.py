@@ -27,7 +27,7 @@ def has_short_formulas(map: Map) -> bool:
     for base, n in map._factors:
         if base.formulas is None:
             return False
-        if closed_forms.iterate(map.domain, base.formulas, sp.Dummy()) is None:
+        if closed_forms.translation(map.domain, base.formulas) is None:
             linear = all(f.is_polynomial() and sp.total_degree(f) <= 1 for f in base.formulas)
             steps += int(n) / (32 if linear else 1)
     return steps <= _MOST_STEPS

@@ -216,7 +216,7 @@ class _Survey:
             beside = shares[:, None, None] + steps[..., None] * direction
             with np.errstate(all="ignore"):
                 found = compiled(self.formula, self.symbols)(*np.moveaxis(self._at(beside), -1, 0))
-                near = np.broadcast_to(np.asarray(found, complex), beside.shape[:-1])
+                near = found.astype(complex)
                 inside = ((beside >= 0) & (beside <= 1)).all(axis=(2, 3))
                 miss, doubt = np.abs(near @ _GUESS - values[:, None]), np.abs(near @ _DOUBT)
                 odd = miss > 1e3 * doubt + 1e-12 * np.abs(near).max(axis=2)

@@ -37,11 +37,16 @@ def apply_power(operator: Power, function: Node) -> Node:
         return nodes.multiply(nodes.apply(sp.Lambda(VALUE, VALUE**n), base.weight._node), function)
     step, sizes = base if n > 0 else base._inverted(), list[int]()
     count = 1 if isinstance(step, Projection) else abs(int(n))
+    what, remedy = (
+        f"Applying {operator!r}",
+        "Use a lower power, or apply its section from Galerkin.",
+    )
+    spent = 0
     for done in range(count):
         sizes.append(sum(not part.children for part in function.walk()))
-        work = sum(sizes) + _foreseen(sizes, count - done)
-        remedy = "Use a lower power, or apply its section from Galerkin."
-        require_at_most(work, _MOST_WORK, f"Applying {operator!r}", "steps on single terms", remedy)
+        spent += sizes[-1]
+        work = spent + _foreseen(sizes, count - done)
+        require_at_most(work, _MOST_WORK, what, "steps on single terms", remedy)
         function = _solve(base, function) if step is None else nodes.gathered(step._act(function))
     return function
 

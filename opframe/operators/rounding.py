@@ -87,8 +87,7 @@ def _formula_error(formula: sp.Expr, domain: Domain, axis: int | None) -> float:
     points = domain._sample(3)
     decimals = [[rational(sp.Float(t)) for t in point] for point in zip(*points, strict=True)]
     try:
-        with np.errstate(all="ignore"):
-            found = np.asarray(compiled(formula, domain.symbols)(*points), complex)
+        found = compiled(formula, domain.symbols)(*points)
         places = (dict(zip(domain.symbols, point, strict=True)) for point in decimals)
         true = np.array([complex(rational(formula).subs(at).evalf(25)) for at in places])
     except (InputError, TypeError, NameError):  # to be reported where it is applied
