@@ -90,17 +90,20 @@ def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
 
 
 def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
-    """It is 0 if they cancel to 600 digits. One that grows too long to keep has 60."""
+    """It is 0 if they cancel to 600 digits, or far more if they hold long fractions.
+
+    One that grows too long to keep has 60 digits.
+    """
     total = sp.Add(*numbers)
     if total.is_Rational:
         return total if max(abs(total.p), total.q).bit_length() < 8192 else total.evalf(60)
     total = sp.expand_mul(total)
+    bits = max((max(abs(r.p), r.q).bit_length() for r in total.atoms(sp.Rational)), default=0)
     try:
-        value = total.evalf(60, maxn=600, strict=True)
+        value = total.evalf(60, maxn=600 + 2 * min(bits, 8192), strict=True)
     except ArithmeticError:
         return sp.S.Zero
-    long = any(max(abs(r.p), r.q).bit_length() > 8192 for r in total.atoms(sp.Rational))
-    return value if long or value == 0 or sp.count_ops(total) > 40 else total
+    return value if bits > 8192 or value == 0 or sp.count_ops(total) > 40 else total
 
 
 def _product(a: ExactPolynomial, b: ExactPolynomial) -> ExactPolynomial:

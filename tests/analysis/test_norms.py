@@ -220,3 +220,9 @@ def test_a_narrow_peak_is_no_pole():
 def test_a_weight_does_not_make_a_shift_bounded():
     with pytest.raises(of.UnboundedError, match="frequency in x"):
         (M(w) @ C).on(H(1, 2)).norm()
+
+
+def test_coefficients_that_agree_to_800_digits_do_not_cancel():
+    D = of.Derivative(L2.domain, x)
+    with pytest.raises(of.UnboundedError):
+        (D - sp.cos(sp.Rational(1, 10**400)) * D).on(L2).norm()
