@@ -6,7 +6,6 @@ from .analysis.dynamics import (
     lyapunov_exponent as lyapunov_exponent,
     variance as variance,
 )
-from .analysis.enclosure import Enclosure as Enclosure
 from .analysis.sweeps import Case as Case, sweep as sweep
 from .analysis.typed import Embedding as Embedding, TypedOperator as TypedOperator
 from .bases.basis import Basis as Basis
@@ -15,6 +14,7 @@ from .bases.fourier import Fourier as Fourier
 from .bases.polynomials import Chebyshev as Chebyshev, Legendre as Legendre
 from .bases.series import Series as Series
 from .bases.ulam import Ulam as Ulam
+from .bounds.enclosure import Enclosure as Enclosure
 from .core.arrays import Points as Points
 from .core.domains import Domain as Domain, Interval as Interval, Periodic as Periodic
 from .core.errors import (
@@ -29,11 +29,11 @@ from .core.errors import (
 )
 from .core.threads import get_threads as get_threads, set_threads as set_threads
 from .functions.function import Function as Function
-from .galerkin.eigenvalues import spectrum as spectrum
+from .galerkin.eigenpairs import Spectrum as Spectrum
 from .galerkin.refinement import solve as solve
 from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
-from .galerkin.spectra import Spectrum as Spectrum
+from .galerkin.spectrum import spectrum as spectrum
 from .maps.expanding import ExpandingMap as ExpandingMap
 from .maps.map import Graph as Graph, Map as Map
 from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator
@@ -44,7 +44,7 @@ from .operators.elementary import (
     Projection as Projection,
 )
 from .operators.indexed import Product as Product, Sum as Sum
-from .operators.rays import ray_sum as ray_sum
+from .operators.ray_sum import ray_sum as ray_sum
 from .operators.transfer import transfer as transfer
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev

@@ -9,7 +9,7 @@ import pytest
 import opframe as of
 from common import C
 from opframe.core.resources import cgroup_limits
-from opframe.symbolic.effort import OutOfTime, within
+from opframe.symbolic.timeout import OutOfTime, within
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 

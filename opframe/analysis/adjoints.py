@@ -4,7 +4,7 @@ import sympy as sp
 
 from opframe.core.domains import Periodic
 from opframe.core.errors import InputError
-from opframe.functions import nodes
+from opframe.expressions import nodes
 from opframe.functions.function import Function
 from opframe.operators.algebra import (
     Identity,
@@ -20,8 +20,8 @@ from opframe.operators.algebra import (
 )
 from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.indexed import Indexed
+from opframe.operators.multipliers import Weighting
 from opframe.operators.transfer import transfer
-from opframe.operators.weighting import Weighting
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from opframe.analysis.estimates import density_of
 from opframe.analysis.sweeps import Case, report_failures, run_cases
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
+from opframe.bounds.weighted_compositions import density_of
 from opframe.core.arrays import Reals, largest, norm, unit_of
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
@@ -24,9 +24,9 @@ from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
 from opframe.core.resources import figure_axes
 from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.scheme import Galerkin
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.operators.algebra import Operator
-from opframe.operators.rays import RaySum
+from opframe.operators.ray_sum import RaySum
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space

@@ -4,7 +4,8 @@ import contextlib
 from dataclasses import dataclass, field
 
 from opframe.analysis.adjoints import adjoint
-from opframe.analysis.enclosure import (
+from opframe.analysis.lower_bounds import lower_bound
+from opframe.bounds.enclosure import (
     NOTHING,
     Enclosure,
     End,
@@ -14,11 +15,9 @@ from opframe.analysis.enclosure import (
     least,
     product,
 )
-from opframe.analysis.estimates import composition_bound, multiplier_bound
-from opframe.analysis.lower import lower_bound
-from opframe.analysis.order import embeds, is_compact
-from opframe.analysis.radius import radius_ends
-from opframe.analysis.upper import known_ends, upper_bound
+from opframe.bounds.rules import known_ends, upper_bound
+from opframe.bounds.spectral_radius import radius_ends
+from opframe.bounds.weighted_compositions import composition_bound, multiplier_bound
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
 from opframe.core.formulas import Scalar, as_count
@@ -26,7 +25,8 @@ from opframe.core.values import Parametric
 from opframe.functions.function import Function, FunctionLike
 from opframe.operators.algebra import Identity, Operator
 from opframe.operators.elementary import Composition, Multiplication
-from opframe.operators.words import multiply_out
+from opframe.operators.expansion import multiply_out
+from opframe.spaces.embeddings import embeds, is_compact
 from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
 

@@ -10,18 +10,18 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from opframe.bases import surveys
+from opframe.bases import defaults
+from opframe.bases.evaluation import Sampler, Waves, chebyshev_waves, choose_sampler
 from opframe.bases.gram import Gram, moments
 from opframe.bases.matrices import Matrix, dense, is_sparse
-from opframe.bases.samplers import Sampler, Waves, chebyshev_waves, choose_sampler
 from opframe.bases.series import Expansion, Series, Spanned
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
 from opframe.core.domains import Domain, read_breakpoints, require_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
 from opframe.core.plugins import PlugIn
+from opframe.expressions.nodes import Node, constant
 from opframe.functions.function import FunctionLike, as_node
-from opframe.functions.nodes import Node, constant
 from opframe.quadrature.adaptive import check_accuracy
 
 #: The values of a basis: a NumPy array, or a SciPy sparse array if most are zero.
@@ -63,7 +63,7 @@ class Basis(PlugIn, ABC):
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Values:
         """Like `evaluate`, for the derivative with these orders. The default interpolates."""
-        values: Values = surveys.differenced(self, points, orders)
+        values: Values = defaults.differenced(self, points, orders)
         return values
 
     def refined(self) -> "Basis":
@@ -113,7 +113,7 @@ class Basis(PlugIn, ABC):
 
     def _matrix(self, points: Points, orders: tuple[int, ...] = ()) -> Matrix:
         """The checked values or derivatives. They are sparse if the basis is piecewise."""
-        return surveys.checked_values(self, points, orders)
+        return defaults.checked_values(self, points, orders)
 
     def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
         return choose_sampler(self, points, orders, eps)
@@ -173,7 +173,7 @@ class Basis(PlugIn, ABC):
     @functools.cached_property
     def _edges(self) -> tuple[Reals, ...]:
         """The breakpoints, with the seam of a periodic axis unless it is passed smoothly."""
-        return surveys.edges(self)
+        return defaults.edges(self)
 
     @functools.cached_property
     def _glimpse(self) -> Matrix:

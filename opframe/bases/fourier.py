@@ -9,21 +9,21 @@ from typing import Self
 import numpy as np
 
 from opframe.bases.basis import Basis, larger
-from opframe.bases.coefficients import expand
+from opframe.bases.evaluation import Sampler, Waves
+from opframe.bases.fourier_coefficients import expand
 from opframe.bases.gram import Gram
 from opframe.bases.index_sets import Box, Given, Image, IndexSet, Listed, read_matrix
 from opframe.bases.matrices import banded, row_products
 from opframe.bases.modes import Modes
-from opframe.bases.rows import row_transform
-from opframe.bases.samplers import Sampler, Waves
+from opframe.bases.nufft import Transform, mode_values
+from opframe.bases.row_fft import row_transform
 from opframe.bases.series import Expansion, Series
-from opframe.bases.transforms import Transform, mode_values
 from opframe.bases.trigonometric import Trigonometric
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar
-from opframe.functions.nodes import Node
+from opframe.expressions.nodes import Node
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -16,7 +16,7 @@ from opframe.bases.series import Expansion, Spanned
 from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm, weighted_norm
 from opframe.core.errors import InputError
 from opframe.core.resources import require_at_most, require_memory
-from opframe.functions.nodes import Node, multiply, split_scale
+from opframe.expressions.nodes import Node, multiply, split_scale
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.grids import Nodes
 from opframe.quadrature.meshing import first_mesh, own_mesh

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from opframe.core.arrays import Integers, Numbers
-from opframe.quadrature.cuts import ragged
+from opframe.quadrature.cut_cells import ragged
 
 #: A NumPy array or a SciPy sparse array. Their stubs share no type for arithmetic.
 Matrix: TypeAlias = Any

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from opframe.core.arrays import Numbers, distance, norm
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Break, chain
 
 if TYPE_CHECKING:

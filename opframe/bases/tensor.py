@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.bases.basis import Basis, require_basis
+from opframe.bases.evaluation import split_factors
 from opframe.bases.fourier import Fourier
 from opframe.bases.gram import Gram
 from opframe.bases.index_sets import Box
 from opframe.bases.matrices import Matrix, row_products
-from opframe.bases.samplers import split_factors
 from opframe.core.arrays import Integers, Points, Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from opframe.bases.modes import Modes, union
+from opframe.bases.nufft import Transform
 from opframe.bases.series import Coefficients
-from opframe.bases.transforms import Transform
 from opframe.core.arrays import Complexes, Numbers
-from opframe.functions.nodes import Node, add, constant, split_scale, terms_of
-from opframe.maps.cloud import Cloud
+from opframe.expressions.nodes import Node, add, constant, split_scale, terms_of
+from opframe.maps.cached_points import Cloud
 
 
 @dataclass(frozen=True, repr=False, eq=False)

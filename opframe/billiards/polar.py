@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from opframe.billiards.outline import Outline, WallMap
+from opframe.billiards.polar_curve import PolarCurve
 from opframe.billiards.polar_map import PHASE_SPACE, InvariantDensity, PolarMap
-from opframe.billiards.radius import PolarCurve
 from opframe.billiards.table import Table
 from opframe.billiards.walls import Arc, Curve
 from opframe.core.arrays import Complexes, Points, Reals

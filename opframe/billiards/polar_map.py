@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.billiards.radius import Chords
+from opframe.billiards.polar_curve import Chords
 from opframe.billiards.table import CollisionMap
 from opframe.core.arrays import Points, Reals, chunks
 from opframe.core.domains import Domain, Periodic

@@ -15,11 +15,11 @@ from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, as_count
 from opframe.core.resources import progress, require_memory
 from opframe.core.values import Value
-from opframe.functions import nodes
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
+from opframe.expressions.support import Support
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
-from opframe.functions.support import Support
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Break, Map, breaks_of
 from opframe.spaces.l2 import L2
 

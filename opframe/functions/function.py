@@ -13,10 +13,10 @@ from opframe.core.domains import Domain, require_domain, require_same_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, is_scalar, latex, reject_string
 from opframe.core.values import Parametric
-from opframe.functions import nodes
-from opframe.functions.nodes import Node
-from opframe.functions.support import Support
-from opframe.maps.cloud import Cloud
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
+from opframe.expressions.support import Support
+from opframe.maps.cached_points import Cloud
 
 #: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]

@@ -8,9 +8,9 @@ import numpy as np
 
 from opframe.core.arrays import Points, Reals, scattered, tensor
 from opframe.core.domains import Domain
-from opframe.functions.nodes import Node
+from opframe.expressions.nodes import Node
 from opframe.intervals.suprema import Supremum
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import known_inverse
 
 #: How close samples come to an end of an axis, as a share of its length. Any closer, and ratios

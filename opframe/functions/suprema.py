@@ -10,12 +10,12 @@ import sympy as sp
 from opframe.core.arrays import Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
-from opframe.functions.nodes import Node, reciprocal
+from opframe.expressions.nodes import Node, reciprocal
 from opframe.functions.sampling import sampled_supremum
 from opframe.intervals import suprema, zeros
 from opframe.intervals.suprema import Supremum, box_of
 from opframe.maps import closed_forms
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Map
 
 #: The formula of an iterate grows threefold with each step of a nonlinear map.

@@ -15,22 +15,28 @@ from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
-from opframe.functions.nodes import Formula, Node, constant_value
-from opframe.galerkin.convolution import Convolution, WeightSpectrum
-from opframe.galerkin.fans import fan_section
-from opframe.galerkin.graph import graph_section
-from opframe.galerkin.integrand import Integrand
+from opframe.expressions.nodes import Formula, Node, constant_value
 from opframe.galerkin.inverses import Inversion
-from opframe.galerkin.sections import Cascade, Combination, GramSection, Orthonormal, Section
-from opframe.galerkin.shifts import diagonal, shift
-from opframe.galerkin.terms import Term, reorder
+from opframe.galerkin.reordering import Term, reorder
+from opframe.galerkin.sections.composition import graph_section
+from opframe.galerkin.sections.convolution import Convolution, WeightSpectrum
+from opframe.galerkin.sections.infinite_sums import fan_section
+from opframe.galerkin.sections.integrand import Integrand
+from opframe.galerkin.sections.mode_shifts import diagonal, shift
+from opframe.galerkin.sections.section import (
+    Cascade,
+    Combination,
+    GramSection,
+    Orthonormal,
+    Section,
+)
 from opframe.maps.lattice import LatticeMap
 from opframe.operators.algebra import Operator, Power, multiply
 from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.indexed import Sum
-from opframe.operators.weighting import Weighting
-from opframe.operators.words import Word, multiply_out
+from opframe.operators.multipliers import Weighting
 
 T = TypeVar("T")
 

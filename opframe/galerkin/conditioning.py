@@ -15,7 +15,7 @@ from opframe.bases.basis import Basis
 from opframe.core.arrays import EPS, Complexes, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.threads import serial_blas
-from opframe.galerkin.sections import Adjoint, Section
+from opframe.galerkin.sections.section import Adjoint, Section
 from opframe.operators.algebra import Operator
 
 #: The size up to which all left eigenvectors are found, and up to which that is the fallback.

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opframe.bases.basis import Basis
-from opframe.bases.coefficients import bandwidth, degrees
 from opframe.bases.fourier import Fourier
+from opframe.bases.fourier_coefficients import bandwidth, degrees
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Integers, norm
 from opframe.core.errors import ConvergenceError
-from opframe.galerkin.sections import (
+from opframe.galerkin.sections.section import (
     Adjoint,
     Cascade,
     Combination,
@@ -30,7 +30,7 @@ from opframe.galerkin.solvers import Inverse, Solver
 from opframe.operators.algebra import Identity, Operator
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.words import multiply_out
+from opframe.operators.expansion import multiply_out
 
 Build = Callable[[Operator, Basis, Basis], Combination]
 

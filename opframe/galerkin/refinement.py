@@ -13,8 +13,8 @@ from opframe.core.arrays import Numbers, norm
 from opframe.core.domains import Domain
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, admitted_errors
 from opframe.core.formulas import as_count, as_tolerance
+from opframe.expressions.nodes import Formula
 from opframe.functions.function import Function, FunctionLike
-from opframe.functions.nodes import Formula
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.solution import Solution
 from opframe.operators.algebra import Operator

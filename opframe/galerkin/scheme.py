@@ -19,13 +19,13 @@ from opframe.core.formulas import as_count, as_tolerance
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
 from opframe.core.values import Value
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike, as_node
-from opframe.functions.nodes import Node
 from opframe.galerkin.assembly import Assembler, has_inverse, is_exact
-from opframe.galerkin.sections import Cascade, GramSection, Orthonormal, Section
+from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum, eigenpairs
+from opframe.galerkin.sections.section import Cascade, GramSection, Orthonormal, Section
 from opframe.galerkin.solution import Solution
 from opframe.galerkin.solvers import MOST_ITERATIONS, Inverse, Solver
-from opframe.galerkin.spectra import Eigenpairs, Spectrum, eigenpairs
 from opframe.galerkin.system import System
 from opframe.operators.algebra import Identity, Operator
 from opframe.quadrature.adaptive import check_accuracy

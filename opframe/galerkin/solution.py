@@ -55,7 +55,7 @@ class Solution:
         It is ‖f0 − (I − L) f‖ / (1 − ‖L‖), with the whole residual and not just its projection.
         Raises `ConvergenceError` where ‖L‖ < 1 cannot be shown.
         """
-        from opframe.analysis.residual import (
+        from opframe.bounds.error_bound import (
             error_bound,
         )  # a convenience that reaches a later layer
 

@@ -14,8 +14,8 @@ from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Complexes, norm, unit_of
 from opframe.core.errors import OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres
-from opframe.galerkin.sections import Combination, GramSection, Orthonormal, Section, Sparse
-from opframe.galerkin.shifts import Chains, Shift
+from opframe.galerkin.sections.mode_shifts import Chains, Shift
+from opframe.galerkin.sections.section import Combination, GramSection, Orthonormal, Section, Sparse
 
 MOST_ITERATIONS = 20_000
 #: The most unknowns for dense elimination.

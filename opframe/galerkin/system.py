@@ -13,8 +13,8 @@ from opframe.galerkin.assembly import Assembler, is_real
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Derivative
+from opframe.operators.expansion import exact_words
 from opframe.operators.indexed import Indexed
-from opframe.operators.words import exact_words
 
 #: The number of unknowns that are solved together. A slab of this size stays in the cache.
 _SLAB = 2**16

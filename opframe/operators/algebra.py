@@ -21,9 +21,9 @@ from opframe.core.formulas import (
 )
 from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
 from opframe.core.values import Parametric
-from opframe.functions import nodes
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike, as_node
-from opframe.functions.nodes import Node
 
 if TYPE_CHECKING:
     from opframe.analysis.typed import TypedOperator
@@ -261,7 +261,7 @@ class Power(Operator):
 
     def _act(self, function: Node) -> Node:
         # Action on functions reaches the normal form and the ray sum, which are built on this file.
-        from opframe.operators.powers import apply_power
+        from opframe.analysis.inverses import apply_power
 
         return apply_power(self, function)
 

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 
 from opframe.core.errors import InputError
-from opframe.functions import nodes
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
 from opframe.functions.suprema import sup_modulus
 from opframe.maps.map import Map, known_inverse
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Multiplication, Projection
-from opframe.operators.words import ExactPolynomial, Word, as_transfer, exact_words, rebuild
+from opframe.operators.expansion import ExactPolynomial, Word, as_transfer, exact_words, rebuild
 
 
 class Dominance(NamedTuple):

@@ -10,9 +10,9 @@ from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputTypeError, SingularError
 from opframe.core.formulas import latex
 from opframe.core.values import Value
-from opframe.functions import nodes
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike
-from opframe.functions.nodes import Node
 from opframe.maps.map import Map
 from opframe.operators.algebra import Operator
 

@@ -10,9 +10,9 @@ import sympy as sp
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_whole, latex, require_numeric
 from opframe.core.values import substitute
-from opframe.functions.nodes import Node
+from opframe.expressions.nodes import Node
 from opframe.operators.algebra import Identity, Operator, add, multiply
-from opframe.operators.infinite import Summed
+from opframe.operators.infinite_sums import Summed
 
 _MOST_ITEMS = 100_000
 

@@ -16,7 +16,7 @@ from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
 from opframe.core.values import descendants
-from opframe.functions.nodes import Formula
+from opframe.expressions.nodes import Formula
 from opframe.maps.map import Chain, Map
 from opframe.operators.algebra import Operator, Plus, Power, Scaled, Times
 from opframe.operators.elementary import Composition, Multiplication

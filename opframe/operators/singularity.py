@@ -18,8 +18,8 @@ from opframe.maps.map import Map, known_inverse
 from opframe.operators.algebra import Operator, Power, Scaled, Times
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Composition, Derivative, Projection
+from opframe.operators.expansion import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.operators.rounding import slopes
-from opframe.operators.words import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.quadrature.adaptive import integrate, wavy
 
 

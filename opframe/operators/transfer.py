@@ -11,10 +11,10 @@ from opframe.core.arrays import Numbers, Points
 from opframe.core.callables import evaluate
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, text
-from opframe.functions import nodes
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Boxed, Node
+from opframe.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike
-from opframe.functions.nodes import Boxed, Node
-from opframe.functions.support import Support
 from opframe.maps.expanding import Branch, ExpandingMap, InfiniteMap
 from opframe.maps.map import Map, known_inverse, steps
 from opframe.operators.algebra import Identity, Operator, add, multiply

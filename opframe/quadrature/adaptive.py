@@ -11,8 +11,8 @@ import sympy as sp
 from opframe.core.arrays import Numbers, distance
 from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import UnboundedError, warn_inaccurate
-from opframe.functions.nodes import Formula, Node, add, multiply
-from opframe.functions.support import Support
+from opframe.expressions.nodes import Formula, Node, add, multiply
+from opframe.expressions.support import Support
 from opframe.quadrature.grids import Nodes, first_grid
 from opframe.quadrature.meshing import first_mesh, is_piecewise
 

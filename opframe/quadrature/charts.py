@@ -8,8 +8,8 @@ import numpy as np
 
 from opframe.core.arrays import Points, Reals, largest
 from opframe.core.errors import InputError
-from opframe.functions.nodes import Node
-from opframe.maps.cloud import Cloud
+from opframe.expressions.nodes import Node
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Graph, Map, cancelled, chain, known_inverse, steps
 from opframe.quadrature.rules import Segment
 

@@ -20,8 +20,8 @@ from opframe.core.arrays import (
 )
 from opframe.core.errors import warn_inaccurate
 from opframe.core.resources import progress, require_memory
-from opframe.functions.nodes import Formula, Node
-from opframe.maps.cloud import Cloud
+from opframe.expressions.nodes import Formula, Node
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart, charts
 from opframe.quadrature.rules import AxisRule, Family, Segment

@@ -10,9 +10,9 @@ import numpy as np
 
 from opframe.core.arrays import EPS, Integers, Reals, chunks
 from opframe.core.resources import progress
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.quadrature.charts import Chart
-from opframe.quadrature.cuts import Cuts, ragged
+from opframe.quadrature.cut_cells import Cuts, ragged
 from opframe.quadrature.grids import Nodes
 from opframe.quadrature.rules import gauss
 

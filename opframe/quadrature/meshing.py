@@ -5,14 +5,14 @@ import numpy as np
 from opframe.core.arrays import Numbers, Reals, chunks, largest
 from opframe.core.domains import Periodic
 from opframe.core.resources import progress, require_memory
-from opframe.functions.nodes import Node
-from opframe.maps.cloud import Cloud
+from opframe.expressions.nodes import Node
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import chain, steps
 from opframe.quadrature.charts import Chart, live_segments, suits
-from opframe.quadrature.cuts import Cuts, Edges, Strips, all_edges, outer_order
+from opframe.quadrature.cut_cells import Cuts, Edges, Strips, all_edges, outer_order
 from opframe.quadrature.grids import Nodes, lines, report_missed_features, spread
+from opframe.quadrature.map_rules import first_offer
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
-from opframe.quadrature.offers import first_offer
 
 _LINES = 12
 

@@ -8,8 +8,8 @@ from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import largest
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError
+from opframe.expressions.nodes import CONJUGATE, Applied, Node, add, multiply
 from opframe.functions.function import Function, FunctionLike
-from opframe.functions.nodes import CONJUGATE, Applied, Node, add, multiply
 from opframe.quadrature.adaptive import integrate
 from opframe.spaces.space import Space
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from opframe.bases.coefficients import Spectral, bandwidth, expand
+from opframe.bases.fourier_coefficients import Spectral, bandwidth, expand
 from opframe.bases.modes import Modes
 from opframe.bases.series import Expansion
 from opframe.bases.trigonometric import Trigonometric, split_series
@@ -15,8 +15,8 @@ from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import ConvergenceError, InputError, UnboundedError
 from opframe.core.formulas import Scalar, as_formula, latex, text
-from opframe.functions.nodes import Node, Sampled
-from opframe.maps.cloud import Cloud
+from opframe.expressions.nodes import Node, Sampled
+from opframe.maps.cached_points import Cloud
 from opframe.quadrature.adaptive import require_weak_derivative
 from opframe.spaces.l2 import product_integral
 from opframe.spaces.space import Space

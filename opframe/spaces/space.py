@@ -10,9 +10,9 @@ from opframe.core.domains import Domain
 from opframe.core.errors import InputError, held_warnings
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import Parametric
+from opframe.expressions.nodes import Node, constant, multiply
 from opframe.functions.function import FunctionLike, as_node
-from opframe.functions.nodes import Node, constant, multiply
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.quadrature.adaptive import check_accuracy
 
 _ADVICE = (
@@ -48,7 +48,7 @@ class Space(Parametric):
         return size
 
     def __le__(self, other: "Space") -> bool:
-        from opframe.analysis.order import embeds  # a convenience that reaches a later layer
+        from opframe.spaces.embeddings import embeds  # a convenience that reaches a later layer
 
         return embeds(self, other) if isinstance(other, Space) else NotImplemented
 

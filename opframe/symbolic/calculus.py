@@ -9,11 +9,11 @@ from sympy.core.function import AppliedUndef
 
 from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import rational, text, unknowns, with_plain_variables
-from opframe.functions.nodes import Node
+from opframe.expressions.nodes import Node
 from opframe.maps.closed_forms import Formulas
-from opframe.symbolic import reading
-from opframe.symbolic.effort import Unsupported
+from opframe.symbolic import domain_facts
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
+from opframe.symbolic.timeout import Unsupported
 
 
 @dataclass
@@ -105,7 +105,7 @@ class Calculus:
     def require_nonzero(self, formula: sp.Expr) -> None:
         if not formula.has(sp.Sum, sp.Integral) and is_zero(self._convert(formula)):
             raise Unsupported(f"It divides by {self.show(formula)}, which is zero.")
-        if not (formula.is_zero is False or reading.has_no_zero(formula, self.domain)):
+        if not (formula.is_zero is False or domain_facts.has_no_zero(formula, self.domain)):
             known = formula.free_symbols <= set(self.z) and not formula.has(Jet, AppliedUndef)
             self.assume(f"{self.show(formula)} is not zero" + " almost everywhere" * known)
 
@@ -125,7 +125,7 @@ class Calculus:
             values = dict(zip(free.values(), map(self._convert, e.point), strict=True))
             return self._convert(e.expr.xreplace(free)).xreplace(values)
         if isinstance(e, sp.Integral | sp.Sum | sp.Product):
-            value = reading.by_orthogonality(e) if isinstance(e, sp.Integral) else e
+            value = domain_facts.by_orthogonality(e) if isinstance(e, sp.Integral) else e
             if value is not e:
                 self.note("Orthogonality: a wave integrates to zero over whole periods.")
                 return self._convert(value)
@@ -140,7 +140,7 @@ class Calculus:
         if isinstance(e, sp.Mod) and e.args[1].is_positive:
             return Fold(arguments[0], 0, arguments[1])
         if isinstance(e, sp.KroneckerDelta):
-            return reading.delta(*arguments[:2])
+            return domain_facts.delta(*arguments[:2])
         return e.func(*arguments)
 
     def _differentiate(self, e: sp.Expr, symbol: sp.Symbol, order: sp.Expr) -> sp.Expr:
@@ -192,7 +192,7 @@ class Calculus:
         return is_zero(self.normal(there) - self.normal(here))
 
     def resolved(self, e: sp.Expr) -> sp.Expr:
-        return self.normal(reading.resolve_roots(e, self.domain))
+        return self.normal(domain_facts.resolve_roots(e, self.domain))
 
     def _normal(self, e: sp.Expr) -> sp.Expr:
         """Tidy, with whole periods gone from the arguments of jets and folds."""

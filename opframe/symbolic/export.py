@@ -11,10 +11,10 @@ from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, add, multiply
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
-from opframe.symbolic.effort import OutOfTime, Unsupported, within
-from opframe.symbolic.forms import Normaliser
-from opframe.symbolic.letters import Block, Cut, Derive, Letter, Move, Term, Weight
+from opframe.symbolic.normal_form import Block, Cut, Derive, Letter, Move, Term, Weight
+from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero
+from opframe.symbolic.timeout import OutOfTime, Unsupported, within
 
 
 def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:

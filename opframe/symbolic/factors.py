@@ -7,11 +7,11 @@ import sympy as sp
 
 from opframe.operators.algebra import Identity, Operator, Plus, Power, add, multiply, power, scale
 from opframe.operators.elementary import Projection
-from opframe.symbolic.letters import Term, total
+from opframe.symbolic.normal_form import Term, total
 from opframe.symbolic.scalars import Jet, is_zero
 
 if TYPE_CHECKING:
-    from opframe.symbolic.forms import Normaliser
+    from opframe.symbolic.normaliser import Normaliser
 
 
 def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Operator]:

@@ -12,14 +12,14 @@ import sympy as sp
 
 from opframe.core.errors import OpframeError
 from opframe.core.values import Parametric
-from opframe.functions import nodes
+from opframe.expressions import nodes
 from opframe.functions.function import Function
 from opframe.maps.map import Chain
 from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.operators.indexed import Indexed
 from opframe.operators.singularity import is_dominated, seems_singular
-from opframe.symbolic import instances
+from opframe.symbolic import witness_candidates
 from opframe.symbolic.ranges import Range, Ranges
 
 _MOST_INSTANCES, _MOST_INDICES = 8, 40
@@ -38,7 +38,9 @@ class Premise(NamedTuple):
 
 def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | None:
     """Why a proof of the claim is void, if it is. An induction needs its premises at every step."""
-    reach = max([12, *(int(c) + 1 for c in instances.constants(claim) if c < _MOST_INDICES)])
+    reach = max(
+        [12, *(int(c) + 1 for c in witness_candidates.constants(claim) if c < _MOST_INDICES)]
+    )
     steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
     for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim, Ranges())):
         held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
@@ -114,7 +116,7 @@ def _cases(premise: Premise) -> Iterator[list[Operator | None]]:
     operator, ranges, _ = premise
     limits = (Identity(operator.domain) * end for r in ranges for end in r[1:])
     whole = Plus(operator.domain, (operator, *limits))
-    candidates = instances.parameters(whole, without={r.symbol for r in ranges})
+    candidates = witness_candidates.parameters(whole, without={r.symbol for r in ranges})
     for values in itertools.islice(candidates, _MOST_INSTANCES):
         points = list(itertools.islice(_indices(ranges, values), _MOST_INDICES))
         if points:
@@ -137,6 +139,6 @@ def _at(
     operator: Operator, values: Mapping[sp.Basic, sp.Basic], point: Mapping[sp.Basic, sp.Basic]
 ) -> Operator | None:
     try:
-        return instances.applied(operator, {**values, **point})
+        return witness_candidates.applied(operator, {**values, **point})
     except OpframeError:
         return None

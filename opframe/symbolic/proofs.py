@@ -14,11 +14,11 @@ from opframe.maps.map import Chain
 from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.operators.indexed import Product
-from opframe.symbolic.effort import Unsupported
-from opframe.symbolic.forms import Normaliser
-from opframe.symbolic.instances import applied
-from opframe.symbolic.letters import Block, of_word
-from opframe.symbolic.vanishing import vanishes
+from opframe.symbolic.normal_form import Block, of_word
+from opframe.symbolic.normaliser import Normaliser
+from opframe.symbolic.timeout import Unsupported
+from opframe.symbolic.witness_candidates import applied
+from opframe.symbolic.zero_test import vanishes
 
 
 class Proof(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from opframe.symbolic.effort import Unsupported
+from opframe.symbolic.timeout import Unsupported
 
 
 class Range(NamedTuple):

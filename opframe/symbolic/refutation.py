@@ -18,12 +18,12 @@ from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.indexed import Indexed
 from opframe.operators.rounding import rounding_error
 from opframe.quadrature.adaptive import wavy
-from opframe.symbolic import instances
-from opframe.symbolic.effort import Unsupported
-from opframe.symbolic.exact import Evaluator
-from opframe.symbolic.forms import Normaliser
+from opframe.symbolic import witness_candidates
+from opframe.symbolic.exact_action import Evaluator
+from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.premises import has_meaning
 from opframe.symbolic.scalars import tidy
+from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.verdict import Witness
 
 Values = dict[sp.Basic, sp.Basic]
@@ -53,11 +53,15 @@ class Search:
     ) -> Iterator[tuple[int, Values, Operator, Operator, list[sp.Expr]]]:
         """The first `stop` cases, without those that an earlier call got to the end of."""
         claim = Plus(self.lhs.domain, (self.lhs, self.rhs))
-        for number, values in enumerate(itertools.islice(instances.parameters(claim), stop)):
+        for number, values in enumerate(
+            itertools.islice(witness_candidates.parameters(claim), stop)
+        ):
             if number not in self._done[kind] and has_meaning(claim, values):
                 with contextlib.suppress(OpframeError):  # such as K = 0
-                    lhs, rhs = (instances.applied(side, values) for side in (self.lhs, self.rhs))
-                    modes = instances.functions(Plus(lhs.domain, (lhs, rhs)))
+                    lhs, rhs = (
+                        witness_candidates.applied(side, values) for side in (self.lhs, self.rhs)
+                    )
+                    modes = witness_candidates.functions(Plus(lhs.domain, (lhs, rhs)))
                     yield number, values, lhs, rhs, [sp.S.One] if self.constant else modes
                 self._done[kind].add(number)
 
@@ -74,7 +78,7 @@ class Search:
                 if tidy(images[0] - images[1], True) == 0:
                     continue
                 gap = evaluator.calculus.readable(images[0] - images[1])
-                for point in instances.points(lhs - rhs):
+                for point in witness_candidates.points(lhs - rhs):
                     at = dict(zip(domain.symbols, point, strict=True))
                     if not _is_nonzero_near(gap, at):
                         continue
@@ -92,7 +96,7 @@ class Search:
     def numerical(self, stop: int | None) -> Witness | None:
         """A witness in floating point, a hundred times above a cautious estimate of its error."""
         for _, values, lhs, rhs, functions in self._cases("numerical", stop):
-            points = instances.points(lhs - rhs)
+            points = witness_candidates.points(lhs - rhs)
             for f in (Function(lhs.domain, formula) for formula in functions):
                 try:
                     left, right, errors = _evaluate(lhs, rhs, f, np.array(points, float).T)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 
 from opframe.maps.closed_forms import Formulas
-from opframe.symbolic import cuts
-from opframe.symbolic.letters import (
+from opframe.symbolic import index_regions
+from opframe.symbolic.normal_form import (
     Block,
     Cut,
     Derive,
@@ -37,7 +37,7 @@ class Rules:
     def __init__(self, smoothness: Smoothness, plain: bool) -> None:
         self.smoothness, self.motions, self.plain = smoothness, smoothness.motions, plain
         self.calculus, self.z = smoothness.calculus, smoothness.calculus.z
-        self.k = sp.Matrix(cuts.generic_mode(len(self.z)))
+        self.k = sp.Matrix(index_regions.generic_mode(len(self.z)))
 
     def _each(self, form: Form, rule: Callable[[sp.Expr, Word], Form]) -> Form:
         """A rule for one coefficient and word, extended by linearity."""
@@ -77,7 +77,9 @@ class Rules:
             matrix = self.motions.lattice(images)
             if matrix is not None and abs(tidy(matrix.det())) == 1:
                 self._note_lattice(images, matrix)
-                region = cuts.pulled_back(first.region, matrix.adjugate() * matrix.det() * self.k)
+                region = index_regions.pulled_back(
+                    first.region, matrix.adjugate() * matrix.det() * self.k
+                )
                 bases = tuple(basis.transformed(matrix) for basis in first.bases)
                 return (
                     {} if region is None else self.cut(Cut(region, bases), self.move(images, rest))
@@ -96,7 +98,11 @@ class Rules:
         def rule(weight: sp.Expr, word: Word) -> Form:
             parts = []
             for scalar, shift, rest in self.monomials(weight):
-                region = cuts.pulled_back(cut.region, self.k + shift) if any(shift) else cut.region
+                region = (
+                    index_regions.pulled_back(cut.region, self.k + shift)
+                    if any(shift)
+                    else cut.region
+                )
                 if any(shift):
                     self.calculus.note("Action on modes: a factor e_j shifts a projection by j.")
                 if region is not None:
@@ -134,7 +140,7 @@ class Rules:
         first, mode = (word or (None,))[0], self._only_mode(cut)
         if isinstance(first, Cut):
             self.calculus.note("Projections multiply by intersecting their index sets.")
-            region = cuts.region(sorted(cut.region | first.region, key=str), len(self.z))
+            region = index_regions.region(sorted(cut.region | first.region, key=str), len(self.z))
             same = [c.bases for c in (cut, first) if c.region == region]
             bases = same[0] if same else cut.bases + first.bases
             return {} if region is None else self._cut(Cut(region, bases), word[1:])
@@ -142,7 +148,7 @@ class Rules:
             matrix = self.motions.lattice(first.images)
             if matrix is not None and (mode or abs(tidy(matrix.det())) != 1):
                 self._note_lattice(first.images, matrix)
-                region = cuts.pulled_back(cut.region, matrix * self.k)
+                region = index_regions.pulled_back(cut.region, matrix * self.k)
                 return (
                     {}
                     if region is None
@@ -157,7 +163,7 @@ class Rules:
         return of_word((cut, *word))
 
     def _only_mode(self, cut: Cut) -> tuple[sp.Expr, ...] | None:
-        return None if self.plain else cuts.only_mode(cut.region, len(self.z))
+        return None if self.plain else index_regions.only_mode(cut.region, len(self.z))
 
     # Differentiation
 

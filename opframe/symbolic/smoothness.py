@@ -12,7 +12,7 @@ import sympy as sp
 
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants, substitute
-from opframe.functions.nodes import Node
+from opframe.expressions.nodes import Node
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add
@@ -20,11 +20,11 @@ from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.indexed import Indexed
 from opframe.operators.transfer import Gain
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
-from opframe.symbolic import reading
-from opframe.symbolic.effort import Unsupported
-from opframe.symbolic.letters import Block, Cut, Form, Move, Weight, Word
-from opframe.symbolic.motions import Motions
+from opframe.symbolic import domain_facts
+from opframe.symbolic.map_formulas import Motions
+from opframe.symbolic.normal_form import Block, Cut, Form, Move, Weight, Word
 from opframe.symbolic.scalars import Jet
+from opframe.symbolic.timeout import Unsupported
 
 
 class Smoothness:
@@ -131,7 +131,7 @@ class Smoothness:
                 # 1/(1 + exp(1/sin x)) is bounded, and jumps.
                 known = not part.base.has(Jet) and part.base.free_symbols <= set(self.calculus.z)
                 poles = known and not part.exp.is_nonnegative
-                if poles and not reading.has_no_zero(part.base, self.calculus.domain):
+                if poles and not domain_facts.has_no_zero(part.base, self.calculus.domain):
                     return False
             elif not isinstance(part, sp.exp | sp.sin | sp.cos):
                 return False

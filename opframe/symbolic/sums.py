@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from opframe.symbolic.forms import Normaliser
-from opframe.symbolic.letters import Form, Term, Word, formulas_in, of_word, total
+from opframe.symbolic.normal_form import Form, Term, Word, formulas_in, of_word, total
+from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.ranges import Range, index_symbol
 from opframe.symbolic.scalars import Jet, tidy
 

@@ -13,9 +13,9 @@ from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.symbolic import proofs
-from opframe.symbolic.effort import Unsupported, first_result
 from opframe.symbolic.premises import false_premise
 from opframe.symbolic.refutation import Search
+from opframe.symbolic.timeout import Unsupported, first_result
 from opframe.symbolic.verdict import Verdict, Witness
 
 Side = Operator | Map | Function | Scalar

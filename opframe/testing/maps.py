@@ -6,7 +6,7 @@ from opframe.core.arrays import Numbers, Points
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.functions.function import Function, FunctionLike
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Map, chain, known_inverse
 from opframe.operators.elementary import Composition
 from opframe.operators.transfer import transfer

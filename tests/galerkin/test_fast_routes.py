@@ -8,10 +8,11 @@ import sympy as sp
 import opframe as of
 from common import C, M, close, omega, scheme, transfer, x, y
 from opframe import billiards, paper
-from opframe.bases import rows
+from opframe.bases import row_fft
 from opframe.bases.modes import Modes
-from opframe.galerkin import graph, system
+from opframe.galerkin import system
 from opframe.galerkin.krylov import Gmres
+from opframe.galerkin.sections import composition
 
 egg = billiards.PolarTable(1 + sp.cos(2 * x) / 20 + sp.sin(3 * x + 1) / 30)
 random = np.random.default_rng(0)
@@ -31,7 +32,7 @@ def on_rows(size):
 )
 def test_sums_on_rows(modes, eps):
     angles = on_rows(5000)
-    transform = rows.row_transform(modes, angles, eps)
+    transform = row_fft.row_transform(modes, angles, eps)
     matrix = np.exp(1j * np.transpose(angles) @ modes.indices)
     c, v = noise(modes.size), noise(5000)
     for vector in (c, c + c[::-1].conj()):
@@ -43,15 +44,15 @@ def test_sums_on_rows(modes, eps):
 def test_one_point_off_its_row_is_noticed():
     angles = on_rows(5000)
     angles[0][1234] += 1e-11
-    assert rows.row_transform(Modes.centred([5, 9]), angles, 1e-12) is None
+    assert row_fft.row_transform(Modes.centred([5, 9]), angles, 1e-12) is None
 
 
 def test_threads_and_memory_do_not_change_the_sums(monkeypatch):
     angles, modes, c, results = on_rows(300_000), Modes.centred([5, 9]), noise(11 * 19), []
     for threads, memory in ((1, 2**40), (3, 2**28)):
-        monkeypatch.setattr(rows, "machine_memory", lambda memory=memory: memory)
+        monkeypatch.setattr(row_fft, "machine_memory", lambda memory=memory: memory)
         with of.set_threads(threads):
-            transform = rows.row_transform(modes, angles, 1e-9)
+            transform = row_fft.row_transform(modes, angles, 1e-9)
             results += [transform.analyse(transform.synthesise(c)) for _ in range(2)]
     assert all(np.array_equal(result, results[0]) for result in results)
 
@@ -63,15 +64,15 @@ def test_threads_and_memory_do_not_change_the_sums(monkeypatch):
 def test_chords_on_rows_against_the_dense_matrix(weight, source, monkeypatch):
     A, galerkin = 1 - M(weight) @ transfer(egg), scheme(5)
     solution = galerkin.solve(A, source)
-    monkeypatch.setattr(graph, "squared", lambda *_: None)
+    monkeypatch.setattr(composition, "squared", lambda *_: None)
     b = galerkin.basis.project(source).coefficients.ravel()
     close(solution.coefficients.ravel(), np.linalg.solve(scheme(5).matrix(A), b), 1e-9)
 
 
 def test_chords_do_lie_on_rows():
     ((_, section),) = scheme(12)._section(transfer(egg)).terms
-    assert isinstance(section._images, rows.RowTransform)
-    assert isinstance(section._points, rows.RowTransform)
+    assert isinstance(section._images, row_fft.RowTransform)
+    assert isinstance(section._points, row_fft.RowTransform)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_sketch_costs_no_accuracy(damping, scale, monkeypatch):
     A, f0, galerkin = 1 - damping * transfer(egg), scale * paper.source("W1"), scheme(110)
     quick = galerkin.solve(A, f0)
     assert (section := galerkin._section(A)).sketch() is not section
-    monkeypatch.setattr(graph.GraphSection, "sketch", lambda self: self)
+    monkeypatch.setattr(composition.GraphSection, "sketch", lambda self: self)
     close(quick.coefficients, galerkin.solve(A, f0).coefficients, 2e-11 * scale)
 
 

@@ -17,7 +17,7 @@ from opframe.billiards.energy.losses import Reflectance
 from opframe.billiards.flights import sine
 from opframe.core.arrays import Complexes, Flags, Integers, Numbers, Reals
 from opframe.core.resources import progress
-from opframe.quadrature.cuts import ragged, split
+from opframe.quadrature.cut_cells import ragged, split
 
 _FIRST_BEAMS, _MOST_ROUNDS, _BEAMS_PER_PATH = 128, 300, 250
 

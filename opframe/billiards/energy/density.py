@@ -20,7 +20,7 @@ from opframe.core.errors import InputError, InputTypeError, warn, warn_inaccurat
 from opframe.core.formulas import Scalar, as_real
 from opframe.core.resources import require_at_most, require_memory
 from opframe.functions.function import Function
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

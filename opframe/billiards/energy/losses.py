@@ -14,11 +14,11 @@ from opframe.core.arrays import Integers, Numbers, Reals
 from opframe.core.callables import Routine, evaluate
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_real, is_scalar, reject_string
+from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
-from opframe.functions.nodes import Node
-from opframe.maps.cloud import Cloud
+from opframe.maps.cached_points import Cloud
 from opframe.maps.map import Break, chain
-from opframe.quadrature.cuts import split
+from opframe.quadrature.cut_cells import split
 
 ReflectanceLike: TypeAlias = (
     Scalar | Sequence[Scalar] | Numbers | Function | Callable[[Reals, Reals, Reals], object]

@@ -11,7 +11,7 @@ from opframe.billiards.flights import sine
 from opframe.core.arrays import Complexes, Flags, Integers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
-from opframe.quadrature.cuts import ragged
+from opframe.quadrature.cut_cells import ragged
 
 
 def from_source(

@@ -16,7 +16,7 @@ from opframe.functions.function import Function
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Multiplication, Projection
-from opframe.quadrature.cuts import ragged
+from opframe.quadrature.cut_cells import ragged
 
 
 def wall_basis(table: Outline, jumps: Reals, resolution: float) -> Basis:

@@ -1,0 +1,186 @@
+"""Lower bounds on norms: ‖A f‖ / ‖f‖ for particular functions, less the error of that ratio."""
+
+import contextlib
+import math
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+import sympy as sp
+
+from opframe.bases.fourier import Fourier
+from opframe.bounds.enclosure import NOTHING, End, greatest
+from opframe.bounds.lattice_norms import Weight, is_shift, lattice_weight
+from opframe.core.arrays import Complexes, Reals, norm
+from opframe.core.errors import ConvergenceError, InputError, SingularError, admitted_errors
+from opframe.core.values import descendants
+from opframe.functions.function import Function
+from opframe.galerkin.assembly import is_exact
+from opframe.galerkin.inverses import image_basis
+from opframe.galerkin.scheme import Galerkin
+from opframe.galerkin.sections.section import Section
+from opframe.maps.cached_points import Cloud
+from opframe.operators.algebra import Operator, Power, multiply
+from opframe.operators.dominance import dominance
+from opframe.operators.elementary import Projection
+from opframe.operators.expansion import exact_words
+from opframe.operators.rounding import rounding_error
+from opframe.operators.singularity import is_dominated
+from opframe.spaces.space import Space
+
+_TOL = 1e-6
+
+
+def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> End:
+    """The search may stop once it has found `enough`."""
+    words = exact_words(operator)
+    if not words or _rounding(operator) > 0.01:
+        return NOTHING
+    scale = sp.Rational(
+        max(abs(c.evalf(20)) for c in words.values())
+    )  # so that units do not matter
+    operator, ends, word = operator / scale, [NOTHING], next(iter(words))
+    source, target = lattice_weight(H), lattice_weight(G)
+    bases = [factor.base for factor in reversed(word) if isinstance(factor, Power)]
+    is_inverse = len(words) == 1 and 0 < len(bases) == len(word)
+    if is_inverse:  # A = B⁻¹ sends f = B g to g, and no equation need be solved
+        B = multiply(*bases)
+        if source and target:
+            ends.append(_by_preimage(B, H, G, K or _usual_size(B)))
+        else:
+            ends.append(_by_functions(B, G, H, inverted=True))
+    cheap = is_inverse and source and target and is_exact(B) and all(map(dominance, bases))
+    if not is_inverse or (cheap and ends[-1].value * scale < enough):
+        with contextlib.suppress(*[ConvergenceError] * is_inverse):
+            if source and target:
+                ends.append(_by_section(operator, source, target, K or _usual_size(operator)))
+            else:
+                ends.append(_by_functions(operator, H, G))
+    best = greatest(end for end in ends if end.value < math.inf)
+    return best._replace(value=float(best.value * scale))
+
+
+def _usual_size(operator: Operator) -> int:
+    bases = (part.basis for part in descendants(operator) if isinstance(part, Projection))
+    roomy = int(2 ** (10 / operator.domain.dimension)) // 2
+    K = min(max((basis._reach + 8 for basis in bases), default=0), 6 * roomy)
+    return max(K, min(roomy, 64), 2)
+
+
+def _section(operator: Operator, rows: Fourier, columns: Fourier) -> tuple[Section, float]:
+    """The section, and a generous error of its product with a vector of length 1."""
+    with admitted_errors() as admitted:
+        tol = 1e-12 if image_basis(operator, columns).is_whole else _TOL
+        section = Galerkin(columns, tol, test=rows)._section(operator)
+    return section, 3 * section.error + (_rounding(operator) + sum(admitted)) * section.size
+
+
+def _rounding(operator: Operator) -> float:
+    """Shifts move modes exactly, however far."""
+    shifts = all(is_shift(factor) for word in exact_words(operator) for factor in word)
+    return 1e-14 + (0 if shifts else 10 * rounding_error(operator))
+
+
+def _roots(weight: Weight, basis: Fourier) -> Reals:
+    return np.sqrt(weight(basis.indices.T))
+
+
+def _by_section(operator: Operator, source: Weight, target: Weight, K: int) -> End:
+    basis = Fourier(operator.domain, K)
+    into, out = _roots(source, basis), _roots(target, basis)
+    section, error = _section(operator, basis, basis)
+    # Any vector gives a lower bound, so the power method need not have converged.
+    v, gain = np.exp(1j * np.arange(basis.size) ** 2.0), 0.0
+    for _ in range(100):
+        f: Complexes = v / (norm(v) * into + 0j)
+        image = out * section.apply(f)
+        previous, gain = gain, norm(image)
+        if gain <= previous * (1 + 1e-5):
+            break
+        v = section.adjoint(out * image / gain) / into
+    value = max(gain - error * norm(f) * float(out.max()), 0.0)
+    return End(value, f"finite section with K = {K}", not image_basis(operator, basis).is_whole)
+
+
+def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> End:
+    """For B⁻¹: the series g that B shrinks the most."""
+    source, target = lattice_weight(H), lattice_weight(G)
+    assert source is not None
+    assert target is not None
+    dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
+    basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
+    rows, is_whole = image_basis(B, basis)
+    assert isinstance(rows, Fourier)
+    into, out = _roots(source, rows), _roots(target, basis)
+    section, error = _section(B, rows, basis)
+    g = _most_shrunk(section, into, out) / out
+    if (
+        norm(section.apply(g)) <= 1e-13 * section.size * norm(g)
+        and is_whole
+        and not is_dominated(B)
+    ):
+        raise SingularError(f"{B!r} is singular: it sends a function to zero.")
+    if is_whole:
+        value = norm(out * g) / (norm(into * section.apply(g)) + error * norm(g) * into.max())
+    else:  # the image has a tail beyond the rows
+        value = _ratio(B, basis.series(g), G, H, inverted=True)
+    return End(
+        value,
+        f"the image of B g under B⁻¹, for a series g with K = {basis._reach + 1}",
+        not is_whole,
+    )
+
+
+def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
+    """The last singular vector of the section, with its rows and columns scaled."""
+    if section.entries > 64 * columns.size and columns.size <= 1000:
+        scaled = rows[:, None] * section.dense() / columns
+        return np.asarray(
+            scipy.linalg.eigh(scaled.conj().T @ scaled, subset_by_index=(0, 0))[1][:, 0]
+        )
+    left, right = scipy.sparse.diags_array(rows), scipy.sparse.diags_array(1 / columns)
+    matrix = left @ section.sparse() @ right
+    normal = matrix.conj().T @ matrix
+    shift = scipy.sparse.diags_array(1e-15 * normal.diagonal() + 1e-40)
+    solve = scipy.sparse.linalg.splu((normal + shift).tocsc()).solve
+    v = np.exp(1j * np.arange(columns.size) ** 2.0)
+    for _ in range(200):
+        v = solve(v / norm(v))
+    return np.asarray(v / norm(v))
+
+
+def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False) -> End:
+    domain, best = H.domain, NOTHING
+    shares = [
+        (s - a.lower) / (a.upper - a.lower)
+        for s, a in zip(domain.symbols, domain.axes, strict=True)
+    ]
+    waves = (sp.cos(2 * sp.pi * n * share) for n in (1, 4) for share in shares)
+    # The last is in the space even if the density has a pole at an end.
+    for formula in (1, *waves, sp.Mul(*(sp.sin(sp.pi * share) ** 2 for share in shares))):
+        value = _ratio(operator, Function(domain, formula), H, G, inverted)
+        method = f"the {'pre' * inverted}image of {formula}"
+        best = max(best, End(value, method, sampled=True)) if value else best
+    return best
+
+
+def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:
+    """Below ‖A f‖ in G over ‖f‖ in H, or below its reciprocal, by quadrature."""
+    try:
+        with admitted_errors() as divergent:
+            size = H.norm(f, tol=_TOL)
+        if sum(divergent) > 1e-4:  # f may lie outside the space
+            return 0.0
+        with admitted_errors() as errors:
+            image, cloud = operator(f), Cloud(f.domain._sample(64))
+            unit = max(image._node.rounding(cloud)[0], 1.0)  # so that its square is a float
+            gain = unit * G.norm(image / unit, tol=_TOL)
+            noise = image._node.rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))
+            noise *= 100 * size / (f._node.rounding(cloud)[0] or math.inf)
+    except (ConvergenceError, InputError):  # the image has no pointwise formula
+        return 0.0
+    share = 2 * sum(errors + divergent, _TOL)
+    if inverted:
+        return size / (gain * (1 + share) + noise or math.inf) if share < 0.01 else 0.0
+    return max(gain * (1 - share) - noise, 0.0) / (size or math.inf)

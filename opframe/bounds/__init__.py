@@ -1,0 +1,1 @@
+"""Upper bounds on norms and errors, from the structure of an expression."""

@@ -1,0 +1,97 @@
+"""Enclosures of spectral radii."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from opframe.bases.fourier import Fourier
+from opframe.bounds.enclosure import End, combined, greatest, least, scaled
+from opframe.bounds.lattice_norms import is_diagonal, is_shift, lattice_weight
+from opframe.bounds.rules import known_ends, upper_bound
+from opframe.bounds.weighted_compositions import density_of, gain_formula
+from opframe.functions.suprema import inf_modulus, sup_modulus, vanishes_in_places
+from opframe.intervals import suprema
+from opframe.maps.lattice import LatticeMap
+from opframe.operators.algebra import Operator
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.expansion import as_transfer, exact_sum, exact_words
+from opframe.quadrature.adaptive import integrate
+from opframe.spaces.l2 import L2
+from opframe.spaces.space import Space
+
+
+def radius_ends(operator: Operator, H: Space) -> tuple[End, End]:
+    return greatest(_lower(operator, H)), least(_upper(operator, H))
+
+
+def _lower(operator: Operator, H: Space) -> Iterator[End]:
+    transfer = as_transfer(operator, exact_words(operator))
+    is_weight = transfer is not None and isinstance(H, L2) and not transfer.map._factors
+    if (is_weight or (is_diagonal(operator) and lattice_weight(H))) and (
+        ends := known_ends(operator, H, H)
+    ):
+        yield combined(ends[0].value, "the norm of a normal operator", ends[0])
+    if transfer and isinstance(H, L2) and (gain := gain_formula(transfer, H, H)) is not None:
+        least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
+        yield End(least_gain, "each step multiplies a narrow bump's norm by at least this")
+    # The rest is about Aⁿ 1, which says nothing of a space that lacks the constants.
+    sampled = False
+    if isinstance(H, L2) and H.density is not None:
+        _, bound, sampled = sup_modulus(H.density._node)
+        sampled |= bound == math.inf
+        if bound == math.inf and integrate(H.density._node, 1e-8)[2] > 1e-7:
+            return
+    for end in _on_constants(operator, H):
+        yield end._replace(sampled=end.sampled or sampled)
+
+
+def _on_constants(operator: Operator, H: Space) -> Iterator[End]:
+    words, zero = exact_words(operator), np.zeros((operator.domain.dimension, 1), np.int64)
+    if all(isinstance(f, Composition) or is_shift(f) for word in words for f in word):
+
+        def keeps(f: Operator) -> bool:
+            if isinstance(f, Projection) and isinstance(f.basis, Fourier):
+                return bool(f.basis._modes.locate(zero)[0] >= 0)
+            return isinstance(f, Composition)
+
+        value = exact_sum([c for word, c in words.items() if all(map(keeps, word))])
+        yield End(abs(complex(value)), "the constant function is an eigenfunction")
+    elif (transfer := as_transfer(operator, words)) is not None:
+        weight = transfer.weight
+        everywhere = not (isinstance(H, L2) and vanishes_in_places(density_of(H)))
+        if weight.compose(transfer.map) == weight and everywhere:
+            found, method = sup_modulus(weight), "the map keeps the weight, so Lⁿ 1 = wⁿ"
+        else:
+            found, method = inf_modulus(weight), "infimum of the weight"
+        yield End(found.lower, method, found.sampled)
+
+
+def _upper(operator: Operator, H: Space) -> Iterator[End]:
+    words, norm = exact_words(operator), upper_bound(operator, H, H)
+    weight = lattice_weight(H)
+    if len(words) == 1 and weight is not None and norm.value < math.inf:
+        ((word, c),) = words.items()
+        factors = [f for f in word if not isinstance(f, Multiplication)]
+        if all(is_shift(f) and not isinstance(f, Derivative) for f in factors):
+            # As in the paper's Lemma 2.9, the derivatives of Lⁿ f gain only powers of n, and of the
+            # map's own derivative, over the product of the weights.
+            lattice = LatticeMap.identity(H.domain.dimension)
+            for f in reversed(factors):
+                lattice = (
+                    lattice.after(f.map._lattice)
+                    if isinstance(f, Composition) and f.map._lattice
+                    else lattice
+                )
+            roots = sp.Poly(lattice.matrix.charpoly()).sqf_part().nroots(n=20)
+            growth = float(max(map(abs, roots))) ** float(weight.orders.max())
+            sizes = [sup_modulus(f.weight._node) for f in word if isinstance(f, Multiplication)]
+            method = "growth of the powers: polynomial, times the map's and the weight's"
+            value = growth * math.prod(size.upper for size in sizes)
+            yield scaled(c, End(value, method, norm.sampled or any(s.sampled for s in sizes)))
+            return
+    yield combined(norm.value, "the norm", norm)
+    if norm.value < math.inf and len(words) <= 3 and norm.value > 1e-60:
+        power = upper_bound(operator**4, H, H)
+        yield combined(power.value**0.25, "the norm of the fourth power", power)

@@ -1,0 +1,186 @@
+"""Norms of single weighted compositions, from suprema of weights and Jacobians."""
+
+import functools
+import math
+
+import numpy as np
+import sympy as sp
+
+from opframe.bases.fourier_coefficients import degrees, expand
+from opframe.bases.modes import Modes
+from opframe.bounds.continuity import require_continuous
+from opframe.bounds.enclosure import UNKNOWN, End
+from opframe.core.arrays import Reals
+from opframe.core.domains import Periodic
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
+from opframe.functions.suprema import (
+    formula_of,
+    has_short_formulas,
+    require_values,
+    sup_modulus,
+    supremum,
+    vanishes_in_places,
+)
+from opframe.intervals.pieces import SWITCHES
+from opframe.intervals.suprema import box_of, keeps_its_sign
+from opframe.maps.cached_points import Cloud
+from opframe.maps.map import Map, known_inverse
+from opframe.operators.elementary import Composition
+from opframe.operators.expansion import Transfer
+from opframe.operators.transfer import determinant
+from opframe.spaces.l2 import L2
+from opframe.spaces.sobolev import Sobolev, finite_modes
+from opframe.symbolic.proofs import directly
+from opframe.symbolic.timeout import first_result
+
+
+def density_of(space: L2) -> Node:
+    return nodes.constant(space.domain, 1) if space.density is None else space.density._node
+
+
+def _derivative(map: Map, cloud: Cloud) -> Reals:
+    return np.moveaxis(map.jacobian(*cloud.points), -1, 0)
+
+
+def _determinant(map: Map) -> sp.Expr | None:
+    if map._lattice is not None:
+        return map._lattice.matrix.det()
+    return determinant(map) if has_short_formulas(map) else None
+
+
+def gain_formula(transfer: Transfer, H: L2, G: L2) -> sp.Expr | None:
+    """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase."""
+    weight, map = transfer
+    parts = weight, density_of(H).compose(map), density_of(G)
+    formulas = [f for f in (*(formula_of(p) for p in parts), _determinant(map)) if f is not None]
+    if len(formulas) < 4 or any(vanishes_in_places(density_of(space)) for space in (H, G)):
+        return None
+    w, source, target, volume = formulas
+    return w * sp.sqrt(target / source / volume)
+
+
+@functools.lru_cache(maxsize=64)
+def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
+    """For a one-to-one map, ‖M_w C_φ‖² = sup |w|² ρ_G / (|det Dφ| ρ_H ∘ φ)."""
+    weight, map = transfer
+    if (proved := _injectivity(map)) is None:
+        return None
+    source, target = density_of(H).compose(map), density_of(G)
+
+    def gain(cloud: Cloud) -> Reals:
+        above = np.abs(weight.evaluate(cloud)) * np.sqrt(np.abs(target.evaluate(cloud)))
+        below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
+        return np.asarray(above / np.sqrt(below))
+
+    for node in (weight, source, target):
+        require_values(node)
+    seen, bound, sampled = supremum(
+        H.domain, gain_formula(transfer, H, G), gain, [weight, source, target]
+    )
+    method = "supremum of the weight" + " and the Jacobian" * bool(map._factors)
+    lower = End(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
+    return lower, UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
+
+
+@functools.lru_cache(maxsize=64)
+def _injectivity(map: Map) -> bool | None:
+    """True if the map is proved to be one to one, False if samples say so, and else None."""
+    if map._lattice is not None:
+        return abs(map._lattice.matrix.det()) == 1 or None
+    bases = [base for base, _ in map._factors]
+    if bases != [map]:
+        found = [_injectivity(base) for base in bases]
+        return None if None in found else all(found)
+    domain, line = map.domain, map.domain.axes[0]
+    if domain.dimension == 1 and map.formulas and not map.formulas[0].has(*SWITCHES):
+        (u,), (t,) = map.formulas, domain.symbols
+        travel = abs(u.subs(t, line.upper) - u.subs(t, line.lower)) - (line.upper - line.lower)
+        once = not isinstance(line, Periodic) or sp.expand(travel).is_nonpositive
+        poles = any(not p.exp.is_positive for p in u.atoms(sp.Pow))
+        whole = not poles or sup_modulus(nodes.constant(domain, u.diff(t))).upper < math.inf
+        if once and whole and keeps_its_sign(u.diff(t), box_of(domain)):
+            map._apply(domain._sample(1024))  # an error if it leaves the domain
+            return True
+    if (back := known_inverse(map)) is not None:
+        if map.formulas is None or back.formulas is None:
+            return False
+        trip = Composition(map) @ Composition(back) - 1
+        proof = first_result([lambda: directly(trip, False)], 20.0)[0]
+        return proof is not None and not proof.assumptions
+    if domain.dimension > 1 or domain._is_torus:
+        return None
+    steps = np.diff(map._apply((np.sort(domain._sample(4096)[0]),))[0])
+    return False if (steps > 0).all() or (steps < 0).all() else None
+
+
+@functools.lru_cache(maxsize=64)
+def multiplier_bound(weight: Node, H: Sobolev) -> End:
+    """‖M_w‖ on H^s. Raises `UnboundedError` if w jumps where that matters."""
+    if not all(s.is_Integer for s in H.order):
+        return _by_coefficients(weight, H)
+    # Leibniz's rule bounds the norms of w f and its derivatives by those of f and its derivatives.
+    table = np.zeros((len(H.order) + 1,) * 2)
+    table[0, 0], sampled = sup_modulus(weight)[1:]
+    for axis, s in enumerate(map(int, H.order)):
+        slope, row = weight, table[axis + 1]
+        for i in range(s + 1):
+            # ‖D^j f‖ ≤ (1 − j/s) ‖f‖ + (j/s) ‖D^s f‖ on a torus, with j = s − i
+            found = sup_modulus(slope)
+            if math.isinf(found.upper) or (0 < i < s and not H.domain._is_torus):
+                return UNKNOWN
+            shares = np.array([i / s, 1 - i / s] if s else [0, 1])
+            row[[0, axis + 1]] += math.comb(s, i) * found.upper * shares
+            sampled |= found.sampled
+            if i < s:
+                name = f"M[{weight!r}] is unbounded on {H!r}: {slope!r}"
+                sampled |= not require_continuous(slope, axis, name)
+                slope = slope.derivative(axis)
+    method = "Leibniz's rule, with suprema of the weight"
+    return End(float(np.linalg.norm(table, 2)), method, sampled)
+
+
+def _by_coefficients(weight: Node, H: Sobolev) -> End:
+    """Σ |c_j| ‖e_j‖, where |k + j| ≤ (1 + |j|) max(1, |k|) bounds the norm of the factor e_j."""
+    known = degrees(weight)
+    modes = Modes.centred(known) if known else finite_modes(weight)
+    if modes is None:
+        return UNKNOWN
+    squares = np.ones(modes.shape)
+    for j, frequency, s in zip(modes.axes(), H.domain._frequencies, H.order, strict=True):
+        squares = squares + (j != 0) * (1 + np.abs(frequency * j)) ** (2 * float(s))
+    sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
+    sizes += 1e-13 * sizes.max() * bool(known)
+    value = float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9)
+    return End(value, "the weight's coefficients", sampled=not known)
+
+
+@functools.lru_cache(maxsize=64)
+def composition_bound(map: Map, H: Sobolev) -> End:
+    """‖C_φ‖ on the space of order 1, or 0, by the chain rule."""
+    if set(H.order) not in ({0}, {1}) or (proved := _injectivity(map)) is None:
+        return UNKNOWN
+    for axis in range(H.domain.dimension) if H.order[0] else ():
+        proved &= require_continuous(map, axis, f"C[{map!r}] is unbounded on {H!r}: the map")
+
+    def gain(cloud: Cloud) -> Reals:
+        derivative = _derivative(map, cloud)
+        stretch = np.linalg.norm(derivative, 2, axis=(1, 2)) if H.order[0] else 1.0
+        return np.asarray(np.maximum(1, stretch) / np.sqrt(np.abs(np.linalg.det(derivative))))
+
+    formula, volume = None, _determinant(map)
+    if volume is not None and (stretch := _stretch(map) if H.order[0] else 1) is not None:
+        formula = sp.Max(1, stretch, evaluate=False) / sp.sqrt(volume)
+    _, bound, sampled = supremum(H.domain, formula, gain)
+    method = "supremum of the Jacobian"
+    return UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
+
+
+def _stretch(map: Map) -> sp.Expr | None:
+    """The largest singular value of the derivative. Beyond two variables it has no formula."""
+    axes = range(map.domain.dimension)
+    entries = [nodes.jacobian_entry(map, i, j).formula for i in axes for j in axes]
+    if len(axes) > 2 or None in entries:
+        return None
+    a, b, c, d = sp.Tuple(*entries, 0, 0, 0)[:4]
+    return (sp.sqrt((a + d) ** 2 + (b - c) ** 2) + sp.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2

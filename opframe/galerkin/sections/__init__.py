@@ -1,0 +1,1 @@
+"""Finite sections: one file for each way to hold a matrix."""

@@ -1,0 +1,159 @@
+"""The section of a weighted composition, by quadrature on the map's graph."""
+
+import copy
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from opframe.bases.fourier import Fourier
+from opframe.bases.gram import accuracy_floor, total
+from opframe.bases.matrices import Matrix, dense, weighted_product
+from opframe.bases.nufft import attainable
+from opframe.bases.row_fft import RowTransform, find_rows
+from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
+from opframe.galerkin.sections.integrand import Integrand, checked_section
+from opframe.galerkin.sections.section import Combination, Section, Stored
+from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
+from opframe.maps.map import breaks_of, chain
+from opframe.quadrature.grids import Grid, Nodes, Waves, first_grid
+from opframe.quadrature.mesh import Mesh
+from opframe.quadrature.meshing import first_mesh, is_piecewise
+from opframe.quadrature.squares import squared
+
+Block = tuple[Points, Points, Numbers]
+
+
+class _Samples:
+    """Points z_j, images φ(z_j) and weights ω_j w(z_j), some at a time."""
+
+    def __init__(self, integrand: Integrand, grid: Nodes) -> None:
+        self._integrand, self._grid, self._norm = integrand, grid, 0.0
+
+    def __iter__(self) -> Iterator[Block]:
+        for cloud, omega in self._grid.blocks():
+            w = self._integrand.weight.evaluate(cloud)
+            self._norm = math.hypot(self._norm, weighted_norm(omega, w))
+            yield cloud.points, cloud.image(self._integrand.map).points, omega * w
+
+    @property
+    def size(self) -> float:
+        """The weight's norm, which is the rough size of a section without derivatives."""
+        return 0.0 if any(self._integrand.orders) else self._norm
+
+
+def _products(integrand: Integrand, block: Block) -> Iterator[Matrix]:
+    *_, orders, rows, columns = integrand
+    points, images, weights = block
+    width = max(basis._glimpse.size // 5 for basis in (rows, columns))
+    for part in chunks(weights.size, 2**20 // max(width, 1)):
+        left = rows._matrix(tuple(p[part] for p in points))
+        right = columns._matrix(tuple(p[part] for p in images), orders)
+        yield weighted_product(left, weights[part], right)
+
+
+def _assembled(integrand: Integrand, grid: Nodes) -> Section:
+    samples = _Samples(integrand, grid)
+    section = Stored(total(part for block in samples for part in _products(integrand, block)))
+    section.size = samples.size
+    return section
+
+
+class GraphSection(Section):
+    """[l, k] = Σ_j ω_j w(z_j) e_k(φ(z_j)) conj(e_l(z_j)), without a matrix.
+
+    Applying it evaluates a series at the images, and sums against the basis at the points. For
+    smooth bases each of the two is a non-uniform FFT.
+    """
+
+    is_held = False
+
+    def __init__(self, integrand: Integrand, grid: Nodes, eps: float) -> None:
+        *_, orders, rows, columns = integrand
+        samples, self._integrand = _Samples(integrand, grid), integrand
+        points, images, weights = map(list, zip(*samples, strict=True))
+        self.shape, self.size = (rows.size, columns.size), samples.size
+        self._weights: Numbers = np.concatenate(weights)
+        start, end = _gather(points), _gather(images)
+        # For a small basis, matrix products beat a transform for each column.
+        self._block = (start, end, self._weights) if max(self.shape) <= 300 else None
+        self._points = rows._sampler(start, (), eps)
+        del start  # the samplers keep what they need
+        self._images = columns._sampler(end, orders, eps)
+
+    def apply(self, v: Complexes) -> Complexes:
+        return self._points.analyse(_scaled(self._images.synthesise(v), self._weights))
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        return self._images.analyse(_scaled(self._points.synthesise(v), self._weights.conj()))
+
+    def sketch(self) -> Section:
+        points, images = self._points, self._images
+        if not (isinstance(points, RowTransform) and isinstance(images, RowTransform)):
+            return self
+        if points.is_small or not 1e-9 < self.size < 1e9:  # single precision has a short range
+            return self
+        sketch = copy.copy(self)
+        sketch._points, sketch._images = points.sketch, images.sketch
+        sketch._weights = self._weights.astype("F" if np.iscomplexobj(self._weights) else "f")
+        return sketch
+
+    def dense(self) -> Complexes:
+        if self._block is None:
+            return super().dense()
+        return dense(total(_products(self._integrand, self._block))).astype(complex)
+
+
+def _scaled(values: Numbers, weights: Numbers) -> Numbers:
+    """The product, in place where the type allows."""
+    fits = np.iscomplexobj(values) or not np.iscomplexobj(weights)
+    return np.asarray(np.multiply(values, weights, out=values if fits else None))
+
+
+def _gather(blocks: list[Points]) -> Points:
+    """The blocks joined. The list is emptied, to free its memory."""
+    joined = tuple(map(np.concatenate, zip(*blocks, strict=True)))
+    blocks.clear()
+    return joined
+
+
+def _aligned(grid: Grid, waves: Sequence[Waves], tol: float) -> Grid:
+    """The square grid, if it puts the images on rows, where sums over modes are much faster.
+
+    That is so for chords: when both ends take equal steps, the far ends of all fall together.
+    """
+    if (square := squared(grid, waves, tol)) is None:
+        return grid
+    map, small = waves[-1][0], square.resized(16)
+    angles = map.domain._angles(next(small.blocks())[0].image(map).points)
+    return grid if find_rows(angles[0]) is None else square
+
+
+def graph_section(integrand: Integrand, tol: float) -> Section:
+    """The section, in the cheapest form that the structure of the bases and the map allows."""
+    weight, map, _, rows, columns = integrand
+    smooth = not is_piecewise(weight) and not any(breaks_of(map))
+    grid: Nodes | None
+    if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
+        waves = [(chain(map.domain), rows._modes.reach), (map, columns._modes.reach)]
+        first, mesh = first_grid(weight, waves, tol), None
+        grid = first and _aligned(first, waves, tol)
+        floor = max(attainable(rows._modes), attainable(columns._modes))
+    else:
+        floor = accuracy_floor(rows, columns)
+        grid = mesh = first_mesh(integrand.typical(), max(tol, floor))
+    if grid is None:
+        return Combination((rows.size, columns.size))
+    check = functools.partial(checked_section, rows=rows, columns=columns, tol=max(tol, 4 * floor))
+    if mesh is not None:
+        axis = twisted_axis(integrand)
+        if axis is not None and isinstance(mesh, Mesh) and mesh.chart.is_plain and not mesh.cuts:
+            return check(lambda finer: TwistSection(integrand, finer, axis), mesh, floor=floor)
+        cheap = rows.size * columns.size * grid.size <= (2e11 if len(mesh.rough) == 1 else 1e9)
+        if cheap or (rows._is_local and columns._is_local):
+            return check(functools.partial(_assembled, integrand), grid, floor=floor)
+    grid.require_room(48 + 32 * map.domain.dimension, f"The quadrature for {map!r}")
+    # The transforms' own error must not pass for a disagreement between two grids.
+    eps = max(tol / 3, floor)
+    return check(lambda finer: GraphSection(integrand, finer, eps), grid, floor=eps)

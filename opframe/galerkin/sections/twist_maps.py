@@ -1,0 +1,82 @@
+"""Twists (x + g(y), y) with a weight w(y), which keep each Fourier mode in x to itself."""
+
+import numpy as np
+import scipy.sparse
+
+from opframe.bases.fourier import Fourier
+from opframe.bases.matrices import is_sparse, times, weighted_product
+from opframe.core.arrays import Complexes, weighted_norm
+from opframe.core.resources import require_memory
+from opframe.expressions import nodes
+from opframe.galerkin.sections.integrand import Integrand
+from opframe.galerkin.sections.section import Section, Sparse
+from opframe.maps.cached_points import Cloud
+from opframe.quadrature.mesh import Mesh
+
+
+def twisted_axis(integrand: Integrand) -> int | None:
+    """The axis x, if the integrand has that form and both bases have the same modes on it."""
+    weight, map, orders, rows, columns = integrand
+    symbols, formulas = map.domain.symbols, map.formulas
+    if not len(symbols) == len(rows._factors) == len(columns._factors) == 2:
+        return None
+    if formulas is None or any(orders):
+        return None
+    for axis, (x, modes) in enumerate(zip(symbols, rows._factors, strict=True)):
+        leaves = (
+            n for n in weight.walk() if not isinstance(n, nodes.Sum | nodes.Product | nodes.Applied)
+        )
+        if (
+            isinstance(modes, Fourier)
+            and modes == columns._factors[axis]
+            and not (formulas[axis] - x).has(x)
+            and formulas[1 - axis] == symbols[1 - axis]
+            and all(isinstance(leaf, nodes.Formula) and not leaf.formula.has(x) for leaf in leaves)
+        ):
+            return axis
+    return None
+
+
+class TwistSection(Section):
+    """A block ∫ w exp(i k g) e_m conj(e_l) dy for each mode k. Only y needs a quadrature."""
+
+    is_held = False
+
+    def __init__(self, integrand: Integrand, mesh: Mesh, axis: int) -> None:
+        weight, map, _, rows, columns = integrand
+        modes, ruling, self._axis = rows._factors[axis], mesh.rulings[1 - axis], axis
+        _, y, omega = ruling.place(np.arange(ruling.counts.size), ruling.lower, ruling.upper)
+        require_memory(80 * y.size * modes.size, f"The section of {map!r}", "Use a smaller basis.")
+        x = np.full(y.size, map.domain.axes[axis]._ends[0])
+        cloud = Cloud((y, x) if axis else (x, y))
+        w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis]._length
+        phases = modes._matrix((cloud.image(map).points[axis] - x,))
+        self._weights: Complexes = phases * (omega * w)[:, None]
+        self._left, self._right = (b._factors[1 - axis]._matrix((y,)) for b in (rows, columns))
+        self.shape, self.size = (rows.size, columns.size), weighted_norm(omega, w)
+        if is_sparse(self._left) and is_sparse(self._right):
+            self.entries = modes.size * (abs(self._left).T @ abs(self._right)).nnz
+
+    def apply(self, v: Complexes) -> Complexes:
+        values = times(self._right, self._by_mode(v)) * self._weights
+        return self._flat(times(self._left.conj().T, values))
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        values = times(self._left, self._by_mode(v)) * self._weights.conj()
+        return self._flat(times(self._right.conj().T, values))
+
+    def _by_mode(self, v: Complexes) -> Complexes:
+        """A column for each mode."""
+        count = self._weights.shape[1]
+        return v.reshape(-1, count) if self._axis else v.reshape(count, -1).T
+
+    def _flat(self, columns: Complexes) -> Complexes:
+        return (columns if self._axis else columns.T).ravel()
+
+    def sparse(self) -> Sparse:
+        blocks = [weighted_product(self._left, w, self._right) for w in self._weights.T]
+        matrix = scipy.sparse.csc_array(scipy.sparse.block_diag(blocks))
+        if not self._axis:
+            return matrix
+        rows, columns = (np.arange(n).reshape(len(blocks), -1).T.ravel() for n in self.shape)
+        return matrix[rows][:, columns]

@@ -1,0 +1,172 @@
+"""An operator without free symbols, multiplied out into a linear combination of words."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import as_complex, rational
+from opframe.core.resources import require_at_most
+from opframe.expressions import nodes
+from opframe.expressions.nodes import Node
+from opframe.functions.function import Function
+from opframe.maps.map import Map, cancelled, chain
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add, multiply
+from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.indexed import Indexed
+from opframe.operators.multipliers import Weighting
+
+#: A product of elementary operators and inverses of sums. The empty word is the identity.
+Word: TypeAlias = tuple[Operator, ...]
+Polynomial: TypeAlias = dict[Word, complex]
+ExactPolynomial: TypeAlias = dict[Word, sp.Expr]
+
+_MOST_WORDS, _MOST_FACTORS = 4096, 10_000
+
+
+def multiply_out(operator: Operator) -> Polynomial:
+    """The words and their coefficients.
+
+    Constant factors of weights go to the coefficients, so that operators which differ in a
+    damping have the same words, and can share the work on them.
+    """
+    return {word: as_complex(c) for word, c in exact_words(operator).items()}
+
+
+def exact_words(operator: Operator) -> ExactPolynomial:
+    """The same before rounding. Whether terms cancel decides whether an operator is bounded."""
+    if exact_words not in operator._memo:
+        operator._memo[exact_words] = _exact_words(operator)
+    return dict(operator._memo[exact_words])
+
+
+def _exact_words(operator: Operator) -> ExactPolynomial:
+    one = sp.S.One
+    match operator:
+        case Identity():
+            return {(): one}
+        case Scaled():
+            return _sum([(rational(operator.scalar), exact_words(operator.operator))])
+        case Plus():
+            return _sum([(one, exact_words(term)) for term in operator.terms])
+        case Times():
+            result: ExactPolynomial = {(): one}
+            for factor in operator.factors:
+                result = _product(result, exact_words(factor))
+            return result
+        case Power() if operator.exponent < 0:
+            return _power(_inverse(operator.base), -int(operator.exponent))
+        case Power():
+            return _power(exact_words(operator.base), int(operator.exponent))
+        case Multiplication():
+            scale, weight = nodes.split_constant(operator.weight._node)
+            constant = nodes.constant_value(weight) is not None
+            word = () if constant else (Multiplication(weight.domain, Function._of(weight)),)
+            return _sum([(rational(scale), {word: one})])
+        case Composition():
+            return {(operator,) if operator.map._factors else (): one}
+        case Indexed() if not operator._is_infinite:
+            return exact_words(operator._written_out())
+        case Derivative() | Projection() | Weighting() | Indexed():
+            return {(operator,): one}
+    raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
+
+
+def rebuild(domain: Domain, words: Mapping[Word, sp.Expr]) -> Operator:
+    """Exact words as an operator again."""
+    identity = Identity(domain)
+    return add(0 * identity, *(multiply(identity, *word) * c for word, c in words.items()))
+
+
+def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
+    terms: dict[Word, list[sp.Expr]] = defaultdict(list)
+    for scale, part in parts:
+        for word, coefficient in part.items():
+            terms[word].append(scale * coefficient)
+    return {word: c for word, items in terms.items() if (c := exact_sum(items)) != 0}
+
+
+def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
+    """It is 0 if they cancel to 600 digits, or far more if they hold long fractions.
+
+    One that grows too long to keep has 60 digits.
+    """
+    total = sp.Add(*numbers)
+    if total.is_Rational:
+        return total if max(abs(total.p), total.q).bit_length() < 8192 else total.evalf(60)
+    total = sp.expand_mul(total)
+    bits = max((max(abs(r.p), r.q).bit_length() for r in total.atoms(sp.Rational)), default=0)
+    try:
+        value = total.evalf(60, maxn=600 + 2 * min(bits, 8192), strict=True)
+    except ArithmeticError:
+        return sp.S.Zero
+    return value if bits > 8192 or value == 0 or sp.count_ops(total) > 40 else total
+
+
+def _product(a: ExactPolynomial, b: ExactPolynomial) -> ExactPolynomial:
+    if len(a) * len(b) > 16 * _MOST_WORDS:
+        raise _too_long()
+    length = max(map(len, a), default=0) + max(map(len, b), default=0)
+    require_at_most(length, _MOST_FACTORS, "A product", "factors", "Use a lower power.")
+    product = _sum([(p, {_join(u, v): q}) for u, p in a.items() for v, q in b.items()])
+    if len(product) > _MOST_WORDS:
+        raise _too_long()
+    return product
+
+
+def _too_long() -> InputError:
+    return InputError(f"Multiplied out, this operator has over {_MOST_WORDS} terms: too many.")
+
+
+def _join(u: Word, v: Word) -> Word:
+    if u and v and isinstance(u[-1], Composition) and isinstance(v[0], Composition):
+        map = cancelled(v[0].map @ u[-1].map)  # (f ∘ ψ) ∘ φ = f ∘ (ψ ∘ φ)
+        return (*u[:-1], Composition(map), *v[1:]) if map._factors else _join(u[:-1], v[1:])
+    if u and v and isinstance(v[0], Projection) and u[-1] == v[0]:
+        return u + v[1:]
+    return u + v
+
+
+def _power(a: ExactPolynomial, n: int) -> ExactPolynomial:
+    if n == 1:
+        return a
+    half = _power(a, n // 2)
+    square = _product(half, half)
+    return _product(square, a) if n % 2 else square
+
+
+def _inverse(operator: Operator) -> ExactPolynomial:
+    inverted = operator._inverted()
+    if inverted is not None:
+        return exact_words(inverted)
+    words = exact_words(operator)
+    if len(words) > 1 or any(isinstance(f, Indexed) for word in words for f in word):
+        return {(operator**-1,): sp.S.One}
+    # A sum that has collapsed to one word, or to none.
+    return exact_words(rebuild(operator.domain, words) ** -1)
+
+
+class Transfer(NamedTuple):
+    """The operator f ↦ weight · (f ∘ map)."""
+
+    weight: Node
+    map: Map
+
+
+def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> Transfer | None:
+    """These words of `operator` as one weighted composition, if they are that."""
+    domain = operator.domain
+    weights, maps = [nodes.constant(domain, 0)], set()
+    for word, coefficient in words.items():
+        if not all(isinstance(factor, Composition | Multiplication) for factor in word):
+            return None
+        weight, map = nodes.constant(domain, coefficient), chain(domain)
+        for factor in reversed(word):
+            weight = factor._act(weight)
+            map = map @ factor.map if isinstance(factor, Composition) else map
+        weights.append(weight)
+        maps.add(cancelled(map))
+    return None if len(maps) > 1 else Transfer(nodes.add(*weights), (*maps, chain(domain))[0])

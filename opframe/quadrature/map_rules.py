@@ -1,0 +1,65 @@
+"""Quadrature rules that a map offers for itself."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opframe.core.arrays import Points, Reals
+from opframe.core.errors import InputError
+from opframe.core.resources import progress
+from opframe.expressions.nodes import Node
+from opframe.maps.cached_points import Cloud
+from opframe.maps.map import Map, chain, steps
+from opframe.quadrature.charts import Chart, graph_cloud
+from opframe.quadrature.cut_cells import all_edges
+from opframe.quadrature.grids import Nodes
+
+
+@dataclass(frozen=True)
+class Offer(Nodes):
+    """The nodes of `Map.quadrature`. `density` is their number over a power of the order."""
+
+    chart: Chart
+    map: Map
+    edges: Points
+    order: int
+    density: float
+    noise: float
+    rough: tuple[bool, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return math.ceil(self.density * math.pow(self.order, len(self.edges)))
+
+    def grown(self, factor: float) -> "Offer":
+        return replace(self, order=max(self.order + 1, int(self.order * factor)))
+
+    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+        volume = math.prod(axis._length for axis in self.map.domain.axes)
+        with progress("quadrature", 1) as bar:
+            for block in self.map.quadrature(self.edges, self.order):
+                cloud, weights = graph_cloud(self.map, block, np.shape(block.jacobian))
+                yield cloud, weights / volume
+                bar.update(min(weights.sum() / volume, 1 - bar.n))
+
+
+def first_offer(integrand: Node) -> Offer | None:
+    """The rule of the first map in the integrand that has one."""
+    firsts = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
+    if (map := next((step for step in firsts if step._has_quadrature), None)) is None:
+        return None
+    domain = map.domain
+    home, found = chain(domain), all_edges(integrand)
+    edges = tuple(
+        np.unique([t for e in found if e.axis == axis and e.frame in {home, map} for t in e.values])
+        for axis in range(domain.dimension)
+    )
+    noise = integrand.rounding(Cloud(domain._sample(64)))[1]
+    offer = Offer(Chart(home, None, ()), map, edges, 2, 0.0, noise)
+    # A first block shows how many nodes the whole will have.
+    cloud, weights = next(offer.blocks(), (None, np.zeros(0)))
+    if cloud is None or not weights.sum() > 0:
+        raise InputError(f"The quadrature of {map!r} must start with nodes of positive weight.")
+    return replace(offer, density=cloud.size / weights.sum() / 2**domain.dimension)

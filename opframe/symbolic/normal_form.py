@@ -1,0 +1,96 @@
+"""The normal form: a sum of words, each with a function in front and perhaps under sums."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from opframe.bases.fourier import Fourier
+from opframe.maps.closed_forms import Formulas
+from opframe.operators.algebra import Operator
+from opframe.symbolic.index_regions import Region
+from opframe.symbolic.ranges import Range
+
+
+@dataclass(frozen=True)
+class Weight:
+    """Multiplication by a function that could not be brought to the front."""
+
+    formula: sp.Expr
+
+
+@dataclass(frozen=True)
+class Move:
+    """Composition with a map."""
+
+    images: Formulas
+
+
+@dataclass(frozen=True)
+class Derive:
+    """A mixed derivative."""
+
+    orders: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A projection. It is the product of those onto `bases`, unless the region was shifted."""
+
+    region: Region
+    bases: tuple[Fourier, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class Block:
+    """An operator that no rule enters: an inverse, or a power or product of symbolic length."""
+
+    key: Hashable
+    operator: Operator = field(compare=False)
+    #: The operator that this one is the inverse of, if it is an inverse.
+    inverts: Operator | None = field(default=None, compare=False)
+
+
+Letter: TypeAlias = Weight | Move | Derive | Cut | Block
+Word: TypeAlias = tuple[Letter, ...]
+
+
+class Term(NamedTuple):
+    word: Word
+    sums: tuple[Range, ...] = ()
+
+
+#: Σ over the terms of (Σ over its sums of) coefficient · word.
+Form: TypeAlias = dict[Term, sp.Expr]
+
+
+def of_word(word: Word) -> Form:
+    """A word as a form. A leading weight becomes the coefficient."""
+    if word and isinstance(word[0], Weight):
+        return {Term(word[1:]): word[0].formula}
+    return {Term(word): sp.S.One}
+
+
+def total(forms: Iterable[Form]) -> Form:
+    parts: dict[Term, list[sp.Expr]] = {}
+    for form in forms:
+        for term, coefficient in form.items():
+            parts.setdefault(term, []).append(coefficient)
+    return {term: c for term, items in parts.items() if (c := sp.Add(*items)) != 0}
+
+
+def formulas_in(letter: Letter) -> tuple[sp.Expr, ...]:
+    """Everything in a letter that can hold a symbol."""
+    match letter:
+        case Weight():
+            return (letter.formula,)
+        case Move():
+            return letter.images
+        case Derive():
+            return letter.orders
+        case Cut():
+            return tuple(e for bound in sorted(letter.region, key=str) for e in bound)
+        case Block():
+            exponent = getattr(letter.operator, "exponent", sp.S.Zero)
+            return (exponent, *sorted(letter.operator.free_symbols, key=str))

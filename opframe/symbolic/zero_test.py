@@ -1,0 +1,110 @@
+"""Whether a normal form is the zero operator."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import sympy as sp
+
+from opframe.symbolic.normal_form import Block, Form, Term, Weight, Word, of_word, total
+from opframe.symbolic.normaliser import Normaliser
+from opframe.symbolic.scalars import is_zero, tidy
+from opframe.symbolic.sums import align_sums
+
+#: How many ways of clearing inverses are tried.
+_MOST_CLEARINGS = 24
+
+
+def vanishes(normaliser: Normaliser, form: Form) -> bool:
+    """True if the form is shown to be zero. Inverses are cleared by a breadth-first search."""
+    queue: deque[tuple[Form, Word, tuple[str, ...]]] = deque([(form, (), ())])
+    for _ in range(_MOST_CLEARINGS):
+        if not queue:
+            break
+        # The form must vanish on the images under `tail`, which may not be smooth.
+        form, tail, steps = queue.popleft()
+        with normaliser.smoothness.behind({Term(tail): sp.S.One}):
+            form = survivors(normaliser, align_sums(normaliser, form))
+            if any(_is_inverse(letter) for term in form for letter in term.word):
+                found = _clearings(normaliser, form)
+                queue += [(new, more + tail, (*steps, step)) for new, more, step in found]
+        if not form:
+            for step in steps:
+                normaliser.calculus.note(step)
+            return True
+    return False
+
+
+def survivors(normaliser: Normaliser, form: Form) -> Form:
+    """The terms that are not shown to cancel.
+
+    Words that differ only in their inner weights cancel if the products of their weights do, with
+    each weight in variables of its own.
+    """
+    z = normaliser.calculus.z
+    groups: dict[object, list[tuple[Term, sp.Expr]]] = {}
+    copies: dict[int, dict[sp.Symbol, sp.Symbol]] = {}
+    for term, product in form.items():
+        for place, letter in enumerate(term.word):
+            if isinstance(letter, Weight):
+                names = copies.setdefault(place, {s: sp.Dummy(real=True) for s in z})
+                product *= letter.formula.xreplace(names)
+        outline = tuple(None if isinstance(letter, Weight) else letter for letter in term.word)
+        groups.setdefault((outline, term.sums), []).append((term, product))
+    return {
+        term: form[term]
+        for group in groups.values()
+        if not is_zero(sp.Add(*(product for _, product in group)), normaliser.thorough)
+        for term, _ in group
+    }
+
+
+def _is_inverse(letter: object) -> bool:
+    return isinstance(letter, Block) and letter.inverts is not None
+
+
+def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Word, str]]:
+    """Forms whose vanishing behind a word implies that of this one, and the steps to them."""
+    z = normaliser.calculus.z
+    if any(term.sums for term in form):
+        return
+    leading = {t: t.word[0] for t, c in form.items() if t.word and not c.has(*z)}
+    trailing = {t: t.word[-1] for t in form if t.word}
+
+    def without_first(term: Term) -> Form:
+        return normaliser.rules.multiply(form[term], of_word(term.word[1:]))
+
+    def without_last(term: Term) -> Form:
+        return normaliser.rebuild(form[term], term.word[:-1], {}, of_word(()))
+
+    for block in dict.fromkeys(leading.values()):
+        if isinstance(block, Block) and block.inverts is not None:
+            others = {t: c for t, c in form.items() if leading.get(t) != block}
+            cleared = (without_first(t) for t in form if t not in others)
+            new = total([*cleared, normaliser.apply(block.inverts, others)])
+            yield new, (), f"Both sides are multiplied on the left by {block.inverts!r}."
+    for block in dict.fromkeys(trailing.values()):
+        if isinstance(block, Block) and block.inverts is not None:
+            with normaliser.smoothness.behind({Term((block,)): sp.S.One}):
+                factor = normaliser.form(block.inverts)
+                new = total(
+                    without_last(t)
+                    if trailing.get(t) == block
+                    else normaliser.rebuild(c, t.word, {}, factor)
+                    for t, c in form.items()
+                )
+            yield new, (block,), f"Both sides are multiplied on the right by {block.inverts!r}."
+
+    # A factor that all terms share may stand between the inverses and the outside.
+    shared = {c.as_independent(*z, as_Add=False)[1] for c in map(sp.factor_terms, form.values())}
+    if len(shared) == 1 and (weight := shared.pop()) != 1:
+        yield (
+            {t: tidy(sp.factor_terms(c) / weight) for t, c in form.items()},
+            (),
+            "A shared weight is set aside.",
+        )
+    for ends, drop, side in ((leading, without_first, "first"), (trailing, without_last, "last")):
+        if len(ends) == len(form) and len(set(ends.values())) == 1:
+            tail = tuple(set(ends.values())) if side == "last" else ()
+            with normaliser.smoothness.behind({Term(tail): sp.S.One}):
+                new = total(map(drop, form))
+            yield new, tail, f"The {side} factor, which all terms share, is set aside."
