@@ -24,7 +24,7 @@ from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
 from opframe.core.resources import figure_axes
 from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.scheme import Galerkin
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
 from opframe.operators.ray_sum import RaySum
 from opframe.spaces.l2 import L2
@@ -229,7 +229,7 @@ def _distance_to(reference: Function, space: Space) -> Callable[[Function], floa
     if not isinstance(space, L2) or split_series(reference._node)[1] is None:
         return lambda f: space.norm(f - reference, tol=1e-3)
     # A ray sum has edges along every image of the source's, which no tensor grid can follow.
-    cloud = Cloud(space.domain._sample(2**17))
+    cloud = CachedPoints(space.domain._sample(2**17))
     values, density = reference._node.evaluate(cloud), np.abs(density_of(space).evaluate(cloud))
 
     def distance(f: Function) -> float:

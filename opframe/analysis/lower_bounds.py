@@ -10,8 +10,8 @@ import scipy.sparse.linalg
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
-from opframe.bounds.enclosure import NOTHING, End, greatest
-from opframe.bounds.lattice_norms import Weight, is_shift, lattice_weight
+from opframe.bounds.enclosure import NOTHING, Bound, greatest
+from opframe.bounds.lattice_norms import LatticeWeight, is_shift, lattice_weight
 from opframe.core.arrays import Complexes, Reals, norm
 from opframe.core.errors import ConvergenceError, InputError, SingularError, admitted_errors
 from opframe.core.values import descendants
@@ -20,7 +20,7 @@ from opframe.galerkin.assembly import is_exact
 from opframe.galerkin.inverses import image_basis
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.sections.section import Section
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator, Power, multiply
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Projection
@@ -32,7 +32,7 @@ from opframe.spaces.space import Space
 _TOL = 1e-6
 
 
-def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> End:
+def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> Bound:
     """The search may stop once it has found `enough`."""
     words = exact_words(operator)
     if not words or _rounding(operator) > 0.01:
@@ -82,11 +82,11 @@ def _rounding(operator: Operator) -> float:
     return 1e-14 + (0 if shifts else 10 * rounding_error(operator))
 
 
-def _roots(weight: Weight, basis: Fourier) -> Reals:
+def _roots(weight: LatticeWeight, basis: Fourier) -> Reals:
     return np.sqrt(weight(basis.indices.T))
 
 
-def _by_section(operator: Operator, source: Weight, target: Weight, K: int) -> End:
+def _by_section(operator: Operator, source: LatticeWeight, target: LatticeWeight, K: int) -> Bound:
     basis = Fourier(operator.domain, K)
     into, out = _roots(source, basis), _roots(target, basis)
     section, error = _section(operator, basis, basis)
@@ -100,10 +100,10 @@ def _by_section(operator: Operator, source: Weight, target: Weight, K: int) -> E
             break
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
-    return End(value, f"finite section with K = {K}", not image_basis(operator, basis).is_whole)
+    return Bound(value, f"finite section with K = {K}", not image_basis(operator, basis).is_whole)
 
 
-def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> End:
+def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
     """For B⁻¹: the series g that B shrinks the most."""
     source, target = lattice_weight(H), lattice_weight(G)
     assert source is not None
@@ -125,7 +125,7 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> End:
         value = norm(out * g) / (norm(into * section.apply(g)) + error * norm(g) * into.max())
     else:  # the image has a tail beyond the rows
         value = _ratio(B, basis.series(g), G, H, inverted=True)
-    return End(
+    return Bound(
         value,
         f"the image of B g under B⁻¹, for a series g with K = {basis._reach + 1}",
         not is_whole,
@@ -150,7 +150,7 @@ def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
     return np.asarray(v / norm(v))
 
 
-def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False) -> End:
+def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False) -> Bound:
     domain, best = H.domain, NOTHING
     shares = [
         (s - a.lower) / (a.upper - a.lower)
@@ -161,7 +161,7 @@ def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False
     for formula in (1, *waves, sp.Mul(*(sp.sin(sp.pi * share) ** 2 for share in shares))):
         value = _ratio(operator, Function(domain, formula), H, G, inverted)
         method = f"the {'pre' * inverted}image of {formula}"
-        best = max(best, End(value, method, sampled=True)) if value else best
+        best = max(best, Bound(value, method, sampled=True)) if value else best
     return best
 
 
@@ -173,7 +173,7 @@ def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) 
         if sum(divergent) > 1e-4:  # f may lie outside the space
             return 0.0
         with admitted_errors() as errors:
-            image, cloud = operator(f), Cloud(f.domain._sample(64))
+            image, cloud = operator(f), CachedPoints(f.domain._sample(64))
             unit = max(image._node.rounding(cloud)[0], 1.0)  # so that its square is a float
             gain = unit * G.norm(image / unit, tol=_TOL)
             noise = image._node.rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))

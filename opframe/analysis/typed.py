@@ -7,8 +7,8 @@ from opframe.analysis.adjoints import adjoint
 from opframe.analysis.lower_bounds import lower_bound
 from opframe.bounds.enclosure import (
     NOTHING,
+    Bound,
     Enclosure,
-    End,
     combined,
     enclose,
     greatest,
@@ -101,7 +101,7 @@ class TypedOperator(Parametric):
         self._known_lower()
         return enclose(*radius_ends(self.operator, self.domain))
 
-    def _known_lower(self) -> End:
+    def _known_lower(self) -> Bound:
         """A lower end of the norm that needs no section. It finds unbounded operators, too."""
         self._require_numeric()
         H, words = self.domain, list(multiply_out(self.operator))
@@ -113,7 +113,7 @@ class TypedOperator(Parametric):
                     composition_bound(map, H)
         return (known_ends(self.operator, H, self.codomain) or (NOTHING,))[0]
 
-    def _upper(self) -> End:
+    def _upper(self) -> Bound:
         step, operands = self._origin
         parts = [operand._upper() for operand in operands]
         if step == "adjoint":

@@ -11,10 +11,10 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from opframe.bases import defaults
-from opframe.bases.evaluation import Sampler, Waves, chebyshev_waves, choose_sampler
+from opframe.bases.evaluation import AngleSeries, Sampler, chebyshev_waves, choose_sampler
 from opframe.bases.gram import Gram, moments
 from opframe.bases.matrices import Matrix, dense, is_sparse
-from opframe.bases.series import Expansion, Series, Spanned
+from opframe.bases.series import Projected, Series, Spanned
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
 from opframe.core.domains import Domain, read_breakpoints, require_domain
 from opframe.core.errors import InputError, InputTypeError
@@ -25,7 +25,7 @@ from opframe.functions.function import FunctionLike, as_node
 from opframe.quadrature.adaptive import check_accuracy
 
 #: The values of a basis: a NumPy array, or a SciPy sparse array if most are zero.
-Values = Numbers | scipy.sparse.sparray | scipy.sparse.spmatrix
+BasisValues = Numbers | scipy.sparse.sparray | scipy.sparse.spmatrix
 
 
 class Basis(PlugIn, ABC):
@@ -54,16 +54,16 @@ class Basis(PlugIn, ABC):
         self._set(size=as_count(size, "The size of a basis", 1))
 
     @abstractmethod
-    def evaluate(self, points: Points) -> Values:
+    def evaluate(self, points: Points) -> BasisValues:
         """The matrix [j, k] = e_k(z_j), from one flat array of coordinates for each axis."""
 
     def breakpoints(self, axis: int) -> ArrayLike:
         """The values of a coordinate at which some function jumps or has a kink."""
         return ()
 
-    def derivative(self, points: Points, orders: tuple[int, ...]) -> Values:
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> BasisValues:
         """Like `evaluate`, for the derivative with these orders. The default interpolates."""
-        values: Values = defaults.differenced(self, points, orders)
+        values: BasisValues = defaults.differenced(self, points, orders)
         return values
 
     def refined(self) -> "Basis":
@@ -121,7 +121,7 @@ class Basis(PlugIn, ABC):
     def _series(self, coefficients: Numbers) -> Series:
         return Series._of(Spanned.of(self, coefficients))
 
-    def _expand(self, function: Node, tol: float) -> Expansion:
+    def _expand(self, function: Node, tol: float) -> Projected:
         """The coordinates of the projection."""
         return moments(self, function, tol)
 
@@ -151,14 +151,14 @@ class Basis(PlugIn, ABC):
         """The function with the coordinates `_probe`."""
         return self._series(self._gram.solve(self._probe(seed)))._node
 
-    def _waves(self, order: int) -> Waves | None:
+    def _waves(self, order: int) -> AngleSeries | None:
         """The functions of one variable as Fourier series in an angle, if they are smooth."""
         if order not in self._known_waves:
             self._known_waves[order] = chebyshev_waves(self, order)
         return self._known_waves[order]
 
     @functools.cached_property
-    def _known_waves(self) -> dict[int, Waves | None]:
+    def _known_waves(self) -> dict[int, AngleSeries | None]:
         return {}
 
     @functools.cached_property

@@ -36,7 +36,7 @@ class Sampler(Protocol):
         """Σ_j v_j conj(e_k(z_j)), for each function."""
 
 
-class Waves(NamedTuple):
+class AngleSeries(NamedTuple):
     """e_k(t) = Σ_n matrix[n, k] exp(i n angle(t)), with n centred on 0."""
 
     angle: Callable[[Reals], Reals]
@@ -162,7 +162,7 @@ class _OnGrid(_Separated):
 class _ByWaves(_Separated):
     """Smooth factors become Fourier series in some angles, and one NUFFT sums those."""
 
-    def __init__(self, waves: Sequence[Waves], points: Points, eps: float) -> None:
+    def __init__(self, waves: Sequence[AngleSeries], points: Points, eps: float) -> None:
         self._matrices = [factor.matrix for factor in waves]
         modes = Modes.centred([matrix.shape[0] // 2 for matrix in self._matrices])
         angles = [factor.angle(p) for factor, p in zip(waves, points, strict=True)]
@@ -176,7 +176,7 @@ class _ByWaves(_Separated):
         return self._backwards(self._transform.analyse(values))
 
 
-def chebyshev_waves(basis: "Basis", order: int) -> Waves | None:
+def chebyshev_waves(basis: "Basis", order: int) -> AngleSeries | None:
     """T_n(cos θ) = cos nθ, so any smooth function on an interval is a Fourier series in θ."""
     if is_sparse(basis._glimpse) or basis.size > 4096:
         return None
@@ -190,4 +190,4 @@ def chebyshev_waves(basis: "Basis", order: int) -> Waves | None:
     def angle(t: Reals) -> Reals:
         return 2 * np.arctan2(np.sqrt(line._ends[1] - t), np.sqrt(t - line._ends[0]))
 
-    return Waves(angle, np.concatenate([series[:0:-1] / 2, series[:1], series[1:] / 2]))
+    return AngleSeries(angle, np.concatenate([series[:0:-1] / 2, series[:1], series[1:] / 2]))

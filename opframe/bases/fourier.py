@@ -9,15 +9,15 @@ from typing import Self
 import numpy as np
 
 from opframe.bases.basis import Basis, larger
-from opframe.bases.evaluation import Sampler, Waves
+from opframe.bases.evaluation import AngleSeries, Sampler
 from opframe.bases.fourier_coefficients import expand
 from opframe.bases.gram import Gram
-from opframe.bases.index_sets import Box, Given, Image, IndexSet, Listed, read_matrix
+from opframe.bases.index_sets import Box, Given, IndexSet, LinearImage, Listed, read_matrix
 from opframe.bases.matrices import banded, row_products
 from opframe.bases.modes import Modes
 from opframe.bases.nufft import Transform, mode_values
 from opframe.bases.row_fft import row_transform
-from opframe.bases.series import Expansion, Series
+from opframe.bases.series import Projected, Series
 from opframe.bases.trigonometric import Trigonometric
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals
 from opframe.core.domains import Domain, require_domain
@@ -74,7 +74,7 @@ class Fourier(Basis):
 
     def transformed(self, matrix: object) -> "Fourier":
         """The basis on the indices A k, for an integer matrix A (SymPy, NumPy or nested lists)."""
-        image = Image(self._index_set, read_matrix(matrix, self.domain.dimension))
+        image = LinearImage(self._index_set, read_matrix(matrix, self.domain.dimension))
         return self._rebuild((self.domain, image))
 
     @property
@@ -124,7 +124,7 @@ class Fourier(Basis):
         values = np.asarray(coefficients, complex)
         return Series._of(Trigonometric(self.domain, self._modes, values))
 
-    def _expand(self, function: Node, tol: float) -> Expansion:
+    def _expand(self, function: Node, tol: float) -> Projected:
         return expand(function, self._modes, tol)
 
     def _outermost(self) -> list[int]:
@@ -132,10 +132,10 @@ class Fourier(Basis):
         corners = itertools.product((1, -1), repeat=len(axes))
         return [int(np.argmax(sum(map(np.multiply, signs, axes)))) for signs in corners]
 
-    def _waves(self, order: int) -> Waves:
+    def _waves(self, order: int) -> AngleSeries:
         (frequency,), (reach,) = self.domain._frequencies, self._modes.reach
         matrix = banded(self.indices[:, 0] + reach, self._slopes((order,))[:, None], 2 * reach + 1)
-        return Waves(lambda t: frequency * t, matrix.T)
+        return AngleSeries(lambda t: frequency * t, matrix.T)
 
     @functools.cached_property
     def _gram(self) -> Gram:

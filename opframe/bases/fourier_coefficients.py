@@ -10,12 +10,12 @@ import sympy as sp
 from opframe.bases.gram import moments
 from opframe.bases.modes import Modes
 from opframe.bases.nufft import Transform, analyse_axis, attainable
-from opframe.bases.series import Expansion
+from opframe.bases.series import Projected
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Numbers, largest, norm, weighted_norm
 from opframe.expressions.nodes import Formula, Node, add, split_scale, terms_of
 from opframe.expressions.support import Support
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.charts import charts
@@ -26,11 +26,11 @@ from opframe.quadrature.meshing import is_piecewise
 class Spectral(Node):
     """A function that is defined by its coefficients."""
 
-    def expansion(self, modes: Modes, tol: float) -> Expansion:
+    def expansion(self, modes: Modes, tol: float) -> Projected:
         raise NotImplementedError
 
 
-def expand(function: Node, modes: Modes, tol: float) -> Expansion:
+def expand(function: Node, modes: Modes, tol: float) -> Projected:
     """(f, e_k) for each mode. Terms with different supports are integrated apart."""
     modes.require_room(4)
     series, rest = split_series(function)
@@ -39,15 +39,15 @@ def expand(function: Node, modes: Modes, tol: float) -> Expansion:
         scale, bare = split_scale(term)
         if isinstance(bare, Spectral):
             values, error, size = bare.expansion(modes, tol)
-            parts.append(Expansion(scale * values, abs(scale) * error, abs(scale) * size))
+            parts.append(Projected(scale * values, abs(scale) * error, abs(scale) * size))
         else:
             others.append(term)
     parts += [_integrate(piece, modes, tol) for piece in pieces(add(*others))] if others else []
     if series is not None:
         values = series.modes.transfer(series.coefficients, modes)
-        parts.append(Expansion(values, 0.0, norm(series.coefficients)))
+        parts.append(Projected(values, 0.0, norm(series.coefficients)))
     total = sum((part.coefficients for part in parts[1:]), start=parts[0].coefficients)
-    return Expansion(total, sum(part.error for part in parts), sum(part.size for part in parts))
+    return Projected(total, sum(part.error for part in parts), sum(part.size for part in parts))
 
 
 def pieces(function: Node) -> list[Node]:
@@ -58,7 +58,7 @@ def pieces(function: Node) -> list[Node]:
     return [add(*terms) for terms in groups.values()]
 
 
-def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
+def _integrate(function: Node, modes: Modes, tol: float) -> Projected:
     domain = function.domain
     if is_piecewise(function):
         from opframe.bases.fourier import Fourier  # which is built on this file
@@ -69,10 +69,10 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
         parts = [_integrate(f, Modes([a], [b]), tol / len(factors)) for f, a, b in ends]
         values = functools.reduce(np.multiply.outer, (part.coefficients for part in parts))
         size = math.prod(part.size for part in parts)
-        return Expansion(values.ravel(), size * sum(part.relative_error for part in parts), size)
+        return Projected(values.ravel(), size * sum(part.relative_error for part in parts), size)
     grid = first_grid(function, [(chain(domain), modes.reach)], tol)
     if grid is None:
-        return Expansion(modes.zeros(), 0.0, 0.0)
+        return Projected(modes.zeros(), 0.0, 0.0)
     grid.require_room(40, f"Projecting {function!r}")
 
     def compute(grid: Grid) -> Trial[None]:
@@ -98,7 +98,7 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Expansion:
         return Trial(None, box, size)
 
     trial, error = refine(compute, grid, max(tol, 2 * attainable(modes)))
-    return Expansion(trial.numbers, error * trial.scale, trial.scale)
+    return Projected(trial.numbers, error * trial.scale, trial.scale)
 
 
 def _separated(function: Node) -> list[Node] | None:
@@ -154,14 +154,14 @@ def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
     if not all(segments):
         return (0,) * domain.dimension
     through = spread(segments, 128 if domain.dimension > 1 else 1)
-    noise = function.rounding(Cloud(through))[1]
+    noise = function.rounding(CachedPoints(through))[1]
     found = list(limits)
     for axis, (line, limit) in enumerate(zip(domain.axes, limits, strict=True)):
         if any(box.ranges[axis] for _, box in cut):
             continue
         n = scipy.fft.next_fast_len(2 * max(limit, function.reach) + 129)
         along = line._ends[0] + line._length * (np.arange(n) + 0.5) / n
-        values = function.evaluate(Cloud(lines(through, axis, along))).reshape(-1, n)
+        values = function.evaluate(CachedPoints(lines(through, axis, along))).reshape(-1, n)
         spectrum = np.abs(scipy.fft.fft(values, norm="forward")).max(axis=0)
         indices = np.minimum(np.arange(n), n - np.arange(n))
         threshold = max(2e-15 * largest(values), noise / 2)

@@ -12,13 +12,13 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from opframe.bases.matrices import Matrix, along_axes, is_sparse, times, weighted_product
-from opframe.bases.series import Expansion, Spanned
+from opframe.bases.series import Projected, Spanned
 from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm, weighted_norm
 from opframe.core.errors import InputError
 from opframe.core.resources import require_at_most, require_memory
 from opframe.expressions.nodes import Node, multiply, split_scale
 from opframe.quadrature.adaptive import Trial, refine
-from opframe.quadrature.grids import Nodes
+from opframe.quadrature.grids import QuadratureNodes
 from opframe.quadrature.meshing import first_mesh, own_mesh
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def accuracy_floor(*bases: "Basis") -> float:
     return 1e-14 + 1e-15 * max(basis._reach for basis in bases) * max(offset, 1)
 
 
-def small_blocks(basis: "Basis", mesh: Nodes) -> Iterator[tuple[Points, Reals]]:
+def small_blocks(basis: "Basis", mesh: QuadratureNodes) -> Iterator[tuple[Points, Reals]]:
     """The nodes and weights, so few at a time that the basis's values at them fit in the cache."""
     for cloud, weights in mesh.blocks():
         for part in chunks(cloud.size, 5 * 2**20 // max(basis._glimpse.size, 5)):
@@ -123,7 +123,7 @@ def _integrate(basis: "Basis") -> tuple[Matrix, float]:
     mesh = own_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
     assert mesh is not None
 
-    def compute(mesh: Nodes) -> Trial[Matrix]:
+    def compute(mesh: QuadratureNodes) -> Trial[Matrix]:
         blocks = ((basis._matrix(points), weights) for points, weights in small_blocks(basis, mesh))
         matrix = total(weighted_product(values, weights, values) for values, weights in blocks)
         lengths = np.sqrt(abs(matrix.diagonal()))
@@ -164,19 +164,19 @@ def _dependent(basis: "Basis", index: int) -> InputError:
     )
 
 
-def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
+def moments(basis: "Basis", function: Node, tol: float) -> Projected:
     """The coordinates of a function's projection, by quadrature on a mesh."""
     require_memory(128 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
     gram, (scale, bare) = basis._gram, split_scale(function)
     if isinstance(bare, Spanned) and bare.basis == basis and not any(bare.orders):
         known = scale * gram.apply(bare.coefficients)
-        return Expansion(known, 0.0, norm(known))
+        return Projected(known, 0.0, norm(known))
     tol = max(tol, 2 * accuracy_floor(basis))
     mesh = first_mesh(multiply(function, basis._typical()), tol) if scale else None
     if mesh is None:
-        return Expansion(np.zeros(basis.size, complex), 0.0, 0.0)
+        return Projected(np.zeros(basis.size, complex), 0.0, 0.0)
 
-    def compute(mesh: Nodes) -> Trial[None]:
+    def compute(mesh: QuadratureNodes) -> Trial[None]:
         products, size = np.zeros(basis.size, complex), 0.0
         for cloud, weights in mesh.blocks():
             f = function.evaluate(cloud)
@@ -185,4 +185,4 @@ def moments(basis: "Basis", function: Node, tol: float) -> Expansion:
         return Trial(None, gram.solve(products, adjoint=True), size)
 
     trial, error = refine(compute, mesh, tol)
-    return Expansion(trial.numbers, (error + gram.error) * trial.scale, trial.scale)
+    return Projected(trial.numbers, (error + gram.error) * trial.scale, trial.scale)

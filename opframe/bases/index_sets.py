@@ -43,7 +43,7 @@ class Box(IndexSet):
 
 
 @dataclass(frozen=True, repr=False)
-class Image(IndexSet):
+class LinearImage(IndexSet):
     """{A k : k in the base set}."""
 
     base: IndexSet
@@ -51,7 +51,7 @@ class Image(IndexSet):
 
     def __post_init__(self) -> None:
         self._set(matrix=self.matrix.applyfunc(lambda a: as_whole(a, "A matrix entry")))
-        if isinstance(self.base, Image):
+        if isinstance(self.base, LinearImage):
             self._set(base=self.base.base, matrix=self.matrix * self.base.matrix)
 
     def modes(self) -> Modes:

@@ -11,14 +11,14 @@ import numpy as np
 from opframe.core.arrays import Numbers, distance, norm
 from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Break, chain
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis
 
 
-class Expansion(NamedTuple):
+class Projected(NamedTuple):
     """Flat coordinates, their error in the Euclidean norm, and the function's size in L²."""
 
     coefficients: Numbers
@@ -83,7 +83,7 @@ class Spanned(Coefficients):
         mirror = self.basis._mirror
         return mirror is not None and self._is_conjugate(self.coefficients[mirror])
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         values = self.basis._sampler(cloud.points, self.orders).synthesise(self.coefficients)
         return values.real if self.is_real else values
 

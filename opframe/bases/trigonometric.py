@@ -10,7 +10,7 @@ from opframe.bases.nufft import Transform
 from opframe.bases.series import Coefficients
 from opframe.core.arrays import Complexes, Numbers
 from opframe.expressions.nodes import Node, add, constant, split_scale, terms_of
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -20,7 +20,7 @@ class Trigonometric(Coefficients):
     modes: Modes
     coefficients: Complexes
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         values = Transform.at(self.domain, self.modes, cloud.points).synthesise(self.coefficients)
         return values.real if self.is_real else values
 

@@ -19,7 +19,7 @@ from opframe.expressions import nodes
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
 from opframe.functions.function import Function
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Break, Map, breaks_of
 from opframe.spaces.l2 import L2
 
@@ -174,7 +174,7 @@ class ChordLength(Node):
     def map(self) -> Map:
         return self.table._maps[self.direction]
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         here, there = (self.table._position(c.points[0]) for c in (cloud, cloud.image(self.map)))
         return np.abs(there - here)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 
 
-class End(NamedTuple):
+class Bound(NamedTuple):
     """A bound, how it was found, and whether that rests on sampling."""
 
     value: float
@@ -20,34 +20,34 @@ class End(NamedTuple):
         return self.method + (" (rests on sampling)" if self.sampled else "")
 
 
-UNKNOWN = End(math.inf, "no structure gives a bound")
-NOTHING = End(0.0, "trivial")
+UNKNOWN = Bound(math.inf, "no structure gives a bound")
+NOTHING = Bound(0.0, "trivial")
 
 
-def least(ends: Iterable[End]) -> End:
+def least(ends: Iterable[Bound]) -> Bound:
     """The best upper bound. One that rests on sampling must be clearly better to be chosen."""
     return min([UNKNOWN, *ends], key=lambda end: end.value * (1 + 1e-6 * end.sampled))
 
 
-def greatest(ends: Iterable[End]) -> End:
+def greatest(ends: Iterable[Bound]) -> Bound:
     """The best lower bound, likewise."""
     known = (end for end in ends if end.value >= 0)
     return max([NOTHING, *known], key=lambda end: end.value * (1 - 1e-6 * end.sampled))
 
 
-def combined(value: float, rule: str, *parts: End) -> End:
+def combined(value: float, rule: str, *parts: Bound) -> Bound:
     """A bound that follows from others by a rule."""
     if math.isinf(value) or math.isnan(value):
         return UNKNOWN
     methods = dict.fromkeys(m for part in parts for m in part.method.split("; "))
-    return End(value, "; ".join(dict.fromkeys([rule, *methods])), any(p.sampled for p in parts))
+    return Bound(value, "; ".join(dict.fromkeys([rule, *methods])), any(p.sampled for p in parts))
 
 
-def product(*parts: End) -> End:
+def product(*parts: Bound) -> Bound:
     return combined(_times(*(part.value for part in parts)), "sub-multiplicativity", *parts)
 
 
-def scaled(c: sp.Expr, end: End) -> End:
+def scaled(c: sp.Expr, end: Bound) -> Bound:
     """An upper bound for c times as much."""
     value = _times(max(abs(complex(c)), sys.float_info.min) if c != 0 else 0.0, end.value)
     return end._replace(value=value) if value < math.inf else UNKNOWN
@@ -95,15 +95,15 @@ class Enclosure:
         )
 
 
-def enclose(lower: End, upper: End) -> Enclosure:
+def enclose(lower: Bound, upper: Bound) -> Enclosure:
     """The ends, moved outwards by their rounding. A contradicted sampled bound is dropped."""
     if lower.value > upper.value * (1 + 1e-13):
         if upper.sampled and lower.value <= upper.value * (1 + 1e-9):
             upper = upper._replace(value=lower.value)
         elif upper.sampled or not lower.sampled:
-            upper = End(math.inf, f"none: the lower end contradicts the bound from {upper}", True)
+            upper = Bound(math.inf, f"none: the lower end contradicts the bound from {upper}", True)
         else:
-            lower = End(0.0, f"none: the upper end contradicts the bound from {lower}")
+            lower = Bound(0.0, f"none: the upper end contradicts the bound from {lower}")
     least = 0.0 if lower.value < sys.float_info.min else min(lower.value, sys.float_info.max)
     certified = not (lower.sampled or upper.sampled)
     ends = least * (1 - 1e-13), upper.value * (1 + 1e-13)

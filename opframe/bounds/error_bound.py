@@ -7,7 +7,7 @@ from opframe.bounds.rules import split_identity, upper_bound
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.values import descendants
 from opframe.galerkin.solution import Solution
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.operators.rounding import rounding_error
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
@@ -36,7 +36,7 @@ def error_bound(solution: Solution, space: Space) -> float:
             f"No error bound in {space!r}: the norm of the residual does not converge. "
             "The source may lie outside that space."
         )
-    rounding = 100 * residual.rounding(Cloud(space.domain._sample(64)))[1]
+    rounding = 100 * residual.rounding(CachedPoints(space.domain._sample(64)))[1]
     rounding += (
         abs(complex(c)) * rounding_error(L) * size.value * space.norm(solution.function, tol=1e-2)
     )

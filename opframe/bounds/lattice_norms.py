@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
-from opframe.bounds.enclosure import NOTHING, UNKNOWN, End, combined, scaled
+from opframe.bounds.enclosure import NOTHING, UNKNOWN, Bound, combined, scaled
 from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
 from opframe.core.domains import Domain
 from opframe.core.errors import UnboundedError
@@ -33,7 +33,7 @@ _METHOD = "weighted shift on the lattice"
 _MOST_MODES = 2**25
 
 
-class Weight(NamedTuple):
+class LatticeWeight(NamedTuple):
     """w(k) = constant + Σ |ω_i k_i|^(2 s_i), over the axes with s_i > 0."""
 
     constant: float
@@ -48,14 +48,14 @@ class Weight(NamedTuple):
         return self.constant + self.growth(k)
 
 
-def lattice_weight(space: Space) -> Weight | None:
+def lattice_weight(space: Space) -> LatticeWeight | None:
     """The weight of a space in which the modes are orthogonal."""
     domain = space.domain
     if domain._is_torus and isinstance(space, Sobolev):
         orders = np.array(space.order, float)
-        return Weight(1.0 + np.count_nonzero(orders == 0), orders, domain._frequencies)
+        return LatticeWeight(1.0 + np.count_nonzero(orders == 0), orders, domain._frequencies)
     if domain._is_torus and isinstance(space, L2) and space.density is None:
-        return Weight(1.0, np.zeros(domain.dimension), domain._frequencies)
+        return LatticeWeight(1.0, np.zeros(domain.dimension), domain._frequencies)
     return None
 
 
@@ -73,7 +73,7 @@ def is_diagonal(operator: Operator) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None:
+def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
     source, target, words = lattice_weight(H), lattice_weight(G), exact_words(operator)
     if not (source and target and all(is_shift(factor) for word in words for factor in word)):
@@ -81,7 +81,7 @@ def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
     groups: dict[sp.ImmutableMatrix, ExactPolynomial] = defaultdict(dict)
     for word, c in words.items():
         groups[_Path(word, H.domain).lattice.matrix][word] = c
-    shifts = [_Shift(group, H.domain, source, target) for group in groups.values()]
+    shifts = [_WeightedShift(group, H.domain, source, target) for group in groups.values()]
     for shift in shifts:
         if (reason := shift.why_unbounded()) and shift.is_plain:
             raise UnboundedError(f"{operator!r} is unbounded from {H!r} to {G!r}: {reason}.")
@@ -146,29 +146,29 @@ def _largest_sum(waves: dict[LatticeMap, complex]) -> float:
     return float(np.abs(values).max()) + 16 * EPS * total
 
 
-class _Term(NamedTuple):
+class _Monomial(NamedTuple):
     """k^powers exp(2πi k·τ), for the shift τ of a lattice map."""
 
     powers: tuple[int, ...]
     lattice: LatticeMap
 
 
-class _Shift:
+class _WeightedShift:
     """Words with one matrix A. Their coefficients are added exactly, and then rounded."""
 
     def __init__(
-        self, words: ExactPolynomial, domain: Domain, source: Weight, target: Weight
+        self, words: ExactPolynomial, domain: Domain, source: LatticeWeight, target: LatticeWeight
     ) -> None:
         self.source, self.target, self.domain = source, target, domain
         self.paths = [_Path(word, domain) for word in words]
         self.matrix = np.array(self.paths[0].lattice.matrix.T, float)
         self.scale = sp.Rational(max(abs(c.evalf(20)) for c in words.values()))
         #: For each term, its coefficient in each path.
-        self.terms: dict[_Term, dict[int, sp.Expr]] = defaultdict(dict)
+        self.terms: dict[_Monomial, dict[int, sp.Expr]] = defaultdict(dict)
         for n, (c, path) in enumerate(zip(words.values(), self.paths, strict=True)):
             shift = path.lattice.shift.applyfunc(lambda s: sp.frac(sp.expand(rational(s))))
             for powers, a in sp.Poly(path.factor, *path.k).terms():
-                self.terms[_Term(powers, LatticeMap(path.lattice.matrix, shift))][n] = c * a
+                self.terms[_Monomial(powers, LatticeMap(path.lattice.matrix, shift))][n] = c * a
         self.has_floats = any(path.lattice.shift.has(sp.Float) for path in self.paths)
         # Far out, the projections are gone and m(k) is a polynomial for each phase.
         far = self._coefficients([not path.cuts for path in self.paths])
@@ -201,7 +201,7 @@ class _Shift:
                 return f"it {lack}" if i == j else f"it {turn} {lack}"
         return ""
 
-    def ends(self) -> tuple[End, End]:
+    def ends(self) -> tuple[Bound, Bound]:
         d = self.domain.dimension
         reach = np.max([np.zeros(d), *(path.reach() for path in self.paths if path.cuts)], axis=0)
         reach = np.maximum(
@@ -217,7 +217,7 @@ class _Shift:
         with np.errstate(over="ignore", invalid="ignore"):
             least, most = np.max([self._largest(block) for block in blocks], axis=0)
             outside, far = self._outside(reach) if self.monomials else (0.0, 0.0)
-        lower = End(float(max(least, far) * self.scale), "the mode that gains the most")
+        lower = Bound(float(max(least, far) * self.scale), "the mode that gains the most")
         return lower, scaled(self.scale, combined(float(np.max([most, outside])), _METHOD))
 
     def _largest(self, k: Integers) -> tuple[float, float]:

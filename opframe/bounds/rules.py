@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from opframe.bounds import weighted_compositions
-from opframe.bounds.enclosure import UNKNOWN, End, combined, geometric_sum, least, product, scaled
+from opframe.bounds.enclosure import UNKNOWN, Bound, combined, geometric_sum, least, product, scaled
 from opframe.bounds.lattice_norms import is_shift, shift_norm
 from opframe.core.errors import UnboundedError
 from opframe.expressions import nodes
@@ -23,7 +23,7 @@ from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
 
 
-def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None:
+def known_ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
     if (ends := shift_norm(operator, H, G)) is not None:
         return ends
@@ -45,7 +45,7 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[End, End] | None
 
 
 @functools.lru_cache(maxsize=512)
-def upper_bound(operator: Operator, H: Space, G: Space) -> End:
+def upper_bound(operator: Operator, H: Space, G: Space) -> Bound:
     """The least bound that the rules give; infinite if none applies."""
     try:
         ends = known_ends(operator, H, G)
@@ -56,7 +56,7 @@ def upper_bound(operator: Operator, H: Space, G: Space) -> End:
         return UNKNOWN
 
 
-def _bounds(operator: Operator, H: Space, G: Space) -> Iterator[End]:
+def _bounds(operator: Operator, H: Space, G: Space) -> Iterator[Bound]:
     domain, words = operator.domain, exact_words(operator)
     if len(words) == 2 and sum(words.values()) == 0:
         yield from _of_difference(words, H, G)
@@ -81,7 +81,7 @@ def _bounds(operator: Operator, H: Space, G: Space) -> Iterator[End]:
         yield from (scaled(c, end) for end in _of_word(operator, word, H, G))
 
 
-def _of_difference(words: ExactPolynomial, H: Space, G: Space) -> Iterator[End]:
+def _of_difference(words: ExactPolynomial, H: Space, G: Space) -> Iterator[Bound]:
     """The paper's Propositions 3.2 and 3.3, for a multiple of P L P − L or of A⁻¹ − B⁻¹."""
     (u, v), c = sorted(words, key=len), next(iter(words.values()))
     if (
@@ -107,12 +107,13 @@ def _of_difference(words: ExactPolynomial, H: Space, G: Space) -> Iterator[End]:
                 yield scaled(c, combined(end.value, "the second resolvent identity", end))
 
 
-def _of_word(operator: Operator, word: Word, H: Space, G: Space) -> Iterator[End]:
+def _of_word(operator: Operator, word: Word, H: Space, G: Space) -> Iterator[Bound]:
     domain, plain = operator.domain, L2(operator.domain)
     if not word:
         if isinstance(H, Sobolev) and isinstance(G, L2):
             yield product(
-                End(1.0, "L2 is part of the Sobolev norm"), upper_bound(Identity(domain), plain, G)
+                Bound(1.0, "L2 is part of the Sobolev norm"),
+                upper_bound(Identity(domain), plain, G),
             )
         return
     runs = [list(run) for _, run in itertools.groupby(word, is_shift)]
@@ -139,20 +140,20 @@ def _of_word(operator: Operator, word: Word, H: Space, G: Space) -> Iterator[End
         yield product(into, upper_bound(atom, plain, plain), out)
 
 
-def _through(factors: Sequence[Operator], H: Space, G: Space) -> Iterator[End]:
+def _through(factors: Sequence[Operator], H: Space, G: Space) -> Iterator[Bound]:
     """Bounds on a product: one factor goes from H to G, and the others stay where they are."""
     for at in range(len(factors) if H != G else min(len(factors), 1)):
         spaces = ((G, G) if i < at else (H, G) if i == at else (H, H) for i in range(len(factors)))
         yield product(*(upper_bound(f, *pair) for f, pair in zip(factors, spaces, strict=True)))
 
 
-def _of_atom(atom: Operator, H: Space) -> End | None:
+def _of_atom(atom: Operator, H: Space) -> Bound | None:
     if isinstance(atom, Multiplication) and isinstance(H, Sobolev):
         return weighted_compositions.multiplier_bound(atom.weight._node, H)
     if isinstance(atom, Composition) and isinstance(H, Sobolev):
         return weighted_compositions.composition_bound(atom.map, H)
     if isinstance(atom, Projection) and L2(H.domain) == H:
-        return End(1.0, "an orthogonal projection")
+        return Bound(1.0, "an orthogonal projection")
     if isinstance(atom, Power) and (inverse := reordered_inverse(atom.base)) is not None:
         return upper_bound(inverse, H, H)
     if isinstance(atom, Power) and (parts := split_identity(atom.base)):
@@ -167,7 +168,7 @@ def split_identity(operator: Operator) -> tuple[sp.Expr, Operator] | None:
     return (c, rebuild(operator.domain, {word: -k / c for word, k in words.items()})) if c else None
 
 
-def _neumann(c: sp.Expr, L: Operator, H: Space) -> End:
+def _neumann(c: sp.Expr, L: Operator, H: Space) -> Bound:
     """(I − L)⁻¹ = (I + L)(I + L²) … (I + L^(n/2)) (I − Lⁿ)⁻¹."""
     total, parts = 1.0, []
     for n in (1, 2, 4, 8, 16, 32, 64, 128) if len(exact_words(L)) == 1 else (1,):

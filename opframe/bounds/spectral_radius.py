@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
-from opframe.bounds.enclosure import End, combined, greatest, least, scaled
+from opframe.bounds.enclosure import Bound, combined, greatest, least, scaled
 from opframe.bounds.lattice_norms import is_diagonal, is_shift, lattice_weight
 from opframe.bounds.rules import known_ends, upper_bound
 from opframe.bounds.weighted_compositions import density_of, gain_formula
@@ -22,11 +22,11 @@ from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
 
 
-def radius_ends(operator: Operator, H: Space) -> tuple[End, End]:
+def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
     return greatest(_lower(operator, H)), least(_upper(operator, H))
 
 
-def _lower(operator: Operator, H: Space) -> Iterator[End]:
+def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
     transfer = as_transfer(operator, exact_words(operator))
     is_weight = transfer is not None and isinstance(H, L2) and not transfer.map._factors
     if (is_weight or (is_diagonal(operator) and lattice_weight(H))) and (
@@ -35,7 +35,7 @@ def _lower(operator: Operator, H: Space) -> Iterator[End]:
         yield combined(ends[0].value, "the norm of a normal operator", ends[0])
     if transfer and isinstance(H, L2) and (gain := gain_formula(transfer, H, H)) is not None:
         least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
-        yield End(least_gain, "each step multiplies a narrow bump's norm by at least this")
+        yield Bound(least_gain, "each step multiplies a narrow bump's norm by at least this")
     # The rest is about Aⁿ 1, which says nothing of a space that lacks the constants.
     sampled = False
     if isinstance(H, L2) and H.density is not None:
@@ -47,7 +47,7 @@ def _lower(operator: Operator, H: Space) -> Iterator[End]:
         yield end._replace(sampled=end.sampled or sampled)
 
 
-def _on_constants(operator: Operator, H: Space) -> Iterator[End]:
+def _on_constants(operator: Operator, H: Space) -> Iterator[Bound]:
     words, zero = exact_words(operator), np.zeros((operator.domain.dimension, 1), np.int64)
     if all(isinstance(f, Composition) or is_shift(f) for word in words for f in word):
 
@@ -57,7 +57,7 @@ def _on_constants(operator: Operator, H: Space) -> Iterator[End]:
             return isinstance(f, Composition)
 
         value = exact_sum([c for word, c in words.items() if all(map(keeps, word))])
-        yield End(abs(complex(value)), "the constant function is an eigenfunction")
+        yield Bound(abs(complex(value)), "the constant function is an eigenfunction")
     elif (transfer := as_transfer(operator, words)) is not None:
         weight = transfer.weight
         everywhere = not (isinstance(H, L2) and vanishes_in_places(density_of(H)))
@@ -65,10 +65,10 @@ def _on_constants(operator: Operator, H: Space) -> Iterator[End]:
             found, method = sup_modulus(weight), "the map keeps the weight, so Lⁿ 1 = wⁿ"
         else:
             found, method = inf_modulus(weight), "infimum of the weight"
-        yield End(found.lower, method, found.sampled)
+        yield Bound(found.lower, method, found.sampled)
 
 
-def _upper(operator: Operator, H: Space) -> Iterator[End]:
+def _upper(operator: Operator, H: Space) -> Iterator[Bound]:
     words, norm = exact_words(operator), upper_bound(operator, H, H)
     weight = lattice_weight(H)
     if len(words) == 1 and weight is not None and norm.value < math.inf:
@@ -89,7 +89,7 @@ def _upper(operator: Operator, H: Space) -> Iterator[End]:
             sizes = [sup_modulus(f.weight._node) for f in word if isinstance(f, Multiplication)]
             method = "growth of the powers: polynomial, times the map's and the weight's"
             value = growth * math.prod(size.upper for size in sizes)
-            yield scaled(c, End(value, method, norm.sampled or any(s.sampled for s in sizes)))
+            yield scaled(c, Bound(value, method, norm.sampled or any(s.sampled for s in sizes)))
             return
     yield combined(norm.value, "the norm", norm)
     if norm.value < math.inf and len(words) <= 3 and norm.value > 1e-60:

@@ -9,7 +9,7 @@ import sympy as sp
 from opframe.bases.fourier_coefficients import degrees, expand
 from opframe.bases.modes import Modes
 from opframe.bounds.continuity import require_continuous
-from opframe.bounds.enclosure import UNKNOWN, End
+from opframe.bounds.enclosure import UNKNOWN, Bound
 from opframe.core.arrays import Reals
 from opframe.core.domains import Periodic
 from opframe.expressions import nodes
@@ -24,10 +24,10 @@ from opframe.functions.suprema import (
 )
 from opframe.intervals.pieces import SWITCHES
 from opframe.intervals.suprema import box_of, keeps_its_sign
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, known_inverse
 from opframe.operators.elementary import Composition
-from opframe.operators.expansion import Transfer
+from opframe.operators.expansion import WeightedComposition
 from opframe.operators.transfer import determinant
 from opframe.spaces.l2 import L2
 from opframe.spaces.sobolev import Sobolev, finite_modes
@@ -39,7 +39,7 @@ def density_of(space: L2) -> Node:
     return nodes.constant(space.domain, 1) if space.density is None else space.density._node
 
 
-def _derivative(map: Map, cloud: Cloud) -> Reals:
+def _derivative(map: Map, cloud: CachedPoints) -> Reals:
     return np.moveaxis(map.jacobian(*cloud.points), -1, 0)
 
 
@@ -49,7 +49,7 @@ def _determinant(map: Map) -> sp.Expr | None:
     return determinant(map) if has_short_formulas(map) else None
 
 
-def gain_formula(transfer: Transfer, H: L2, G: L2) -> sp.Expr | None:
+def gain_formula(transfer: WeightedComposition, H: L2, G: L2) -> sp.Expr | None:
     """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase."""
     weight, map = transfer
     parts = weight, density_of(H).compose(map), density_of(G)
@@ -61,14 +61,14 @@ def gain_formula(transfer: Transfer, H: L2, G: L2) -> sp.Expr | None:
 
 
 @functools.lru_cache(maxsize=64)
-def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
+def transfer_norm(transfer: WeightedComposition, H: L2, G: L2) -> tuple[Bound, Bound] | None:
     """For a one-to-one map, ‖M_w C_φ‖² = sup |w|² ρ_G / (|det Dφ| ρ_H ∘ φ)."""
     weight, map = transfer
     if (proved := _injectivity(map)) is None:
         return None
     source, target = density_of(H).compose(map), density_of(G)
 
-    def gain(cloud: Cloud) -> Reals:
+    def gain(cloud: CachedPoints) -> Reals:
         above = np.abs(weight.evaluate(cloud)) * np.sqrt(np.abs(target.evaluate(cloud)))
         below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
         return np.asarray(above / np.sqrt(below))
@@ -79,8 +79,8 @@ def transfer_norm(transfer: Transfer, H: L2, G: L2) -> tuple[End, End] | None:
         H.domain, gain_formula(transfer, H, G), gain, [weight, source, target]
     )
     method = "supremum of the weight" + " and the Jacobian" * bool(map._factors)
-    lower = End(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
-    return lower, UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
+    lower = Bound(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
+    return lower, UNKNOWN if math.isinf(bound) else Bound(bound, method, sampled or not proved)
 
 
 @functools.lru_cache(maxsize=64)
@@ -115,7 +115,7 @@ def _injectivity(map: Map) -> bool | None:
 
 
 @functools.lru_cache(maxsize=64)
-def multiplier_bound(weight: Node, H: Sobolev) -> End:
+def multiplier_bound(weight: Node, H: Sobolev) -> Bound:
     """‖M_w‖ on H^s. Raises `UnboundedError` if w jumps where that matters."""
     if not all(s.is_Integer for s in H.order):
         return _by_coefficients(weight, H)
@@ -137,10 +137,10 @@ def multiplier_bound(weight: Node, H: Sobolev) -> End:
                 sampled |= not require_continuous(slope, axis, name)
                 slope = slope.derivative(axis)
     method = "Leibniz's rule, with suprema of the weight"
-    return End(float(np.linalg.norm(table, 2)), method, sampled)
+    return Bound(float(np.linalg.norm(table, 2)), method, sampled)
 
 
-def _by_coefficients(weight: Node, H: Sobolev) -> End:
+def _by_coefficients(weight: Node, H: Sobolev) -> Bound:
     """Σ |c_j| ‖e_j‖, where |k + j| ≤ (1 + |j|) max(1, |k|) bounds the norm of the factor e_j."""
     known = degrees(weight)
     modes = Modes.centred(known) if known else finite_modes(weight)
@@ -152,18 +152,18 @@ def _by_coefficients(weight: Node, H: Sobolev) -> End:
     sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
     sizes += 1e-13 * sizes.max() * bool(known)
     value = float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9)
-    return End(value, "the weight's coefficients", sampled=not known)
+    return Bound(value, "the weight's coefficients", sampled=not known)
 
 
 @functools.lru_cache(maxsize=64)
-def composition_bound(map: Map, H: Sobolev) -> End:
+def composition_bound(map: Map, H: Sobolev) -> Bound:
     """‖C_φ‖ on the space of order 1, or 0, by the chain rule."""
     if set(H.order) not in ({0}, {1}) or (proved := _injectivity(map)) is None:
         return UNKNOWN
     for axis in range(H.domain.dimension) if H.order[0] else ():
         proved &= require_continuous(map, axis, f"C[{map!r}] is unbounded on {H!r}: the map")
 
-    def gain(cloud: Cloud) -> Reals:
+    def gain(cloud: CachedPoints) -> Reals:
         derivative = _derivative(map, cloud)
         stretch = np.linalg.norm(derivative, 2, axis=(1, 2)) if H.order[0] else 1.0
         return np.asarray(np.maximum(1, stretch) / np.sqrt(np.abs(np.linalg.det(derivative))))
@@ -173,7 +173,7 @@ def composition_bound(map: Map, H: Sobolev) -> End:
         formula = sp.Max(1, stretch, evaluate=False) / sp.sqrt(volume)
     _, bound, sampled = supremum(H.domain, formula, gain)
     method = "supremum of the Jacobian"
-    return UNKNOWN if math.isinf(bound) else End(bound, method, sampled or not proved)
+    return UNKNOWN if math.isinf(bound) else Bound(bound, method, sampled or not proved)
 
 
 def _stretch(map: Map) -> sp.Expr | None:

@@ -15,7 +15,7 @@ from opframe.core.arrays import EPS, Numbers, Reals
 Operation = Callable[..., Any]
 
 
-class Rule(NamedTuple):
+class Primitive(NamedTuple):
     """An operation on arrays and on balls.
 
     Attributes
@@ -29,14 +29,16 @@ class Rule(NamedTuple):
     error: Operation | None = None
 
 
-def _same(operation: Operation) -> Rule:
-    return Rule(operation, operation)
+def _same(operation: Operation) -> Primitive:
+    return Primitive(operation, operation)
 
 
-def _step(on_arrays: Operation, on_reals: Operation | None = None) -> Rule:
+def _step(on_arrays: Operation, on_reals: Operation | None = None) -> Primitive:
     """A function that is constant between its jumps. Either side of a jump is a right answer."""
     operation = on_reals or on_arrays
-    return Rule(on_arrays, lambda *z: acb(operation(*(a.real.mid() for a in z))), lambda *_: 0.0)
+    return Primitive(
+        on_arrays, lambda *z: acb(operation(*(a.real.mid() for a in z))), lambda *_: 0.0
+    )
 
 
 def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) -> Reals:
@@ -50,29 +52,31 @@ def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) 
 
 _ADD, _MULTIPLY, _DIVIDE = map(_same, (operator.add, operator.mul, operator.truediv))
 _SHIFT = _ADD._replace(error=lambda result, *_: EPS * np.abs(result))
-_CHOOSE = Rule(np.where, lambda c, a, b: a if c != 0 else b, lambda _, v, e: np.where(v[0], *e[1:]))
-_RULES: dict[object, Rule] = {
+_CHOOSE = Primitive(
+    np.where, lambda c, a, b: a if c != 0 else b, lambda _, v, e: np.where(v[0], *e[1:])
+)
+_RULES: dict[object, Primitive] = {
     sp.Pow: _same(operator.pow),
-    **{getattr(sp, f): Rule(getattr(np, f), getattr(acb, f)) for f in ("exp", "log")},
+    **{getattr(sp, f): Primitive(getattr(np, f), getattr(acb, f)) for f in ("exp", "log")},
     **{
-        getattr(sp, inverse + f): Rule(
+        getattr(sp, inverse + f): Primitive(
             getattr(np, "arc" * len(inverse) + f), getattr(acb, inverse + f)
         )
         for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
         for inverse in ("", "a")
     },
-    sp.atan2: Rule(np.arctan2, lambda y, x: acb(arb.atan2(y.real, x.real))),
-    sp.arg: Rule(np.angle, lambda z: acb(z.arg())),
-    sp.Abs: Rule(np.abs, lambda z: acb(abs(z))),
-    sp.re: Rule(np.real, lambda z: acb(z.real)),
-    sp.im: Rule(np.imag, lambda z: acb(z.imag)),
-    sp.conjugate: Rule(np.conj, lambda z: acb(z.real, -z.imag)),
-    sp.Max: Rule(np.maximum, lambda a, b: acb(a.real.max(b.real))),
-    sp.Min: Rule(np.minimum, lambda a, b: acb(a.real.min(b.real))),
-    sp.Mod: Rule(
+    sp.atan2: Primitive(np.arctan2, lambda y, x: acb(arb.atan2(y.real, x.real))),
+    sp.arg: Primitive(np.angle, lambda z: acb(z.arg())),
+    sp.Abs: Primitive(np.abs, lambda z: acb(abs(z))),
+    sp.re: Primitive(np.real, lambda z: acb(z.real)),
+    sp.im: Primitive(np.imag, lambda z: acb(z.imag)),
+    sp.conjugate: Primitive(np.conj, lambda z: acb(z.real, -z.imag)),
+    sp.Max: Primitive(np.maximum, lambda a, b: acb(a.real.max(b.real))),
+    sp.Min: Primitive(np.minimum, lambda a, b: acb(a.real.min(b.real))),
+    sp.Mod: Primitive(
         np.mod, lambda a, p: a - p * (a / p).real.mid().floor(), lambda _, v, e: e[0] + e[1]
     ),
-    sp.sign: Rule(np.sign, lambda z: z.mid().sgn(), lambda *_: 0.0),
+    sp.sign: Primitive(np.sign, lambda z: z.mid().sgn(), lambda *_: 0.0),
     sp.floor: _step(np.floor, arb.floor),
     sp.ceiling: _step(np.ceil, arb.ceil),
     sp.Heaviside: _step(np.heaviside, lambda u, middle: middle if u == 0 else u > 0),
@@ -87,7 +91,7 @@ _RULES: dict[object, Rule] = {
 
 class _Step(NamedTuple):
     slot: int
-    rule: Rule
+    rule: Primitive
     arguments: tuple[int, ...]
 
 
@@ -142,7 +146,7 @@ class Program:
             values[slot] = rule.on_balls(*[values[i] for i in arguments])
         return acb(values[self._result])
 
-    def _emit(self, rule: Rule, *arguments: int) -> int:
+    def _emit(self, rule: Primitive, *arguments: int) -> int:
         self._start.append(None)
         self._steps.append(_Step(len(self._start) - 1, rule, arguments))
         return self._steps[-1].slot
@@ -171,7 +175,7 @@ class Program:
             self._slots[masked[symbol]] = slot
         return value.xreplace(masked)
 
-    def _folded(self, rule: Rule, parts: Sequence[sp.Basic]) -> int:
+    def _folded(self, rule: Primitive, parts: Sequence[sp.Basic]) -> int:
         return functools.reduce(functools.partial(self._emit, rule), map(self._read, parts))
 
     def _translate(self, e: sp.Basic) -> int:
@@ -210,5 +214,5 @@ class Program:
         if isinstance(e, sp.logic.boolalg.BooleanFunction):
             return self._read(e.to_nnf(simplify=False))
         special, arguments = Special.of(e)
-        rule = Rule(special, special.on_balls, _special_error)
+        rule = Primitive(special, special.on_balls, _special_error)
         return self._emit(rule, *map(self._read, arguments))

@@ -24,8 +24,8 @@ from opframe.core.arrays import (
 )
 from opframe.core.errors import InputError, warn_inaccurate
 
-Box = tuple[tuple[float, float], ...]
-Values = Callable[[Points], Numbers]
+Window = tuple[tuple[float, float], ...]
+PointValues = Callable[[Points], Numbers]
 
 #: Nodes along each axis of an interpolant, by the dimension. Spare ones average the noise away.
 _NODES = {1: 512, 2: 96, 3: 32}
@@ -41,7 +41,7 @@ def raised(orders: tuple[int, ...], axis: int) -> tuple[int, ...]:
 class _Fit(NamedTuple):
     """A Chebyshev series without its noise, and the size of the last terms along each axis."""
 
-    box: Box
+    box: Window
     series: Numbers
     tails: Reals
 
@@ -74,12 +74,14 @@ class Interpolant:
     A `wider` box is tried first: across the seam of a periodic axis, no point is near an end.
     """
 
-    def __init__(self, values: Values, box: Box, name: str, wider: Box | None = None) -> None:
+    def __init__(
+        self, values: PointValues, box: Window, name: str, wider: Window | None = None
+    ) -> None:
         self._values, self._box, self._name, self._wider = values, box, name, wider
         self._nodes = _NODES.get(len(box), 0)
         self._fit = functools.lru_cache(maxsize=512)(self._fitted)
 
-    def _fitted(self, box: Box) -> _Fit:
+    def _fitted(self, box: Window) -> _Fit:
         n, axes = self._nodes, range(len(box))
         shares = np.cos(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2
         try:
@@ -129,8 +131,8 @@ class Interpolant:
         return found
 
     def _halves(
-        self, box: Box, axes: Flags, points: Points, at: Integers
-    ) -> Iterator[tuple[Box, Integers]]:
+        self, box: Window, axes: Flags, points: Points, at: Integers
+    ) -> Iterator[tuple[Window, Integers]]:
         """Three windows of half the width overlap, so that each point is well inside one."""
         if any(
             b - a < 1e-9 * max(abs(a), abs(b), d - c)
@@ -163,7 +165,7 @@ class Interpolant:
 
 
 def differentiate(
-    values: Values,
+    values: PointValues,
     points: Points,
     axis: int,
     ends: tuple[float, float],
@@ -181,7 +183,7 @@ def differentiate(
 
 
 def _differences(
-    values: Values,
+    values: PointValues,
     centre: Numbers,
     points: Points,
     axis: int,

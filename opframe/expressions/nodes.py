@@ -32,7 +32,7 @@ from opframe.core.values import Parametric
 from opframe.expressions.support import Support
 from opframe.intervals.features import Features, narrow_features
 from opframe.maps import closed_forms
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Break, Map, breaks_of, cancelled, chain
 
 
@@ -42,7 +42,7 @@ class Node(Parametric):
 
     domain: Domain
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         raise NotImplementedError
 
     def derivative(self, axis: int) -> "Node":
@@ -81,7 +81,7 @@ class Node(Parametric):
         """False if the function vanishes wherever coordinate `axis` of frame(z) equals t."""
         return True
 
-    def rounding(self, cloud: Cloud) -> tuple[float, float]:
+    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
         """The largest modulus on `cloud`, and the absolute rounding error to expect there."""
         size = largest(self.evaluate(cloud))
         return size, size * (4e-15 + 4e-16 * self.reach)
@@ -105,7 +105,7 @@ class Boxed(Node):
     def _inside(self, points: Points) -> Numbers:
         raise NotImplementedError
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         try:
             if self.support.is_whole:
                 return self._inside(cloud.points)
@@ -220,12 +220,12 @@ class Differenced(Node):
     function: Node
     orders: tuple[int, ...]
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         if sum(self.orders) > 1:
             return _interpolant(self.function).derivative(cloud.points, self.orders)
 
         def values(points: Points) -> Numbers:
-            return self.function.evaluate(Cloud(points))
+            return self.function.evaluate(CachedPoints(points))
 
         axis = self.orders.index(1)
         ends = self.domain.axes[axis]._ends
@@ -260,16 +260,18 @@ def _interpolant(node: Node) -> Interpolant:
     def values(points: Points) -> Numbers:
         axes = zip(domain.axes, points, closed, strict=True)
         points = tuple(axis._fold(p) if wraps else p for axis, p, wraps in axes)
-        return node._inside(points) if isinstance(node, Boxed) else node.evaluate(Cloud(points))
+        return (
+            node._inside(points) if isinstance(node, Boxed) else node.evaluate(CachedPoints(points))
+        )
 
     return Interpolant(values, box, name, wider if any(closed) else None)
 
 
 @dataclass(frozen=True, repr=False)
-class Sum(Node):
+class FunctionSum(Node):
     terms: tuple[Node, ...]
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         return functools.reduce(operator.add, (term.evaluate(cloud) for term in self.terms))
 
     def derivative(self, axis: int) -> Node:
@@ -290,7 +292,7 @@ class Sum(Node):
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
         return any(term.may_live(frame, axis, t) for term in self.terms)
 
-    def rounding(self, cloud: Cloud) -> tuple[float, float]:
+    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
         return largest(self.evaluate(cloud)), sum(term.rounding(cloud)[1] for term in self.terms)
 
     def __repr__(self) -> str:
@@ -301,10 +303,10 @@ class Sum(Node):
 
 
 @dataclass(frozen=True, repr=False)
-class Product(Node):
+class FunctionProduct(Node):
     factors: tuple[Node, ...]
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         return functools.reduce(operator.mul, (factor.evaluate(cloud) for factor in self.factors))
 
     def derivative(self, axis: int) -> Node:
@@ -330,7 +332,7 @@ class Product(Node):
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
         return all(factor.may_live(frame, axis, t) for factor in self.factors)
 
-    def rounding(self, cloud: Cloud) -> tuple[float, float]:
+    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
         size, error = 1.0, 0.0
         for other, its_error in (factor.rounding(cloud) for factor in self.factors):
             size, error = size * other, error * (other + its_error) + size * its_error
@@ -350,7 +352,7 @@ class Composed(Node):
     function: Node
     map: Map
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         return self.function.evaluate(cloud.image(self.map))
 
     def derivative(self, axis: int) -> Node:
@@ -402,7 +404,7 @@ class Applied(Node):
     outer: sp.Lambda
     inner: Node
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         with np.errstate(all="ignore"):
             values = compiled(self.outer.expr, self.outer.variables)(self.inner.evaluate(cloud))
         return evaluate(lambda *_: values, cloud.points, f"The function {self!r}")
@@ -426,7 +428,7 @@ class Applied(Node):
     def may_live(self, frame: Map, axis: int, t: float) -> bool:
         return self.outer(0) != 0 or self.inner.may_live(frame, axis, t)
 
-    def rounding(self, cloud: Cloud) -> tuple[float, float]:
+    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
         return self.inner.rounding(cloud) if self.outer == CONJUGATE else super().rounding(cloud)
 
     def __repr__(self) -> str:
@@ -450,7 +452,7 @@ class JacobianEntry(Node):
     i: int
     j: int
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         return np.asarray(self.map.jacobian(*cloud.points)[self.i, self.j])
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
@@ -482,11 +484,11 @@ def constant_value(node: Node) -> sp.Expr | None:
 
 
 def terms_of(node: Node) -> tuple[Node, ...]:
-    return node.terms if isinstance(node, Sum) else (node,)
+    return node.terms if isinstance(node, FunctionSum) else (node,)
 
 
 def factors_of(node: Node) -> tuple[Node, ...]:
-    return node.factors if isinstance(node, Product) else (node,)
+    return node.factors if isinstance(node, FunctionProduct) else (node,)
 
 
 def add(*nodes: Node) -> Node:
@@ -498,13 +500,13 @@ def add(*nodes: Node) -> Node:
         if (value := constant_value(terms[0])) is not None:
             constants.append(value)
         runs.append(terms if value is None else terms[1:])
-        depth = max(depth, node._depth + (not isinstance(node, Sum)))
+        depth = max(depth, node._depth + (not isinstance(node, FunctionSum)))
     total, rest = exactly(sp.Add, *constants), joined(runs)
     if not total.is_zero or not rest:
         rest = (constant(domain, total), *rest)
     if len(rest) == 1:
         return rest[0]
-    (result := Sum(domain, rest))._set(_depth=checked_depth(depth, "A function"))
+    (result := FunctionSum(domain, rest))._set(_depth=checked_depth(depth, "A function"))
     return result
 
 
@@ -520,11 +522,11 @@ def _spread(node: Node) -> list[Node]:
 
 def _cut(node: Node, levels: int) -> tuple[Node, tuple[Node, ...], Node]:
     """A function as top + Π factors · bottom, with the bottom so far down its deepest branch."""
-    if not levels or not isinstance(node, Sum | Product):
+    if not levels or not isinstance(node, FunctionSum | FunctionProduct):
         return constant(node.domain, 0), (), node
     others = sorted(node.children, key=lambda child: child._depth)
     top, factors, bottom = _cut(others.pop(), levels - 1)
-    if isinstance(node, Sum):
+    if isinstance(node, FunctionSum):
         return add(top, *others), factors, bottom
     return multiply(top, *others), (*others, *factors), bottom
 
@@ -550,10 +552,10 @@ def multiply(*nodes: Node) -> Node:
     if scale.is_zero or not rest:
         return constant(domain, scale)
     if scale != 1:
-        if len(rest) == 1 and isinstance(rest[0], Sum):
+        if len(rest) == 1 and isinstance(rest[0], FunctionSum):
             return add(*(multiply(constant(domain, scale), term) for term in rest[0].terms))
         rest.insert(0, constant(domain, scale))
-    return rest[0] if len(rest) == 1 else Product(domain, tuple(rest))
+    return rest[0] if len(rest) == 1 else FunctionProduct(domain, tuple(rest))
 
 
 def apply(outer: sp.Lambda, node: Node) -> Node:

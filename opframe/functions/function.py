@@ -16,7 +16,7 @@ from opframe.core.values import Parametric
 from opframe.expressions import nodes
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 
 #: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]
@@ -78,7 +78,7 @@ class Function(Parametric):
         """The values at points. The coordinates broadcast against each other."""
         points, shape = self.domain._read(coordinates)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.array(self._node.evaluate(Cloud(points)))
+            values = np.array(self._node.evaluate(CachedPoints(points)))
         require_finite(values, "A value of this function")
         return values.reshape(shape)[()]
 

@@ -10,7 +10,7 @@ from opframe.core.arrays import Points, Reals, scattered, tensor
 from opframe.core.domains import Domain
 from opframe.expressions.nodes import Node
 from opframe.intervals.suprema import Supremum
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import known_inverse
 
 #: How close samples come to an end of an axis, as a share of its length. Any closer, and ratios
@@ -19,7 +19,7 @@ _GAP = 1e-7
 
 
 def sampled_supremum(
-    domain: Domain, values: Callable[[Cloud], Reals], edges: Sequence[Node] = ()
+    domain: Domain, values: Callable[[CachedPoints], Reals], edges: Sequence[Node] = ()
 ) -> Supremum:
     """Of a nonnegative function: on a grid that crowds at the ends, then zooming in on its peaks.
 
@@ -49,7 +49,7 @@ class _Peak(NamedTuple):
 
 
 def _peak(
-    domain: Domain, values: Callable[[Cloud], Reals], gap: float, edges: Sequence[Node]
+    domain: Domain, values: Callable[[CachedPoints], Reals], gap: float, edges: Sequence[Node]
 ) -> _Peak:
     d = domain.dimension
     lower, upper = np.array([axis._ends for axis in domain.axes]).T[:, :, None]
@@ -65,7 +65,9 @@ def _peak(
     def at(points: Reals) -> tuple[Reals, Reals]:
         points = np.clip(points, lower + gap * length, upper - gap * length)
         with np.errstate(all="ignore"):
-            return points, np.nan_to_num(values(Cloud(tuple(points))), nan=0.0, posinf=np.inf)
+            return points, np.nan_to_num(
+                values(CachedPoints(tuple(points))), nan=0.0, posinf=np.inf
+            )
 
     points, found = at(np.concatenate(clouds, axis=1))
     heights = [found.max()]

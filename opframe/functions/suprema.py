@@ -15,7 +15,7 @@ from opframe.functions.sampling import sampled_supremum
 from opframe.intervals import suprema, zeros
 from opframe.intervals.suprema import Supremum, box_of
 from opframe.maps import closed_forms
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map
 
 #: The formula of an iterate grows threefold with each step of a nonlinear map.
@@ -42,7 +42,7 @@ def formula_of(node: Node) -> sp.Expr | None:
 def supremum(
     domain: Domain,
     formula: sp.Expr | None,
-    values: Callable[[Cloud], Reals],
+    values: Callable[[CachedPoints], Reals],
     edges: Sequence[Node] = (),
 ) -> Supremum:
     """Of a function that is given twice: by a formula or None, and by its moduli at points."""
@@ -58,7 +58,7 @@ def supremum(
 
 @functools.lru_cache(maxsize=256)
 def sup_modulus(node: Node) -> Supremum:
-    def values(cloud: Cloud) -> Reals:
+    def values(cloud: CachedPoints) -> Reals:
         return np.abs(node.evaluate(cloud))
 
     require_values(node)
@@ -79,13 +79,13 @@ def vanishes_in_places(node: Node) -> bool:
     """Whether it is seen to be zero on a set of positive measure."""
     if (formula := formula_of(node)) is not None:
         return zeros.vanishes_in_places(formula, box_of(node.domain))
-    return bool(np.count_nonzero(node.evaluate(Cloud(node.domain._sample(4096))) == 0) > 1)
+    return bool(np.count_nonzero(node.evaluate(CachedPoints(node.domain._sample(4096))) == 0) > 1)
 
 
 def require_values(node: Node) -> None:
     """Interval arithmetic passes over the places where a root has no value. This reports them."""
     try:
-        node.evaluate(Cloud(node.domain._sample(1024)))
+        node.evaluate(CachedPoints(node.domain._sample(1024)))
     except InputError as error:
         if "NaN" in str(error):
             raise

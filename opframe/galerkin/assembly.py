@@ -17,7 +17,7 @@ from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
 from opframe.expressions.nodes import Formula, Node, constant_value
 from opframe.galerkin.inverses import Inversion
-from opframe.galerkin.reordering import Term, reorder
+from opframe.galerkin.reordering import DifferentialTerm, reorder
 from opframe.galerkin.sections.composition import graph_section
 from opframe.galerkin.sections.convolution import Convolution, WeightSpectrum
 from opframe.galerkin.sections.infinite_sums import fan_section
@@ -176,10 +176,10 @@ class Assembler:
             return parts[0][1]
         return Combination((rows.size, columns.size), parts)
 
-    def _terms(self, run: Word, keep_outer: bool) -> list[Term]:
+    def _terms(self, run: Word, keep_outer: bool) -> list[DifferentialTerm]:
         return self.cached((run, keep_outer), 0, lambda: reorder(self.domain, run, keep_outer))
 
-    def _term(self, term: Term, rows: Basis, columns: Basis) -> Section:
+    def _term(self, term: DifferentialTerm, rows: Basis, columns: Basis) -> Section:
         left, right, weight, map, orders = [], [], term.weight, term.map, term.inner
         if isinstance(rows, Fourier) and any(term.outer):
             left.append(diagonal(rows._modes, rows._slopes(term.outer)))

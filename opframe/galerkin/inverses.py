@@ -35,16 +35,16 @@ from opframe.operators.expansion import multiply_out
 Build = Callable[[Operator, Basis, Basis], Combination]
 
 
-class Image(NamedTuple):
+class ImageBasis(NamedTuple):
     """A basis for the images of another's functions. If it `is_whole`, it holds them exactly."""
 
     basis: Basis
     is_whole: bool
 
 
-def image_basis(operator: Operator, basis: Basis) -> Image:
+def image_basis(operator: Operator, basis: Basis) -> ImageBasis:
     if not isinstance(basis, Fourier):
-        return Image(basis.refined().refined(), False)
+        return ImageBasis(basis.refined().refined(), False)
     own, is_whole = np.array(basis._modes.reach), True
     reaches = [own]
     for word in multiply_out(operator):
@@ -61,7 +61,9 @@ def image_basis(operator: Operator, basis: Basis) -> Image:
             elif not isinstance(factor, Derivative):
                 reach, is_whole = reach + reach.max() + 4, False
         reaches.append(reach)
-    return Image(Fourier._of(basis.domain, Modes.centred(list(np.max(reaches, axis=0)))), is_whole)
+    return ImageBasis(
+        Fourier._of(basis.domain, Modes.centred(list(np.max(reaches, axis=0)))), is_whole
+    )
 
 
 class Inversion:

@@ -13,7 +13,7 @@ from opframe.operators.expansion import Word
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
 
 
-class Term(NamedTuple):
+class DifferentialTerm(NamedTuple):
     """scale · D^outer M_weight C_map D^inner."""
 
     scale: complex
@@ -23,7 +23,7 @@ class Term(NamedTuple):
     inner: tuple[int, ...]
 
 
-def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[Term]:
+def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTerm]:
     """A word as a sum of terms: derivatives move right by the product and chain rules.
 
     Those at the far left may stay, which suits Fourier modes: there they are diagonal.
@@ -46,7 +46,7 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[Term]:
         for piece in pieces(weight):
             scale, rest = nodes.split_scale(piece)
             if scale:
-                terms.append(Term(scale, outer, rest, cancelled(map), inner))
+                terms.append(DifferentialTerm(scale, outer, rest, cancelled(map), inner))
     return terms
 
 

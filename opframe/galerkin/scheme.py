@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from opframe.bases.basis import Basis, require_basis
 from opframe.bases.fourier import Fourier
-from opframe.bases.series import Expansion
+from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, Numbers, largest, require_finite
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
@@ -191,7 +191,7 @@ class Galerkin(Value):
         real = self.basis._is_real and self._rows._is_real
         return real and largest(entries.imag) <= self.tol / 20 * largest(entries.real)
 
-    def _source(self, node: Node) -> Expansion:
+    def _source(self, node: Node) -> Projected:
         project = functools.partial(self._rows._expand, node, self._assembler.tol)
         return self._assembler.cached(("source", node), self._rows.size // 8, project)
 

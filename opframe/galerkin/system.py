@@ -6,7 +6,7 @@ from typing import NamedTuple
 from opframe.bases.basis import Basis
 from opframe.bases.fourier import Fourier
 from opframe.bases.modes import Modes
-from opframe.bases.series import Expansion
+from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, distance, norm
 from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler, is_real
@@ -86,7 +86,7 @@ class System:
         centres = (n * (2 * half + 1) for n in range(-last, last + 1))
         return [self._slab(centre - half, centre + half) for centre in centres]
 
-    def solve(self, source: Expansion, tol: float, limit: int, fixed: bool) -> Outcome:
+    def solve(self, source: Projected, tol: float, limit: int, fixed: bool) -> Outcome:
         """Unless the quadrature's tolerance is `fixed`, it is tightened as the solution needs."""
         outcome, settled = self._solve(source, tol / 4, limit, None)
         # Weak damping makes the solution large, and with it the effect of a quadrature error.
@@ -99,7 +99,7 @@ class System:
         return outcome
 
     def _solve(
-        self, source: Expansion, tol: float, limit: int, guess: Complexes | None
+        self, source: Projected, tol: float, limit: int, guess: Complexes | None
     ) -> tuple[Outcome, bool]:
         """The outcome, and whether each quadrature met its own tolerance."""
         modes, b, slabs = self._modes, source.coefficients, self._slabs()

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import LINE, ONE, POSITIVE, UNIT, ZERO, Jump, Span
 
-Operation = Callable[..., Span | None]
+SpanOperation = Callable[..., Span | None]
 
 
 class NoEnclosure(Exception):
@@ -45,7 +45,7 @@ def _decay(u: Span, n: Span) -> Span:
     return Jump(arb(0), ia.up((n.hi / arb.const_e()) ** n.hi)) if u.lo >= 0 else Jump(*LINE)
 
 
-_OPERATIONS: dict[object, Operation] = {
+_OPERATIONS: dict[object, SpanOperation] = {
     sp.exp: ia.rising(arb.exp, values=POSITIVE),
     sp.log: ia.rising(arb.log, POSITIVE),
     sp.sin: ia.wave(arb.sin, 0.5),
@@ -118,7 +118,7 @@ def elementary(formula: sp.Expr) -> sp.Expr:
     )
 
 
-class Values(NamedTuple):
+class Behaviour(NamedTuple):
     """What a formula does on a box.
 
     Attributes
@@ -136,13 +136,13 @@ class Values(NamedTuple):
     slopes: list[arb] | None
 
 
-class _Step(NamedTuple):
+class _Instruction(NamedTuple):
     slot: int
-    operation: Operation
+    operation: SpanOperation
     arguments: tuple[int, ...]
 
 
-class Program:
+class IntervalProgram:
     """Build and run it at one `precision`. Raises `NoEnclosure` for a function without a rule."""
 
     def __init__(self, formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> None:
@@ -151,19 +151,19 @@ class Program:
         self._start: list[Span | None] = [None] * len(symbols)
         self._varies = set(range(len(symbols)))
         self._slots: dict[Hashable, int] = {}
-        self._steps: list[_Step] = []
+        self._steps: list[_Instruction] = []
         #: For the chain rule: a step, an argument, and the derivative in terms of the arguments.
         self._links: list[tuple[int, int, sp.Expr, Mapping[sp.Basic, int]]] = []
         self._result = self._read(formula, {s: i for i, s in enumerate(symbols)})
         self.length = len(self._steps)
 
-    def __call__(self, box: Sequence[Span], slopes: bool = False) -> Values:
+    def __call__(self, box: Sequence[Span], slopes: bool = False) -> Behaviour:
         links = self._derivatives if slopes else []
         values = self._start.copy()
         values[: self._inputs] = box
         continuous = _run(self._steps[: self.length], values)
         if not (slopes and continuous and values[self._result]):
-            return Values(values[self._result], continuous, None)
+            return Behaviour(values[self._result], continuous, None)
         _run(self._steps[self.length :], values)
         # Backwards through the program, so that one pass gives all partial derivatives.
         sums = {self._result: arb(1)}
@@ -171,7 +171,7 @@ class Program:
             if slot in sums and (factor := values[partial] or LINE) != ZERO:
                 term = sums[slot] if factor is ONE else sums[slot] * factor.ball
                 sums[argument] = sums[argument] + term if argument in sums else term
-        return Values(values[self._result], True, [sums.get(i, arb(0)) for i in range(len(box))])
+        return Behaviour(values[self._result], True, [sums.get(i, arb(0)) for i in range(len(box))])
 
     @functools.cached_property
     def _derivatives(self) -> list[tuple[int, int, int]]:
@@ -188,11 +188,11 @@ class Program:
         return len(self._start) - 1
 
     def _emit(
-        self, key: Hashable, operation: Operation, arguments: Sequence[int], *partials: sp.Expr
+        self, key: Hashable, operation: SpanOperation, arguments: Sequence[int], *partials: sp.Expr
     ) -> int:
         """A step. Its partial derivatives are formulas in `_ARGUMENTS`."""
         if (key := (key, *arguments)) not in self._slots:
-            step = _Step(self._constant(None), operation, tuple(arguments))
+            step = _Instruction(self._constant(None), operation, tuple(arguments))
             self._slots[key] = step.slot
             if self._varies.isdisjoint(arguments):
                 _run([step], self._start)
@@ -218,7 +218,7 @@ class Program:
     def _translate(self, e: sp.Basic, known: dict[sp.Basic, int]) -> int:
         a, b, _ = _ARGUMENTS
 
-        def folded(key: object, operation: Operation, *partials: sp.Expr) -> int:
+        def folded(key: object, operation: SpanOperation, *partials: sp.Expr) -> int:
             slots = (self._read(part, known) for part in e.args)
             return functools.reduce(
                 lambda *pair: self._emit(key, operation, pair, *partials), slots
@@ -320,7 +320,7 @@ def _partials(function: sp.FunctionClass, count: int) -> tuple[sp.Expr, ...]:
     return tuple(function(*_ARGUMENTS[:count]).diff(a) for a in _ARGUMENTS[:count])
 
 
-def _run(steps: Sequence[_Step], values: list[Span | None]) -> bool:
+def _run(steps: Sequence[_Instruction], values: list[Span | None]) -> bool:
     """Fills in the values, and says whether every step is continuous."""
     continuous = True
     for slot, operation, arguments in steps:
@@ -345,6 +345,6 @@ def _by_sympy(number: sp.Expr) -> Span:
 
 def enclose(number: sp.Expr) -> Span:
     """A real constant."""
-    if (span := Program(elementary(number), ())(()).span) is None or not span.is_finite:
+    if (span := IntervalProgram(elementary(number), ())(()).span) is None or not span.is_finite:
         raise NoEnclosure(number)
     return span

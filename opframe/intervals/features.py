@@ -24,12 +24,12 @@ from opframe.core.threads import precision
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import Span
 from opframe.intervals.complex_parts import parts
-from opframe.intervals.evaluation import Modulus, NoEnclosure, Program, elementary
+from opframe.intervals.evaluation import IntervalProgram, Modulus, NoEnclosure, elementary
 from opframe.intervals.suprema import sup_modulus
 
-Ends = tuple[tuple[float, float], ...]
+Extent = tuple[tuple[float, float], ...]
 #: The lower and the upper share of each axis.
-Cell = tuple[tuple[float, float], ...]
+Shares = tuple[tuple[float, float], ...]
 
 #: A cell this narrow holds a jump or a singular point.
 _NARROWEST = 2.0**-48
@@ -58,7 +58,7 @@ class Features(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def narrow_features(
-    formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Ends
+    formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Extent
 ) -> Features | None:
     """None if there are none, or if interval arithmetic has no rule for the formula."""
     if not formula.free_symbols or not unknowns(formula) <= set(symbols):
@@ -86,7 +86,7 @@ def _watched(e: sp.Expr) -> Iterator[sp.Basic]:
 
 
 class _Survey:
-    def __init__(self, formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Ends) -> None:
+    def __init__(self, formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Extent) -> None:
         self.formula, self.symbols, self.ends = formula, symbols, ends
         self.lower, self.length = np.array([(a, b - a) for a, b in ends]).T
         self._sizes: dict[sp.Basic, arb] = {}
@@ -99,7 +99,7 @@ class _Survey:
         trails = [trail for part in watched if (trail := self._follow(part))[0]]
         if not trails:
             return None
-        programs = [Program(component, self.symbols) for component in components]
+        programs = [IntervalProgram(component, self.symbols) for component in components]
         points: list[list[tuple[float, float]]] = [[] for _ in self.ends]
         missed = 0.0
         # Between two jumps, each of which is plain, there may be a sliver.
@@ -123,17 +123,17 @@ class _Survey:
         sides = zip(self.lower, self.length, points, strict=True)
         return Features(tuple(a + length * self._graded(p) for a, length, p in sides), missed)
 
-    def _follow(self, part: sp.Basic) -> tuple[list[Cell], list[Cell], bool]:
+    def _follow(self, part: sp.Basic) -> tuple[list[Shares], list[Shares], bool]:
         """The narrow cells where a part is steep; the last of them; and if they were too many."""
         try:
-            program = Program(part, self.symbols)
+            program = IntervalProgram(part, self.symbols)
         except NoEnclosure:
             return [], [], False
         used = [axis for axis, symbol in enumerate(self.symbols) if part.has(symbol)]
         steep = functools.partial(self._steep_axis, part, program, used)
         whole = ((0.0, 1.0),) * len(self.ends)
         live = [] if (first := steep(whole)) is None else [(whole, first)]
-        visited, last, crowd = list[Cell](), list[Cell](), None
+        visited, last, crowd = list[Shares](), list[Shares](), None
         while live:
             if len(live) > (_SOME_CELLS if crowd else _MOST_CELLS // len(used) ** 2):
                 crowd = crowd or [*last, *(cell for cell, _ in live)]
@@ -157,7 +157,7 @@ class _Survey:
         return (visited if crowd or last else []), crowd or last, crowd is not None
 
     def _steep_axis(
-        self, part: sp.Basic, program: Program, used: list[int], cell: Cell
+        self, part: sp.Basic, program: IntervalProgram, used: list[int], cell: Shares
     ) -> int | None:
         """The axis to divide, unless the part changes little from node to node in the cell."""
         sides = zip(cell, self.lower, self.length, strict=True)
@@ -188,7 +188,7 @@ class _Survey:
         if not (isinstance(part, sp.exp | sp.cosh | sp.sinh) or part.is_Pow):
             return arb(0)
         if part not in self._sizes:
-            program, most = Program(part, self.symbols), arb(0)
+            program, most = IntervalProgram(part, self.symbols), arb(0)
             box = tuple(
                 (s, *map(sp.Rational, e)) for s, e in zip(self.symbols, self.ends, strict=True)
             )
@@ -201,7 +201,7 @@ class _Survey:
             self._sizes[part] = most
         return self._sizes[part]
 
-    def _gaps(self, programs: list[Program], shares: Reals) -> tuple[Reals, Flags]:
+    def _gaps(self, programs: list[IntervalProgram], shares: Reals) -> tuple[Reals, Flags]:
         """[axis, point]: how far the formula is from what its neighbours suggest, over its size.
 
         It is 0 unless that is beyond doubt. The flags say if there are neighbours on both sides.
@@ -247,5 +247,5 @@ class _Survey:
         return np.sort(kept)
 
 
-def _is_point(cell: Cell) -> bool:
+def _is_point(cell: Shares) -> bool:
     return min(b - a for a, b in cell) <= _NARROWEST

@@ -16,14 +16,14 @@ from flint import arb
 
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import Span
-from opframe.intervals.evaluation import Decay, Modulus, Program, enclose
-from opframe.intervals.pieces import SWITCHES, Box, Piece, cut
+from opframe.intervals.evaluation import Decay, IntervalProgram, Modulus, enclose
+from opframe.intervals.pieces import SWITCHES, ExactBox, Piece, cut
 
 _TERMS, _HIGHEST_ORDER, _LONGEST = 6, 12, 1500
 _KINKED = *SWITCHES, sp.Piecewise, sp.Max, sp.Min, sp.Abs, Modulus, Decay, sp.atan2
 
 
-class Series(NamedTuple):
+class TaylorSeries(NamedTuple):
     """A formula that equals a piece's, for some value of each of the `unknowns`.
 
     Each of those comes with an axis: it lies between 0 and the variable of that axis.
@@ -33,7 +33,7 @@ class Series(NamedTuple):
     unknowns: tuple[tuple[sp.Symbol, int], ...]
 
 
-def near_singularities(piece: Piece) -> Iterator[tuple[Piece, Series | None]]:
+def near_singularities(piece: Piece) -> Iterator[tuple[Piece, TaylorSeries | None]]:
     """The piece in parts. Where one has a singular edge, its variable is the distance from it."""
     formula, box = piece
     zeros = [_singular_points(formula, box, axis) for axis in range(len(box))]
@@ -61,7 +61,7 @@ def near_singularities(piece: Piece) -> Iterator[tuple[Piece, Series | None]]:
             series = _cancelled(series, sides[axis][0], between)
             unknowns += [(symbol, axis) for symbol in between]
         exact = tuple((s, sp.S(a), b) for s, a, b in sides)
-        yield Piece(local, exact), Series(series, tuple(unknowns)) if axes else None
+        yield Piece(local, exact), TaylorSeries(series, tuple(unknowns)) if axes else None
 
 
 def _is_line(e: sp.Basic, s: sp.Symbol) -> bool:
@@ -72,7 +72,7 @@ def _is_root(power: sp.Expr, s: sp.Symbol) -> bool:
     return bool(power.base == s and power.exp.is_Rational and power.exp.q <= 4)
 
 
-def _singular_points(formula: sp.Expr, box: Box, axis: int) -> list[sp.Expr]:
+def _singular_points(formula: sp.Expr, box: ExactBox, axis: int) -> list[sp.Expr]:
     """The values of a variable at which a denominator, or what a logarithm is taken of, is zero."""
     symbol, lower, upper = box[axis]
     bases = {p.base for p in formula.atoms(sp.Pow) if not p.exp.is_nonnegative}
@@ -85,13 +85,13 @@ def _singular_points(formula: sp.Expr, box: Box, axis: int) -> list[sp.Expr]:
     return list(found)
 
 
-def _near_zeros(base: sp.Expr, box: Box, axis: int) -> Iterator[sp.Expr]:
+def _near_zeros(base: sp.Expr, box: ExactBox, axis: int) -> Iterator[sp.Expr]:
     """Simple numbers close to the least values of |base| along one line."""
     symbol, inner = box[axis][0], base.args[0] if isinstance(base, Modulus) else base
     if inner.free_symbols == {symbol} and inner.is_polynomial() and sp.degree(inner) <= 2:
         yield from (root for root in sp.roots(inner, symbol) if root.is_real)
         return
-    program = Program(base, [s for s, _, _ in box])
+    program = IntervalProgram(base, [s for s, _, _ in box])
     through = [enclose(a + (b - a) * sp.Rational(37 + i, 101)) for i, (_, a, b) in enumerate(box)]
 
     def size(t: float) -> arb:

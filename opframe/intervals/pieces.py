@@ -12,7 +12,7 @@ from sympy.core.relational import Relational
 from opframe.intervals.evaluation import enclose
 
 #: Each variable, with its exact ends.
-Box: TypeAlias = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
+ExactBox: TypeAlias = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
 
 #: The functions that jump.
 SWITCHES = Relational, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.frac, sp.Mod
@@ -21,10 +21,10 @@ _MOST_PIECES = 600
 
 class Piece(NamedTuple):
     formula: sp.Expr
-    box: Box
+    box: ExactBox
 
 
-def pieces(formula: sp.Expr, box: Box) -> list[Piece]:
+def pieces(formula: sp.Expr, box: ExactBox) -> list[Piece]:
     """For an `elementary` formula. Switches along curves stay in it, and so do too many."""
     equations = (e for e in formula.atoms(sp.Eq, sp.Ne) if (e.lhs - e.rhs).is_polynomial())
     null = {e: sp.S(isinstance(e, sp.Ne)) for e in equations if sp.expand(e.lhs - e.rhs) != 0}
@@ -38,7 +38,7 @@ def pieces(formula: sp.Expr, box: Box) -> list[Piece]:
     return done
 
 
-def cut(box: Box, axis: int, points: list[sp.Expr]) -> list[Box]:
+def cut(box: ExactBox, axis: int, points: list[sp.Expr]) -> list[ExactBox]:
     """The box, divided at those points that lie inside."""
     symbol, lower, upper = box[axis]
     # Points that differ by less than Arb can see are one point, in two spellings.
@@ -66,7 +66,7 @@ def _splittings(piece: Piece, most: int) -> Iterator[list[Piece]]:
                 yield [_resolved(formula, switch, part, axis) for part in cut(box, axis, points)]
 
 
-def _resolved(formula: sp.Expr, switch: sp.Basic, box: Box, axis: int) -> Piece:
+def _resolved(formula: sp.Expr, switch: sp.Basic, box: ExactBox, axis: int) -> Piece:
     symbol, lower, upper = box[axis]
     inside = {symbol: (lower + upper) / 2}
     if isinstance(switch, sp.frac):

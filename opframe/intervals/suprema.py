@@ -15,9 +15,16 @@ from opframe.core.threads import precision
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import INFINITY, Span
 from opframe.intervals.complex_parts import modulus, parts
-from opframe.intervals.evaluation import Modulus, NoEnclosure, Program, Values, elementary, enclose
-from opframe.intervals.limits import Series, near_singularities
-from opframe.intervals.pieces import Box, Piece, pieces
+from opframe.intervals.evaluation import (
+    Behaviour,
+    IntervalProgram,
+    Modulus,
+    NoEnclosure,
+    elementary,
+    enclose,
+)
+from opframe.intervals.limits import TaylorSeries, near_singularities
+from opframe.intervals.pieces import ExactBox, Piece, pieces
 
 #: The steps of programs that a search may run: about half a second.
 _WORK = 60_000
@@ -40,30 +47,30 @@ class Supremum(NamedTuple):
 Found = tuple[Span, bool]
 
 
-def box_of(domain: Domain) -> Box:
+def box_of(domain: Domain) -> ExactBox:
     return tuple((s, a.lower, a.upper) for s, a in zip(domain.symbols, domain.axes, strict=True))
 
 
-def sup_modulus(formula: sp.Expr, box: Box, tol: float = 1e-10) -> Supremum | None:
+def sup_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> Supremum | None:
     """Of |formula|. None if interval arithmetic has no rule for it."""
     found = _supremum(formula, box, tol, 1)
     return found and found._replace(lower=max(found.lower, 0.0))
 
 
-def inf_modulus(formula: sp.Expr, box: Box, tol: float = 1e-10) -> float:
+def inf_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> float:
     """A number that |formula| is certain not to fall below."""
     found = _supremum(formula, box, tol, -1)
     return 0.0 if found is None or found.sampled else max(0.0, -found.upper)
 
 
-def keeps_its_sign(formula: sp.Expr, box: Box) -> bool:
+def keeps_its_sign(formula: sp.Expr, box: ExactBox) -> bool:
     """Whether a real formula is shown to be nowhere positive, or nowhere negative."""
     found = (_supremum(sign * formula, box, 0.5, 0) for sign in (1, -1))
     return any(ends and not ends.sampled and ends.upper <= 0 for ends in found)
 
 
 @functools.lru_cache(maxsize=1024)
-def _supremum(formula: sp.Expr, box: Box, tol: float, sign: int) -> Supremum | None:
+def _supremum(formula: sp.Expr, box: ExactBox, tol: float, sign: int) -> Supremum | None:
     """Of the modulus times `sign`, or of the real part if that is 0."""
     with precision():
         try:
@@ -96,7 +103,7 @@ def _maximum(found: list[Piece], tol: float) -> Found:
 
 @functools.lru_cache(maxsize=256)
 def _search(found: tuple[Piece, ...], tol: float) -> Found:
-    return _Search(found, tol).run()
+    return _BranchAndBound(found, tol).run()
 
 
 def _apart(piece: Piece, tol: float) -> Found | None:
@@ -141,7 +148,7 @@ def _in_fewest_variables(piece: Piece) -> Piece:
     return Piece(formula, box)
 
 
-def _range(term: sp.Expr, box: Box) -> tuple[sp.Expr, sp.Expr] | None:
+def _range(term: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr] | None:
     """The least and the greatest value of a line or a parabola."""
     for symbol, lower, upper in box:
         if term.free_symbols == {symbol} and term.is_polynomial() and sp.degree(term, symbol) <= 2:
@@ -154,18 +161,20 @@ def _range(term: sp.Expr, box: Box) -> tuple[sp.Expr, sp.Expr] | None:
 Cell = tuple[Span, ...]
 
 
-class _Region:
+class _CompiledPiece:
     """A piece, ready to be evaluated on its cells."""
 
-    def __init__(self, piece: Piece, series: Series | None = None) -> None:
+    def __init__(self, piece: Piece, series: TaylorSeries | None = None) -> None:
         symbols = [symbol for symbol, _, _ in piece.box]
-        self.program = Program(piece.formula, symbols)
+        self.program = IntervalProgram(piece.formula, symbols)
         self.ends = [(enclose(lower), enclose(upper)) for _, lower, upper in piece.box]
         self.whole: Cell = tuple(Span(lower.lo, upper.hi) for lower, upper in self.ends)
         self.series, self.axes = None, [axis for _, axis in series.unknowns] if series else []
         if series is not None:
             try:
-                self.series = Program(series.formula, symbols + [s for s, _ in series.unknowns])
+                self.series = IntervalProgram(
+                    series.formula, symbols + [s for s, _ in series.unknowns]
+                )
             except NoEnclosure:
                 self.axes = []
 
@@ -187,7 +196,7 @@ class _Region:
         return span.lo if span and is_continuous else -INFINITY
 
 
-def _mean_value(values: Values, centre: Span | None, cell: Cell, point: Cell) -> arb:
+def _mean_value(values: Behaviour, centre: Span | None, cell: Cell, point: Cell) -> arb:
     """The lesser of the plain bound and f(c) + ∇f · (z − c), whose excess is of second order."""
     bound = (values.span or ia.LINE).hi
     if values.slopes is None or centre is None:
@@ -198,23 +207,23 @@ def _mean_value(values: Values, centre: Span | None, cell: Cell, point: Cell) ->
     return min(bound, ia.up(total))
 
 
-class _Search:
+class _BranchAndBound:
     """Divides the cell with the highest bound, until that is close to a value that is reached."""
 
     def __init__(self, found: Sequence[Piece], tol: float) -> None:
         self.tol, self.work, self.reached = tol, 0, -INFINITY
-        self.queue: list[tuple[arb, int, _Region, Cell, int]] = []
+        self.queue: list[tuple[arb, int, _CompiledPiece, Cell, int]] = []
         self.order = itertools.count()
         for region in (region for piece in found for region in self._regions(piece)):
             for corner in itertools.islice(itertools.product(*region.ends), 16):
                 self.reached = max(self.reached, region.least(corner))
             self._examine(region, region.whole, INFINITY)
 
-    def _regions(self, piece: Piece) -> Iterator[_Region]:
+    def _regions(self, piece: Piece) -> Iterator[_CompiledPiece]:
         reduced = _in_fewest_variables(piece)
         for part in pieces(*reduced) if len(reduced.box) < len(piece.box) else [reduced]:
             split = near_singularities(part) if _divides(part) else [(part, None)]
-            yield from itertools.starmap(_Region, split)
+            yield from itertools.starmap(_CompiledPiece, split)
 
     def run(self) -> Found:
         left, sampled = -INFINITY, False  # the highest bound of the cells that were set aside
@@ -237,7 +246,7 @@ class _Search:
         upper = max(left, self.reached, *(-entry[0] for entry in self.queue[:1]))
         return Span(self.reached, upper), sampled and upper != INFINITY
 
-    def _examine(self, region: _Region, cell: Cell, bound: arb) -> None:
+    def _examine(self, region: _CompiledPiece, cell: Cell, bound: arb) -> None:
         values = region.program(cell, slopes=True)
         self.work += region.program.length + 6
         if values.span is None:
@@ -270,7 +279,7 @@ class _Search:
         turn = next(self.order) * (-1 if bound == INFINITY else 1)
         heapq.heappush(self.queue, (-bound, turn, region, face, axis))
 
-    def _settles(self, region: _Region, cell: Cell) -> bool:
+    def _settles(self, region: _CompiledPiece, cell: Cell) -> bool:
         """Whether the values have limits along rays into a tiny cell that has no bound."""
         centre, seen = region.centre(cell), False
         for signs in itertools.product((1, -1), repeat=len(cell)):
@@ -296,4 +305,4 @@ def _divides(piece: Piece) -> bool:
     symbols = [symbol for symbol, _, _ in piece.box]
     cell = [Span(enclose(lower).lo, enclose(upper).hi) for _, lower, upper in piece.box]
     powers = (p for p in piece.formula.atoms(sp.Pow, sp.log) if p.free_symbols)
-    return any(not (Program(p, symbols)(cell).span or ia.LINE).is_finite for p in powers)
+    return any(not (IntervalProgram(p, symbols)(cell).span or ia.LINE).is_finite for p in powers)

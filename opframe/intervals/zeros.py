@@ -10,8 +10,8 @@ from opframe.core.formulas import rational
 from opframe.core.threads import precision
 from opframe.intervals.arithmetic import Span, modulus
 from opframe.intervals.complex_parts import parts
-from opframe.intervals.evaluation import NoEnclosure, Program, elementary, enclose
-from opframe.intervals.pieces import Box, pieces
+from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary, enclose
+from opframe.intervals.pieces import ExactBox, pieces
 
 
 def is_nonzero_near(formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> bool | None:
@@ -23,7 +23,7 @@ def is_nonzero_near(formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> boo
                 radius = arb(2) ** (-3 * bits // 4)
                 centres = (enclose(t).ball for t in point.values())
                 box = [Span.of(t + arb(0, radius * (abs(t) + radius))) for t in centres]
-                spans = [Program(part, list(point))(box).span for part in components]
+                spans = [IntervalProgram(part, list(point))(box).span for part in components]
                 if None in spans:
                     return None
                 if any(span and modulus(span).lo > 0 for span in spans):
@@ -33,12 +33,12 @@ def is_nonzero_near(formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> boo
     return False
 
 
-def vanishes_in_places(formula: sp.Expr, box: Box) -> bool:
+def vanishes_in_places(formula: sp.Expr, box: ExactBox) -> bool:
     """Whether it is seen to be zero on a set of positive measure."""
     try:
         with precision():
             for part, inside in pieces(elementary(rational(formula)), box):
-                programs = [Program(e, [s for s, _, _ in inside]) for e in parts(part)]
+                programs = [IntervalProgram(e, [s for s, _, _ in inside]) for e in parts(part)]
                 for shares in scattered(256 if part.free_symbols else 1, len(box)).T:
                     pairs = zip(inside, shares, strict=True)
                     point = [enclose(a + (b - a) * sp.Rational(t)) for (_, a, b), t in pairs]

@@ -4,7 +4,7 @@ from opframe.core.arrays import Points
 from opframe.maps.map import Map, cancelled, steps
 
 
-class Cloud:
+class CachedPoints:
     """Points of a domain, with the images that have been found so far.
 
     In w₁ · (w₂ ∘ φ) · (f ∘ φ²) the map is then applied twice, not three times. A quadrature on a
@@ -14,18 +14,18 @@ class Cloud:
     def __init__(self, points: Points) -> None:
         self.points = points
         self.size = points[0].size
-        self._images: dict[Map, Cloud] = {}
+        self._images: dict[Map, CachedPoints] = {}
 
-    def record(self, step: Map, image: "Cloud") -> None:
+    def record(self, step: Map, image: "CachedPoints") -> None:
         self._images[step] = image
 
-    def image(self, map: Map) -> "Cloud":
+    def image(self, map: Map) -> "CachedPoints":
         path = steps(cancelled(map))
         if len(path) > 64:  # too many stations to keep
-            return Cloud(map._apply(self.points))
+            return CachedPoints(map._apply(self.points))
         cloud = self
         for step in path:
             if step not in cloud._images:
-                cloud.record(step, Cloud(step._apply(cloud.points)))
+                cloud.record(step, CachedPoints(step._apply(cloud.points)))
             cloud = cloud._images[step]
         return cloud

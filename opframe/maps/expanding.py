@@ -141,7 +141,7 @@ def _invert(piece: Monotone) -> list[Branch]:
     for turn in range(math.floor(lowest + slack), math.ceil(highest - slack)):
         lower = start if lowest - turn < slack else piece.range[0] - turn * length
         upper = stop if highest - turn > 1 - slack else piece.range[1] - turn * length
-        branches.append(Branch(_Inverse(piece.map, piece.ends, turn, piece), (lower, upper)))
+        branches.append(Branch(_InverseBranch(piece.map, piece.ends, turn, piece), (lower, upper)))
     return branches
 
 
@@ -152,7 +152,7 @@ class _OfPiece(Map):
         return self._call[0][:-1]
 
 
-class _Inverse(_OfPiece):
+class _InverseBranch(_OfPiece):
     def __init__(self, map: Map, ends: tuple[float, float], turn: int, piece: Monotone) -> None:
         self._piece, self._turn = piece, turn
         super().__init__(map.domain)

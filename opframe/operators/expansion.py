@@ -149,14 +149,14 @@ def _inverse(operator: Operator) -> ExactPolynomial:
     return exact_words(rebuild(operator.domain, words) ** -1)
 
 
-class Transfer(NamedTuple):
+class WeightedComposition(NamedTuple):
     """The operator f ↦ weight · (f ∘ map)."""
 
     weight: Node
     map: Map
 
 
-def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> Transfer | None:
+def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> WeightedComposition | None:
     """These words of `operator` as one weighted composition, if they are that."""
     domain = operator.domain
     weights, maps = [nodes.constant(domain, 0)], set()
@@ -169,4 +169,8 @@ def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> Transfer |
             map = map @ factor.map if isinstance(factor, Composition) else map
         weights.append(weight)
         maps.add(cancelled(map))
-    return None if len(maps) > 1 else Transfer(nodes.add(*weights), (*maps, chain(domain))[0])
+    return (
+        None
+        if len(maps) > 1
+        else WeightedComposition(nodes.add(*weights), (*maps, chain(domain))[0])
+    )

@@ -23,7 +23,7 @@ from opframe.core.errors import ConvergenceError, InputError, warn_inaccurate
 from opframe.core.interpolation import interpolated
 from opframe.expressions import nodes
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Break, chain
 from opframe.operators.algebra import Identity, Plus, Times, split
 from opframe.operators.elementary import Composition, Multiplication
@@ -110,7 +110,7 @@ class Summed(Node):
         weights, images = _terms(self.total, n, points)
         return Fan(weights * np.resize(shares, len(weights))[:, None], images)
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         if cloud.size > 256 and self.is_smooth:
             return self._quick(*cloud.points)
         return self._sum(*cloud.points)
@@ -134,7 +134,7 @@ class Summed(Node):
 
     def _terms(self, points: Points, digits: int | None = None) -> Numbers:
         weights, images = self.fan(points, digits)
-        return weights * self.function.evaluate(Cloud(images)).reshape(weights.shape)
+        return weights * self.function.evaluate(CachedPoints(images)).reshape(weights.shape)
 
     @property
     def width(self) -> int:
@@ -172,7 +172,7 @@ class Summed(Node):
             return 0
         reach = np.ceil(1.25 ** np.arange(56.0))
         images = _terms(self.total, float(self.total.lower) + reach, self.domain._sample(16)).images
-        labels = cell_labels(Cloud(images), self._edges).reshape(-1, reach.size, 16)
+        labels = cell_labels(CachedPoints(images), self._edges).reshape(-1, reach.size, 16)
         moving = np.flatnonzero((labels != labels[:, -1:, :1]).any(axis=(0, 2)))
         return int(1.25 * reach[moving[-1]]) + 2 if moving.size else 0
 
@@ -195,7 +195,7 @@ class Summed(Node):
                 self.domain._fold([evaluate(map, (n.astype(float) + first, t), repr(self))])
                 for map in maps
             )
-            return sum((cell_labels(Cloud(points), self._edges) for points in images), 0 * n)
+            return sum((cell_labels(CachedPoints(points), self._edges) for points in images), 0 * n)
 
         lower, upper = (np.full(self._direct, end) for end in ends)
         return np.unique(

@@ -7,11 +7,11 @@ import numpy as np
 
 from opframe.bases.fourier_coefficients import Spectral, expand
 from opframe.bases.modes import Modes
-from opframe.bases.series import Expansion
+from opframe.bases.series import Projected
 from opframe.bases.trigonometric import Trigonometric
 from opframe.core.arrays import Numbers, Reals, norm
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
 from opframe.quadrature.adaptive import check_accuracy
 from opframe.spaces.sobolev import Sobolev, finite_modes
@@ -54,10 +54,10 @@ class Weighted(Spectral):
     operator: Weighting
     function: Node
 
-    def expansion(self, modes: Modes, tol: float) -> Expansion:
+    def expansion(self, modes: Modes, tol: float) -> Projected:
         found, values = expand(self.function, modes, tol), self.operator._values(modes)
         coefficients = found.coefficients * values
-        return Expansion(
+        return Projected(
             coefficients, found.relative_error * norm(coefficients), norm(coefficients)
         )
 
@@ -72,7 +72,7 @@ class Weighted(Spectral):
             np.abs(outer).sum() / (np.abs(c).sum() or 1)
         )
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         series, error = self._series
         check_accuracy(repr(self), error, 1e-8, "Its Fourier series converges slowly.")
         return series.evaluate(cloud)

@@ -13,7 +13,7 @@ from opframe.core.resources import progress
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, as_node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map
 from opframe.operators.algebra import Operator
 from opframe.operators.expansion import as_transfer, exact_words
@@ -55,13 +55,13 @@ class RaySum(Node):
     tol: float = 1e-10
 
     def __post_init__(self) -> None:
-        least = np.abs(self.weight.evaluate(Cloud(self.domain._sample(1024)))).min()
+        least = np.abs(self.weight.evaluate(CachedPoints(self.domain._sample(1024)))).min()
         if least >= 1:
             raise ConvergenceError(
                 f"The ray sum does not converge: the weight {self.weight!r} is nowhere below 1."
             )
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         # A few of the rays get a twin one rounding error away, to see how far that carries.
         some = np.arange(cloud.size)[:: 1 + cloud.size // 64]
         points = tuple(np.concatenate([p, p[some]]) for p in cloud.points)
@@ -82,12 +82,14 @@ class RaySum(Node):
             self.domain._sample(1024),
             *(box.sample(64) for _, box in self.source.supports()),
         ]
-        height = max(largest(self.source.evaluate(Cloud(self.domain._fold(p)))) for p in samples)
+        height = max(
+            largest(self.source.evaluate(CachedPoints(self.domain._fold(p)))) for p in samples
+        )
         total, live = np.zeros(points[0].size, complex), np.arange(points[0].size)
         carried: Numbers = np.ones(live.size)
         with progress("ray sum", -math.log(self.tol)) as bar:
             for n in range(1, _MOST_STEPS):
-                cloud = Cloud(points)
+                cloud = CachedPoints(points)
                 f, w = self.source.evaluate(cloud), self.weight.evaluate(cloud)
                 images, height = cloud.image(self.map).points, max(height, largest(f))
                 total[live] += carried * f

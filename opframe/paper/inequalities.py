@@ -13,7 +13,7 @@ import opframe as of
 from opframe.paper.experiments import OMEGA, Row, transfer
 from opframe.paper.sources import source
 
-Case = tuple[str, str, float, float]
+Comparison = tuple[str, str, float, float]
 
 _Y = OMEGA.symbols[1]
 WEIGHT, SUP = 0.25 + sp.cos(2 * _Y) / 20, 0.3
@@ -26,7 +26,7 @@ def P(K: int) -> of.Operator:
     return of.Projection(of.Fourier(OMEGA, K))
 
 
-def _powers() -> Iterator[Case]:
+def _powers() -> Iterator[Comparison]:
     for (s1, s2), n in (((1, 1), 1), ((1, 1), 10), ((2, 1), 3), ((2, 2), 1)):
         right = math.sqrt(1 + (2 * n) ** (2 * s2) * max(1, 2 ** (2 * s2 - 1)))
         left = (C**n).on(of.Sobolev(OMEGA, (s1, s2))).norm().lower
@@ -45,7 +45,7 @@ def _powers() -> Iterator[Case]:
     yield "Lemma 2.9: r(L) ≤ ‖w‖", "in H^s", L.on(Hs).spectral_radius().lower, SUP
 
 
-def _approximation(K: int) -> Iterator[Case]:
+def _approximation(K: int) -> Iterator[Comparison]:
     case, L_K, f0 = f"K={K}", P(K) @ L @ P(K), source("W2")
     # The proof's constants come to 3 for s = (1, 1).
     tail = 3 / math.sqrt(1 + K**2)

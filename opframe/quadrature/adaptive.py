@@ -13,11 +13,11 @@ from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import UnboundedError, warn_inaccurate
 from opframe.expressions.nodes import Formula, Node, add, multiply
 from opframe.expressions.support import Support
-from opframe.quadrature.grids import Nodes, first_grid
+from opframe.quadrature.grids import QuadratureNodes, first_grid
 from opframe.quadrature.meshing import first_mesh, is_piecewise
 
 T = TypeVar("T")
-G = TypeVar("G", bound=Nodes)
+G = TypeVar("G", bound=QuadratureNodes)
 
 
 class Trial(NamedTuple, Generic[T]):
@@ -90,7 +90,7 @@ def check_accuracy(what: str, error: float, tol: float, advice: str = _NOT_SMOOT
 def integrate(integrand: Node, tol: float) -> tuple[complex, float, float]:
     """∫ f, ∫ |f|, and the error of the first relative to the second."""
 
-    def compute(grid: Nodes) -> Trial[complex]:
+    def compute(grid: QuadratureNodes) -> Trial[complex]:
         total, scale = 0j, 0.0
         for cloud, weights in grid.blocks():
             values = integrand.evaluate(cloud) * weights

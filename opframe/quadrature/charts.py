@@ -9,9 +9,9 @@ import numpy as np
 from opframe.core.arrays import Points, Reals, largest
 from opframe.core.errors import InputError
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Graph, Map, cancelled, chain, known_inverse, steps
-from opframe.quadrature.rules import Segment
+from opframe.quadrature.rules import Subinterval
 
 
 @dataclass(frozen=True)
@@ -30,32 +30,32 @@ class Chart:
 
     frame: Map
     graph: Map | None
-    segments: tuple[tuple[Segment, ...], ...]
+    segments: tuple[tuple[Subinterval, ...], ...]
 
     @property
     def is_plain(self) -> bool:
         """Whether z = u."""
         return self.graph is None and not self.frame._factors
 
-    def place(self, u: Points) -> tuple[Cloud, Reals | float]:
+    def place(self, u: Points) -> tuple[CachedPoints, Reals | float]:
         """The points z(u), and |det ∂z/∂u|."""
-        cloud, jacobian = (Cloud(u), 1.0) if self.graph is None else _on_graph(self.graph, u)
+        cloud, jacobian = (CachedPoints(u), 1.0) if self.graph is None else _on_graph(self.graph, u)
         for step in reversed(steps(self.frame)):
             derivative = np.moveaxis(step.inverse.jacobian(*cloud.points), -1, 0)
             jacobian = jacobian * np.abs(np.linalg.det(derivative))
-            source = Cloud(cloud.image(step.inverse).points)
+            source = CachedPoints(cloud.image(step.inverse).points)
             source.record(step, cloud)
             cloud = source
         return cloud, jacobian
 
 
-def _on_graph(map: Map, u: Points) -> tuple[Cloud, Reals]:
+def _on_graph(map: Map, u: Points) -> tuple[CachedPoints, Reals]:
     graph = map.graph(u)
     assert graph is not None
     return graph_cloud(map, graph, u[0].shape)
 
 
-def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[Cloud, Reals]:
+def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[CachedPoints, Reals]:
     """The points with their images recorded, and the Jacobian."""
 
     def flat(values: Reals) -> Reals:
@@ -65,8 +65,8 @@ def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[Cloud, 
         return np.broadcast_to(array, shape)
 
     points, images = (map.domain._fold([flat(p) for p in side]) for side in graph[:2])
-    cloud = Cloud(points)
-    cloud.record(map, Cloud(images))
+    cloud = CachedPoints(points)
+    cloud.record(map, CachedPoints(images))
     return cloud, flat(graph.jacobian)
 
 
@@ -117,7 +117,7 @@ def _slopes(map: Map, u: Points, axis: int) -> list[Reals]:
 
 def live_segments(
     integrand: Node, frame: Map, axis: int, edges: list[float]
-) -> tuple[Segment, ...]:
+) -> tuple[Subinterval, ...]:
     """The ranges between the edges on an axis, without those where the integrand vanishes."""
     line = integrand.domain.axes[axis]
     pieces = itertools.pairwise(sorted({*line._ends, *edges}))

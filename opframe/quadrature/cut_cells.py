@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from opframe.core.arrays import Integers, Points, Reals
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map
 from opframe.quadrature.charts import Chart
 from opframe.quadrature.rules import gauss
@@ -95,7 +95,7 @@ def all_edges(function: Node) -> list[Edges]:
     return [Edges(*key, np.unique(np.concatenate(parts))) for key, parts in found.items()]
 
 
-def cell_labels(cloud: Cloud, edges: Sequence[Edges]) -> Integers:
+def cell_labels(cloud: CachedPoints, edges: Sequence[Edges]) -> Integers:
     """A number for each point that names the cell it is in."""
     labels = np.zeros(cloud.size, np.int64)
     for frame, axis, values in edges:

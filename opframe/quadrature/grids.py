@@ -21,20 +21,20 @@ from opframe.core.arrays import (
 from opframe.core.errors import warn_inaccurate
 from opframe.core.resources import progress, require_memory
 from opframe.expressions.nodes import Formula, Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart, charts
-from opframe.quadrature.rules import AxisRule, Family, Segment
+from opframe.quadrature.rules import AxisRule, RuleKind, Subinterval
 
 #: A map, and the largest index on each axis of the Fourier modes that are composed with it.
-Waves = tuple[Map, Sequence[int]]
+ComposedModes = tuple[Map, Sequence[int]]
 
 _LINES = 12
 #: Primes, so that no two rules share an alias or a symmetry of the integrand.
 _TRIALS = (19, 29, 43, 67, 101, 151, 227, 347, 521, 787)
 
 
-class Nodes:
+class QuadratureNodes:
     """Quadrature nodes in the variables of a chart.
 
     Attributes
@@ -62,7 +62,7 @@ class Nodes:
     def grown(self, factor: float) -> Self:
         raise NotImplementedError
 
-    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+    def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         """The nodes, some at a time, with weights for the normalised measure."""
         raise NotImplementedError
 
@@ -74,7 +74,7 @@ class Nodes:
 
 
 @dataclass(frozen=True)
-class Grid(Nodes):
+class Grid(QuadratureNodes):
     """A tensor product of rules. Its blocks are whole rows, in C order."""
 
     chart: Chart
@@ -93,7 +93,7 @@ class Grid(Nodes):
         pairs = zip(self.rules, self.rough, strict=True)
         return replace(self, rules=tuple(r.grown(rough if bad else smooth) for r, bad in pairs))
 
-    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+    def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         nodes, weights = zip(*(rule.build() for rule in self.rules), strict=True)
         volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
         rows, across = nodes[0].size, math.prod(n.size for n in nodes[1:])
@@ -105,7 +105,7 @@ class Grid(Nodes):
                 bar.update(part.stop - part.start)
 
 
-def spread(segments: Sequence[Sequence[Segment]], count: int) -> Points:
+def spread(segments: Sequence[Sequence[Subinterval]], count: int) -> Points:
     """Fixed points that visit all segments of each axis in turn."""
     points = []
     for ranges, row in zip(segments, scattered(count, len(segments)), strict=True):
@@ -134,7 +134,7 @@ def report_missed_features(integrand: Node, tol: float) -> None:
             )
 
 
-def first_grid(integrand: Node, waves: Sequence[Waves], tol: float) -> Grid | None:
+def first_grid(integrand: Node, waves: Sequence[ComposedModes], tol: float) -> Grid | None:
     """A grid that should integrate `integrand` times the `waves`; None if the integrand is zero.
 
     Integrals along a few lines choose the chart, and each axis's family and base size. The speed
@@ -176,9 +176,9 @@ def _try_rules(
     whole = chart.segments[axis] == (integrand.domain.axes[axis]._ends,)
     attempt = functools.partial(_first_rule, integrand, map, chart, axis, tol, noise)
     # The usual case is settled without the cost of the other families.
-    if whole and not (found := attempt([Family.TRAPEZOID], _TRIALS[:6]))[1]:
+    if whole and not (found := attempt([RuleKind.TRAPEZOID], _TRIALS[:6]))[1]:
         return found
-    return attempt(list(Family)[not whole :], _TRIALS)
+    return attempt(list(RuleKind)[not whole :], _TRIALS)
 
 
 def _first_rule(
@@ -188,7 +188,7 @@ def _first_rule(
     axis: int,
     tol: float,
     noise: float,
-    families: Sequence[Family],
+    families: Sequence[RuleKind],
     sizes: Sequence[int],
 ) -> tuple[AxisRule, bool]:
     segments, line = chart.segments[axis], integrand.domain.axes[axis]
@@ -217,7 +217,7 @@ def _first_rule(
     return replace(rule, base=128).absorbed(), True
 
 
-def _test(cloud: Cloud, map: Map) -> Numbers:
+def _test(cloud: CachedPoints, map: Map) -> Numbers:
     """A slow wave in the points and their images, with no symmetry for an error to hide in."""
     total = np.ones(cloud.size, complex)
     for side, (points, sign) in enumerate(((cloud.points, 1), (cloud.image(map).points, -1))):
@@ -226,7 +226,7 @@ def _test(cloud: Cloud, map: Map) -> Numbers:
     return total
 
 
-def phase_slopes(chart: Chart, waves: Sequence[Waves]) -> Reals:
+def phase_slopes(chart: Chart, waves: Sequence[ComposedModes]) -> Reals:
     """∂phase/∂u for the fastest wave in each coordinate, as [wave, axis of u, sample point]."""
     domain = chart.frame.domain
     u = spread(chart.segments, 2048)

@@ -10,15 +10,15 @@ from opframe.core.arrays import Points, Reals
 from opframe.core.errors import InputError
 from opframe.core.resources import progress
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain, steps
 from opframe.quadrature.charts import Chart, graph_cloud
 from opframe.quadrature.cut_cells import all_edges
-from opframe.quadrature.grids import Nodes
+from opframe.quadrature.grids import QuadratureNodes
 
 
 @dataclass(frozen=True)
-class Offer(Nodes):
+class MapRule(QuadratureNodes):
     """The nodes of `Map.quadrature`. `density` is their number over a power of the order."""
 
     chart: Chart
@@ -33,10 +33,10 @@ class Offer(Nodes):
     def size(self) -> int:
         return math.ceil(self.density * math.pow(self.order, len(self.edges)))
 
-    def grown(self, factor: float) -> "Offer":
+    def grown(self, factor: float) -> "MapRule":
         return replace(self, order=max(self.order + 1, int(self.order * factor)))
 
-    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+    def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         volume = math.prod(axis._length for axis in self.map.domain.axes)
         with progress("quadrature", 1) as bar:
             for block in self.map.quadrature(self.edges, self.order):
@@ -45,7 +45,7 @@ class Offer(Nodes):
                 bar.update(min(weights.sum() / volume, 1 - bar.n))
 
 
-def first_offer(integrand: Node) -> Offer | None:
+def first_map_rule(integrand: Node) -> MapRule | None:
     """The rule of the first map in the integrand that has one."""
     firsts = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
     if (map := next((step for step in firsts if step._has_quadrature), None)) is None:
@@ -56,10 +56,10 @@ def first_offer(integrand: Node) -> Offer | None:
         np.unique([t for e in found if e.axis == axis and e.frame in {home, map} for t in e.values])
         for axis in range(domain.dimension)
     )
-    noise = integrand.rounding(Cloud(domain._sample(64)))[1]
-    offer = Offer(Chart(home, None, ()), map, edges, 2, 0.0, noise)
+    noise = integrand.rounding(CachedPoints(domain._sample(64)))[1]
+    rule = MapRule(Chart(home, None, ()), map, edges, 2, 0.0, noise)
     # A first block shows how many nodes the whole will have.
-    cloud, weights = next(offer.blocks(), (None, np.zeros(0)))
+    cloud, weights = next(rule.blocks(), (None, np.zeros(0)))
     if cloud is None or not weights.sum() > 0:
         raise InputError(f"The quadrature of {map!r} must start with nodes of positive weight.")
-    return replace(offer, density=cloud.size / weights.sum() / 2**domain.dimension)
+    return replace(rule, density=cloud.size / weights.sum() / 2**domain.dimension)

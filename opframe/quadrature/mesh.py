@@ -10,10 +10,10 @@ import numpy as np
 
 from opframe.core.arrays import EPS, Integers, Reals, chunks
 from opframe.core.resources import progress
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.charts import Chart
 from opframe.quadrature.cut_cells import Cuts, ragged
-from opframe.quadrature.grids import Nodes
+from opframe.quadrature.grids import QuadratureNodes
 from opframe.quadrature.rules import gauss
 
 #: Equal steps; Gauss; Gauss crowded at the ends for square roots; and more so, for other roots.
@@ -66,7 +66,7 @@ class Ruling(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mesh(Nodes):
+class Mesh(QuadratureNodes):
     """Boxes in the variables of a chart. Lines along the last axis are split by the `cuts`.
 
     Attributes
@@ -111,7 +111,7 @@ class Mesh(Nodes):
     def without_noise(self) -> "Mesh":
         return replace(self, noise=0.0)
 
-    def blocks(self) -> Iterator[tuple[Cloud, Reals]]:
+    def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         *outer, inner = self.rulings
         volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
         totals = np.cumsum(self._sizes)

@@ -6,12 +6,12 @@ from opframe.core.arrays import Numbers, Reals, chunks, largest
 from opframe.core.domains import Periodic
 from opframe.core.resources import progress, require_memory
 from opframe.expressions.nodes import Node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain, steps
 from opframe.quadrature.charts import Chart, live_segments, suits
 from opframe.quadrature.cut_cells import Cuts, Edges, Strips, all_edges, outer_order
-from opframe.quadrature.grids import Nodes, lines, report_missed_features, spread
-from opframe.quadrature.map_rules import first_offer
+from opframe.quadrature.grids import QuadratureNodes, lines, report_missed_features, spread
+from opframe.quadrature.map_rules import first_map_rule
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
 
 _LINES = 12
@@ -22,10 +22,10 @@ def is_piecewise(integrand: Node) -> bool:
     return next(integrand.breaks(), None) is not None
 
 
-def first_mesh(integrand: Node, tol: float) -> Nodes | None:
+def first_mesh(integrand: Node, tol: float) -> QuadratureNodes | None:
     """Nodes that should integrate `integrand` to `tol` in every cell; None if it is zero."""
     report_missed_features(integrand, tol)
-    return first_offer(integrand) or own_mesh(integrand, tol)
+    return first_map_rule(integrand) or own_mesh(integrand, tol)
 
 
 def own_mesh(integrand: Node, tol: float) -> Mesh | None:
@@ -82,7 +82,7 @@ def _edges(integrand: Node) -> tuple[list[list[float]], list[Edges]]:
     """For each axis the edges that are values of that coordinate, and all other edges."""
     domain = integrand.domain
     straight: list[set[float]] = [set() for _ in domain.axes]
-    curved, cloud = [], Cloud(domain._sample(64))
+    curved, cloud = [], CachedPoints(domain._sample(64))
     for edges in all_edges(integrand):
         if edges.values.size:
             axis, line = edges.axis, domain.axes[edges.axis]

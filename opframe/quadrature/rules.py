@@ -10,14 +10,14 @@ import numpy as np
 
 from opframe.core.arrays import EPS, Reals
 
-Segment: TypeAlias = tuple[float, float]
-Rule: TypeAlias = tuple[Reals, Reals]
+Subinterval: TypeAlias = tuple[float, float]
+WeightedNodes: TypeAlias = tuple[Reals, Reals]
 
 _PANEL = 128  # the highest order of a Gauss panel
 _END = 24  # the order of a graded end panel
 
 
-class Family(enum.Enum):
+class RuleKind(enum.Enum):
     """Kinds of rule, from the cheapest to the most forgiving."""
 
     #: Equal steps, for integrands that are smooth and periodic.
@@ -40,8 +40,8 @@ class AxisRule:
         The fastest oscillation that comes on top, in radians per unit length.
     """
 
-    family: Family
-    segments: tuple[Segment, ...]
+    family: RuleKind
+    segments: tuple[Subinterval, ...]
     base: float
     speed: float = 0.0
     growth: float = 1.0
@@ -53,36 +53,36 @@ class AxisRule:
         """A rule with at least these nodes, all of them counted as its base."""
         return replace(self, base=max(map(self._count, self.segments)), speed=0.0, growth=1.0)
 
-    def _count(self, segment: Segment) -> int:
+    def _count(self, segment: Subinterval) -> int:
         waves = self.speed * (segment[1] - segment[0]) / (2 * math.pi)
         # Equal steps need one node a wave; Gauss needs π/2, and a quarter more in panels.
-        per_wave = 1.0 if self.family is Family.TRAPEZOID else 1.25 * math.pi / 2
+        per_wave = 1.0 if self.family is RuleKind.TRAPEZOID else 1.25 * math.pi / 2
         return math.ceil(self.growth * (self.base + per_wave * waves + 4 * math.cbrt(waves)))
 
     @property
     def size(self) -> int:
         """The number of nodes, near enough to plan with."""
-        ends = 2 * _END if self.family is Family.GRADED else 0
+        ends = 2 * _END if self.family is RuleKind.GRADED else 0
         return sum(self._count(segment) + ends for segment in self.segments)
 
-    def build(self) -> Rule:
+    def build(self) -> WeightedNodes:
         """The nodes and their weights."""
-        make = {Family.TRAPEZOID: _trapezoid, Family.GAUSS: _panels, Family.GRADED: _graded}
+        make = {RuleKind.TRAPEZOID: _trapezoid, RuleKind.GAUSS: _panels, RuleKind.GRADED: _graded}
         return _join([make[self.family](*ends, self._count(ends)) for ends in self.segments])
 
 
-def _join(rules: list[Rule]) -> Rule:
+def _join(rules: list[WeightedNodes]) -> WeightedNodes:
     nodes, weights = zip(*rules, strict=True)
     return np.concatenate(nodes), np.concatenate(weights)
 
 
-def _trapezoid(a: float, b: float, n: int) -> Rule:
+def _trapezoid(a: float, b: float, n: int) -> WeightedNodes:
     """Half a step in from each end, so that no node lies on the seam."""
     return a + (b - a) * (np.arange(n) + 0.5) / n, np.full(n, (b - a) / n)
 
 
 @functools.cache
-def gauss(order: int) -> Rule:
+def gauss(order: int) -> WeightedNodes:
     """The Gauss–Legendre rule on [0, 1]."""
     # Newton's method on the recurrence. NumPy's weights are off by 1e-13 or more at high order.
     nodes = -np.cos(np.pi * (np.arange(order) + 0.75) / (order + 0.5)) * (1 - 1 / (8 * order**2))
@@ -98,7 +98,7 @@ def gauss(order: int) -> Rule:
     return (nodes + 1) / 2, weights
 
 
-def _panels(a: float, b: float, n: int) -> Rule:
+def _panels(a: float, b: float, n: int) -> WeightedNodes:
     panels = math.ceil(n / _PANEL)
     nodes, weights = gauss(math.ceil(n / panels))
     edges = np.linspace(a, b, panels + 1)
@@ -108,7 +108,7 @@ def _panels(a: float, b: float, n: int) -> Rule:
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
-def _graded(a: float, b: float, n: int) -> Rule:
+def _graded(a: float, b: float, n: int) -> WeightedNodes:
     """Short end panels in the variable t = distance^(1/4).
 
     That makes square roots and fourth roots smooth, and other powers smooth enough.

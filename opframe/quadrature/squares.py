@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from opframe.quadrature.grids import Grid, Waves, highest, phase_slopes
-from opframe.quadrature.rules import AxisRule, Family
+from opframe.quadrature.grids import ComposedModes, Grid, highest, phase_slopes
+from opframe.quadrature.rules import AxisRule, RuleKind
 
 #: With n steps, the frequencies n times these pass for a constant.
 _ALIASES = np.array([(a, b) for a in range(4) for b in range(-3, 4) if math.gcd(a, b) == 1])
@@ -25,13 +25,13 @@ class Square(Grid):
         return self.resized(factor * self.rules[0].size)
 
 
-def squared(grid: Grid, waves: Sequence[Waves], tol: float) -> Square | None:
+def squared(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Square | None:
     """A square grid in place of one with equal steps, unless it has far more nodes.
 
     At each point, the frequencies of all products of the waves fill a polygon: the sum of a line
     segment for each wave. No alias may lie in it. That asks less than a bound along each axis.
     """
-    if [rule.family for rule in grid.rules] != [Family.TRAPEZOID] * 2 or any(grid.rough):
+    if [rule.family for rule in grid.rules] != [RuleKind.TRAPEZOID] * 2 or any(grid.rough):
         return None
     periods = np.array([axis._length for axis in grid.chart.frame.domain.axes])
     sides = phase_slopes(grid.chart, waves) * periods[:, None] / (2 * np.pi)

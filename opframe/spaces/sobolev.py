@@ -9,14 +9,14 @@ import sympy as sp
 
 from opframe.bases.fourier_coefficients import Spectral, bandwidth, expand
 from opframe.bases.modes import Modes
-from opframe.bases.series import Expansion
+from opframe.bases.series import Projected
 from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import ConvergenceError, InputError, UnboundedError
 from opframe.core.formulas import Scalar, as_formula, latex, text
 from opframe.expressions.nodes import Node, Sampled
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.adaptive import require_weak_derivative
 from opframe.spaces.l2 import product_integral
 from opframe.spaces.space import Space
@@ -82,7 +82,7 @@ class Sobolev(Space):
             weights += np.abs(frequency * k) ** (2 * float(s))
         return weights
 
-    def _terms(self, a: Expansion, b: Expansion, modes: Modes) -> Complexes:
+    def _terms(self, a: Projected, b: Projected, modes: Modes) -> Complexes:
         """The terms of the inner product's sum."""
         products = (a.coefficients * b.coefficients.conj()).reshape(modes.shape)
         return np.asarray(self._weights(modes) * products)
@@ -136,7 +136,7 @@ class Sobolev(Space):
         return f"H^{{({', '.join(map(latex, self.order))})}}"
 
 
-def _expand_both(f: Node, g: Node, modes: Modes, tol: float) -> tuple[Expansion, Expansion]:
+def _expand_both(f: Node, g: Node, modes: Modes, tol: float) -> tuple[Projected, Projected]:
     a = expand(f, modes, tol / 100)
     return a, a if f is g else expand(g, modes, tol / 100)
 
@@ -158,7 +158,7 @@ def finite_modes(f: Node) -> Modes | None:
     if max(modes.reach) > 0.9 * limit or any(not box.is_whole for _, box in f.supports()):
         return None
     # A wave beyond the limit poses as a slow one in `bandwidth`, but then the series misses it.
-    cloud = Cloud(f.domain._sample(256))
+    cloud = CachedPoints(f.domain._sample(256))
     size, noise = f.rounding(cloud)
     series = Trigonometric(f.domain, modes, expand(f, modes, 1e-13).coefficients)
     miss = largest(series.evaluate(cloud) - f.evaluate(cloud))

@@ -12,7 +12,7 @@ from opframe.core.formulas import as_tolerance
 from opframe.core.values import Parametric
 from opframe.expressions.nodes import Node, constant, multiply
 from opframe.functions.function import FunctionLike, as_node
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.adaptive import check_accuracy
 
 _ADVICE = (
@@ -59,7 +59,7 @@ class Space(Parametric):
         """The norm, and its square's relative error. That square may be out of a float's range."""
         size = 0.0
         with contextlib.suppress(InputError), held_warnings():
-            size = largest(f.evaluate(Cloud(self.domain._sample(4))))
+            size = largest(f.evaluate(CachedPoints(self.domain._sample(4))))
         for exponent in [math.frexp(size)[1]] if size > 1e100 else [0, -400, -800]:
             scaled = (
                 multiply(constant(self.domain, sp.Integer(2) ** -exponent), f) if exponent else f

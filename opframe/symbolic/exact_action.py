@@ -20,9 +20,9 @@ class Evaluator:
     """Raises `Unsupported` where the image has no closed form."""
 
     def __init__(self, normaliser: Normaliser) -> None:
-        self.calculus, self.motions, self.rules = (
+        self.calculus, self.maps, self.rules = (
             normaliser.calculus,
-            normaliser.motions,
+            normaliser.maps,
             normaliser.rules,
         )
 
@@ -33,7 +33,7 @@ class Evaluator:
         return image
 
     def _apply(self, operator: Operator, f: sp.Expr) -> sp.Expr:
-        calculus, motions = self.calculus, self.motions
+        calculus, maps = self.calculus, self.maps
         match operator:
             case Identity():
                 return f
@@ -48,16 +48,16 @@ class Evaluator:
             case Indexed():
                 return self.apply(operator._written_out(), f)
             case Power(base=Composition(map=map)):
-                return calculus.compose(f, motions.power(motions.read(map), operator.exponent))
+                return calculus.compose(f, maps.power(maps.read(map), operator.exponent))
             case Power():
                 base, n = operator.base, operator.exponent
                 for _ in range(abs(n)):
                     f = tidy(self.apply(base, f) if n > 0 else self._solve(base, f))
                 return f
             case Multiplication():
-                return motions.function(operator.weight._node) * f
+                return maps.function(operator.weight._node) * f
             case Composition():
-                return calculus.compose(f, motions.read(operator.map))
+                return calculus.compose(f, maps.read(operator.map))
             case Derivative():
                 return calculus.derivative(f, operator.coordinate)
             case Projection(basis=Fourier() as basis):

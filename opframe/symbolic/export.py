@@ -11,7 +11,15 @@ from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, add, multiply
 from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
-from opframe.symbolic.normal_form import Block, Cut, Derive, Letter, Move, Term, Weight
+from opframe.symbolic.normal_form import (
+    Differentiate,
+    Letter,
+    Opaque,
+    Project,
+    Substitute,
+    Term,
+    Weight,
+)
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.timeout import OutOfTime, Unsupported, within
@@ -67,14 +75,12 @@ def _letter(normaliser: Normaliser, letter: Letter) -> Operator:
     match letter:
         case Weight(formula):
             return Multiplication(domain, readable(formula))
-        case Move(images):
-            return Composition(
-                Map(domain, [readable(u) for u in normaliser.motions.spelling[images]])
-            )
-        case Derive(orders):
+        case Substitute(images):
+            return Composition(Map(domain, [readable(u) for u in normaliser.maps.spelling[images]]))
+        case Differentiate(orders):
             pairs = zip(domain.symbols, orders, strict=True)
             return multiply(*(Derivative(domain, symbol) ** order for symbol, order in pairs))
-        case Cut():
+        case Project():
             return multiply(*map(Projection, letter.bases))
-        case Block():
+        case Opaque():
             return letter.operator

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from opframe.bases.index_sets import Box, Image, IndexSet
+from opframe.bases.index_sets import Box, IndexSet, LinearImage
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.timeout import Unsupported
 
@@ -14,7 +14,7 @@ from opframe.symbolic.timeout import Unsupported
 MOST_POINTS = 200
 
 
-class Bound(NamedTuple):
+class Inequality(NamedTuple):
     """form(k) is a whole number between `lower` and `upper`, both included."""
 
     form: sp.Expr
@@ -22,7 +22,7 @@ class Bound(NamedTuple):
     upper: sp.Expr
 
 
-Region: TypeAlias = frozenset[Bound]
+Region: TypeAlias = frozenset[Inequality]
 
 
 @functools.cache
@@ -38,8 +38,8 @@ def regions(index_set: IndexSet, dimension: int, pointwise: bool) -> list[Region
     if not (pointwise and small):
         if isinstance(index_set, Box):
             sides = zip(k, index_set.sizes, strict=True)
-            return _nonempty([region((Bound(s, 1 - K, K - 1) for s, K in sides), dimension)])
-        if isinstance(index_set, Image) and index_set.matrix.det().is_zero is False:
+            return _nonempty([region((Inequality(s, 1 - K, K - 1) for s, K in sides), dimension)])
+        if isinstance(index_set, LinearImage) and index_set.matrix.det().is_zero is False:
             back = index_set.matrix.inv() * sp.Matrix(k)
             return _nonempty(
                 pulled_back(r, back) for r in regions(index_set.base, dimension, False)
@@ -50,7 +50,7 @@ def regions(index_set: IndexSet, dimension: int, pointwise: bool) -> list[Region
 
 
 def _size(index_set: IndexSet) -> int:
-    return _size(index_set.base) if isinstance(index_set, Image) else index_set.modes().size
+    return _size(index_set.base) if isinstance(index_set, LinearImage) else index_set.modes().size
 
 
 def _nonempty(found: Iterable[Region | None]) -> list[Region]:
@@ -59,7 +59,9 @@ def _nonempty(found: Iterable[Region | None]) -> list[Region]:
 
 def single(point: Iterable[sp.Expr]) -> Region:
     values = list(point)
-    return frozenset(Bound(s, j, j) for s, j in zip(generic_mode(len(values)), values, strict=True))
+    return frozenset(
+        Inequality(s, j, j) for s, j in zip(generic_mode(len(values)), values, strict=True)
+    )
 
 
 def pulled_back(old: Region, image: Iterable[sp.Expr]) -> Region | None:
@@ -69,22 +71,22 @@ def pulled_back(old: Region, image: Iterable[sp.Expr]) -> Region | None:
     return region((b._replace(form=b.form.xreplace(rule)) for b in old), len(values))
 
 
-def region(bounds: Iterable[Bound], dimension: int) -> Region | None:
+def region(bounds: Iterable[Inequality], dimension: int) -> Region | None:
     """The modes within all bounds, in a standard form; None if there are seen to be none."""
     k = generic_mode(dimension)
-    kept: list[Bound] = []
+    kept: list[Inequality] = []
     for form, lower, upper in bounds:
         constant, varying = tidy(form).as_independent(*k, as_Add=True)
         if constant.is_integer:
             form, lower, upper = varying, lower - constant, upper - constant
         if tidy(form).could_extract_minus_sign():
             form, lower, upper = -form, -upper, -lower
-        new = Bound(tidy(form), tidy(lower), tidy(upper))
+        new = Inequality(tidy(form), tidy(lower), tidy(upper))
         for old in [b for b in kept if b.form == new.form]:
             greatest, least = _ordered(old.lower, new.lower), _ordered(old.upper, new.upper)
             if greatest and least:
                 kept.remove(old)
-                new = Bound(new.form, greatest[1], least[0])
+                new = Inequality(new.form, greatest[1], least[0])
         kept.append(new)
     return _settled(kept, k)
 
@@ -93,7 +95,7 @@ def _ordered(a: sp.Expr, b: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return (a, b) if (b - a).is_nonnegative else (b, a) if (a - b).is_nonnegative else None
 
 
-def _settled(bounds: list[Bound], k: tuple[sp.Symbol, ...]) -> Region | None:
+def _settled(bounds: list[Inequality], k: tuple[sp.Symbol, ...]) -> Region | None:
     """If the bounds pin down one mode, the others are tested on it."""
     if any((b.upper - b.lower).is_negative for b in bounds):
         return None

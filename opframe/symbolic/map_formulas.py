@@ -19,7 +19,7 @@ from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
 from opframe.symbolic.timeout import Unsupported
 
 
-class Motions:
+class MapFormulas:
     """The maps of one attempt at a proof. Maps that differ by whole periods are one tuple.
 
     Parameters
@@ -152,9 +152,9 @@ class Motions:
         match node:
             case nodes.Formula():
                 return calculus.read(node.formula)
-            case nodes.Sum():
+            case nodes.FunctionSum():
                 return sp.Add(*map(self.function, node.terms))
-            case nodes.Product():
+            case nodes.FunctionProduct():
                 return calculus.normal(sp.Mul(*map(self.function, node.factors)))
             case nodes.Composed():
                 return calculus.compose(self.function(node.function), self.read(node.map))

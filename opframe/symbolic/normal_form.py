@@ -21,21 +21,21 @@ class Weight:
 
 
 @dataclass(frozen=True)
-class Move:
+class Substitute:
     """Composition with a map."""
 
     images: Formulas
 
 
 @dataclass(frozen=True)
-class Derive:
+class Differentiate:
     """A mixed derivative."""
 
     orders: tuple[sp.Expr, ...]
 
 
 @dataclass(frozen=True)
-class Cut:
+class Project:
     """A projection. It is the product of those onto `bases`, unless the region was shifted."""
 
     region: Region
@@ -43,7 +43,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Block:
+class Opaque:
     """An operator that no rule enters: an inverse, or a power or product of symbolic length."""
 
     key: Hashable
@@ -52,12 +52,12 @@ class Block:
     inverts: Operator | None = field(default=None, compare=False)
 
 
-Letter: TypeAlias = Weight | Move | Derive | Cut | Block
-Word: TypeAlias = tuple[Letter, ...]
+Letter: TypeAlias = Weight | Substitute | Differentiate | Project | Opaque
+Letters: TypeAlias = tuple[Letter, ...]
 
 
 class Term(NamedTuple):
-    word: Word
+    word: Letters
     sums: tuple[Range, ...] = ()
 
 
@@ -65,7 +65,7 @@ class Term(NamedTuple):
 Form: TypeAlias = dict[Term, sp.Expr]
 
 
-def of_word(word: Word) -> Form:
+def of_word(word: Letters) -> Form:
     """A word as a form. A leading weight becomes the coefficient."""
     if word and isinstance(word[0], Weight):
         return {Term(word[1:]): word[0].formula}
@@ -85,12 +85,12 @@ def formulas_in(letter: Letter) -> tuple[sp.Expr, ...]:
     match letter:
         case Weight():
             return (letter.formula,)
-        case Move():
+        case Substitute():
             return letter.images
-        case Derive():
+        case Differentiate():
             return letter.orders
-        case Cut():
+        case Project():
             return tuple(e for bound in sorted(letter.region, key=str) for e in bound)
-        case Block():
+        case Opaque():
             exponent = getattr(letter.operator, "exponent", sp.S.Zero)
             return (exponent, *sorted(letter.operator.free_symbols, key=str))

@@ -15,16 +15,16 @@ from opframe.operators.indexed import Indexed, Product, Sum
 from opframe.symbolic import index_regions
 from opframe.symbolic.calculus import Calculus
 from opframe.symbolic.factors import gathered
-from opframe.symbolic.map_formulas import Motions
+from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
-    Block,
-    Cut,
-    Derive,
+    Differentiate,
     Form,
-    Move,
+    Letters,
+    Opaque,
+    Project,
+    Substitute,
     Term,
     Weight,
-    Word,
     of_word,
     total,
 )
@@ -62,8 +62,8 @@ class Normaliser:
     ) -> None:
         self.domain, self.side, self.thorough, self.plain = claim.domain, side, thorough, plain
         self.calculus, self.ranges = Calculus(claim.domain, claim._unknowns()), Ranges()
-        self.motions = Motions(self.calculus, self.ranges, side)
-        self.smoothness = Smoothness(self.motions, claim)
+        self.maps = MapFormulas(self.calculus, self.ranges, side)
+        self.smoothness = Smoothness(self.maps, claim)
         self.rules = Rules(self.smoothness, plain)
 
     def form(self, operator: Operator) -> Form:
@@ -98,7 +98,7 @@ class Normaliser:
                 node = operator.weight._node
                 if isinstance(node, nodes.Formula):
                     return self._weigh(node.formula, form)
-                weight = self.motions.function(node)
+                weight = self.maps.function(node)
                 if self._is_writable(weight):
                     return rules.multiply(weight, form)
             case Composition() if len(operator.map._factors) > 1:
@@ -106,7 +106,7 @@ class Normaliser:
                     form = self.apply(Composition(base**n), form)
                 return form
             case Composition():
-                images = self.motions.read(operator.map)
+                images = self.maps.read(operator.map)
                 if self._is_writable(*images):
                     return rules.move(images, form)
             case Derivative():
@@ -118,8 +118,8 @@ class Normaliser:
                 except Unsupported:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
-                    return total(rules.cut(Cut(r, (basis,)), form) for r in regions)
-        return rules.block(Block(operator, operator), form)
+                    return total(rules.cut(Project(r, (basis,)), form) for r in regions)
+        return rules.block(Opaque(operator, operator), form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
         """If not, the operator stays a block, in which an index can still take values."""
@@ -152,7 +152,7 @@ class Normaliser:
     def _power(self, base: Operator, n: sp.Expr, form: Form) -> Form:
         self.ranges.require_whole(n)
         if isinstance(base, Composition):
-            images = self.motions.power(self.motions.read(base.map), n)
+            images = self.maps.power(self.maps.read(base.map), n)
             if self._is_writable(*images):
                 return self.rules.move(images, form)
         if n.is_Integer and (abs(n) <= _WRITTEN_OUT or self.thorough):
@@ -166,7 +166,7 @@ class Normaliser:
             self._invert(base, of_word(()))  # for its assumptions
         single = self.ranges.spare(n) if forwards else n.as_coeff_Add()[0]
         single = sp.S.Zero if self.plain or n.is_Integer else single
-        block = Block((frozenset(inner.items()), sp.expand(n - single)), base ** (n - single))
+        block = Opaque((frozenset(inner.items()), sp.expand(n - single)), base ** (n - single))
         return self._around(block, base**single, form)
 
     def _closed_power(self, inner: Form, n: sp.Expr, form: Form) -> Form | None:
@@ -176,14 +176,14 @@ class Normaliser:
         match None if term.sums else term.word:
             case ():
                 pass
-            case (Move(images),) if is_zero(self.calculus.compose(weight, images) - weight):
-                images = self.motions.power(images, n)
+            case (Substitute(images),) if is_zero(self.calculus.compose(weight, images) - weight):
+                images = self.maps.power(images, n)
                 if not self._is_writable(*images):
                     return None
                 form = rules.move(images, form)
-            case (Derive(orders),) if constant and forwards:
+            case (Differentiate(orders),) if constant and forwards:
                 form = rules.derive(tuple(sp.expand(order * n) for order in orders), form)
-            case (Cut() as cut,) if constant and self.ranges.is_nonnegative(n - 1):
+            case (Project() as cut,) if constant and self.ranges.is_nonnegative(n - 1):
                 form = rules.cut(cut, form)
             case _:
                 return None
@@ -193,7 +193,7 @@ class Normaliser:
             self.calculus.note("A power of commuting factors is the product of their powers.")
         return rules.multiply(weight**n, form)
 
-    def _around(self, block: Block, single: Operator, form: Form) -> Form:
+    def _around(self, block: Opaque, single: Operator, form: Form) -> Form:
         if self.side == "left":
             return self.apply(single, self.rules.block(block, form))
         return self.rules.block(block, self.apply(single, form))
@@ -218,7 +218,7 @@ class Normaliser:
             return self.apply(inverse, form)
         self.calculus.assume(f"{operator!r} is invertible")
         key = "inverse", frozenset(self.form_behind(form, operator).items())
-        return self.rules.block(Block(key, operator**-1, inverts=operator), form)
+        return self.rules.block(Opaque(key, operator**-1, inverts=operator), form)
 
     def _indexed(self, operator: Indexed, form: Form) -> Form:
         lower, upper = operator.lower, operator.upper
@@ -243,11 +243,11 @@ class Normaliser:
         with self.ranges.inside(Range(index, sp.S.Zero, upper - lower)):
             body = frozenset(self.form_behind(form, operator._at(lower + index)).items())
         rest = Product(operator.body, (operator.index, lower, upper))
-        block = Block((body, index, sp.expand(count - single)), rest)
+        block = Opaque((body, index, sp.expand(count - single)), rest)
         return self._around(block, Product(operator.body, (operator.index, *ends)), form)
 
     def rebuild(
-        self, weight: sp.Expr, word: Word, values: Mapping[sp.Symbol, sp.Expr], form: Form
+        self, weight: sp.Expr, word: Letters, values: Mapping[sp.Symbol, sp.Expr], form: Form
     ) -> Form:
         """The form of weight · word · form, after symbols have taken these values."""
         rules, normal = self.rules, self.calculus.normal
@@ -255,18 +255,19 @@ class Normaliser:
             match letter:
                 case Weight(formula):
                     form = rules.multiply(normal(formula.subs(values, simultaneous=True)), form)
-                case Move(images):
+                case Substitute(images):
                     images = tuple(u.subs(values, simultaneous=True) for u in images)
-                    form = rules.move(self.motions.standard(images), form)
-                case Derive(orders):
+                    form = rules.move(self.maps.standard(images), form)
+                case Differentiate(orders):
                     form = rules.derive(tuple(sp.expand(n.xreplace(values)) for n in orders), form)
-                case Cut():
+                case Project():
                     bounds = (
-                        index_regions.Bound(*(e.xreplace(values) for e in b)) for b in letter.region
+                        index_regions.Inequality(*(e.xreplace(values) for e in b))
+                        for b in letter.region
                     )
                     region = index_regions.region(sorted(bounds, key=str), self.domain.dimension)
-                    form = {} if region is None else rules.cut(Cut(region), form)
-                case Block():
+                    form = {} if region is None else rules.cut(Project(region), form)
+                case Opaque():
                     operator = substitute(letter.operator, values)
                     assert isinstance(operator, Operator)
                     form = self.apply(operator, form)

@@ -14,7 +14,7 @@ from opframe.maps.map import Chain
 from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.operators.indexed import Product
-from opframe.symbolic.normal_form import Block, of_word
+from opframe.symbolic.normal_form import Opaque, of_word
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.witness_candidates import applied
@@ -48,7 +48,7 @@ def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = 
         if is_zero:
             steps = (*calculus.steps, "In normal form, all terms of the difference cancel.")
             return Proof(steps, tuple(calculus.assumptions))
-        blocks = any(isinstance(letter, Block) for term in form for letter in term.word)
+        blocks = any(isinstance(letter, Opaque) for term in form for letter in term.word)
         iterates = any(unknown.component is not None for unknown in calculus.unknowns)
         if not (blocks or iterates):
             break  # the side made no difference

@@ -26,10 +26,10 @@ from opframe.symbolic.scalars import tidy
 from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.verdict import Witness
 
-Values = dict[sp.Basic, sp.Basic]
+Parameters = dict[sp.Basic, sp.Basic]
 
 
-class Search:
+class WitnessSearch:
     """Looks for a witness against lhs = rhs.
 
     Attributes
@@ -50,7 +50,7 @@ class Search:
 
     def _cases(
         self, kind: str, stop: int | None
-    ) -> Iterator[tuple[int, Values, Operator, Operator, list[sp.Expr]]]:
+    ) -> Iterator[tuple[int, Parameters, Operator, Operator, list[sp.Expr]]]:
         """The first `stop` cases, without those that an earlier call got to the end of."""
         claim = Plus(self.lhs.domain, (self.lhs, self.rhs))
         for number, values in enumerate(

@@ -10,14 +10,14 @@ import sympy as sp
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import index_regions
 from opframe.symbolic.normal_form import (
-    Block,
-    Cut,
-    Derive,
+    Differentiate,
     Form,
-    Move,
+    Letters,
+    Opaque,
+    Project,
+    Substitute,
     Term,
     Weight,
-    Word,
     of_word,
     total,
 )
@@ -35,11 +35,11 @@ class Rules:
     """
 
     def __init__(self, smoothness: Smoothness, plain: bool) -> None:
-        self.smoothness, self.motions, self.plain = smoothness, smoothness.motions, plain
+        self.smoothness, self.maps, self.plain = smoothness, smoothness.maps, plain
         self.calculus, self.z = smoothness.calculus, smoothness.calculus.z
         self.k = sp.Matrix(index_regions.generic_mode(len(self.z)))
 
-    def _each(self, form: Form, rule: Callable[[sp.Expr, Word], Form]) -> Form:
+    def _each(self, form: Form, rule: Callable[[sp.Expr, Letters], Form]) -> Form:
         """A rule for one coefficient and word, extended by linearity."""
         return total(
             {Term(new.word, term.sums + new.sums): c for new, c in rule(old, term.word).items()}
@@ -57,24 +57,24 @@ class Rules:
     # Composition
 
     def move(self, images: Formulas, form: Form) -> Form:
-        def rule(weight: sp.Expr, word: Word) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
             if weight.has(*self.z):
                 self.calculus.note("Composition: C[φ] M[w] = M[w ∘ φ] C[φ].")
             return self.multiply(self.calculus.compose(weight, images), self._move(images, word))
 
-        return form if images == self.motions.identity else self._each(form, rule)
+        return form if images == self.maps.identity else self._each(form, rule)
 
-    def _move(self, images: Formulas, word: Word) -> Form:
+    def _move(self, images: Formulas, word: Letters) -> Form:
         first, rest = (word or (None,))[0], of_word(word[1:])
-        if isinstance(first, Move):
+        if isinstance(first, Substitute):
             self.calculus.note("Maps compose, and count as equal if they differ by whole periods.")
-            return self.move(self.motions.after(first.images, images), rest)
-        if isinstance(first, Cut):
+            return self.move(self.maps.after(first.images, images), rest)
+        if isinstance(first, Project):
             if mode := self._only_mode(first):
                 self.calculus.note("On a single mode, each operator acts as a function.")
                 wave = self.wave(sp.Matrix(mode))
                 return {Term(word): tidy(self.calculus.compose(wave, images) / wave)}
-            matrix = self.motions.lattice(images)
+            matrix = self.maps.lattice(images)
             if matrix is not None and abs(tidy(matrix.det())) == 1:
                 self._note_lattice(images, matrix)
                 region = index_regions.pulled_back(
@@ -82,20 +82,22 @@ class Rules:
                 )
                 bases = tuple(basis.transformed(matrix) for basis in first.bases)
                 return (
-                    {} if region is None else self.cut(Cut(region, bases), self.move(images, rest))
+                    {}
+                    if region is None
+                    else self.cut(Project(region, bases), self.move(images, rest))
                 )
-        return of_word((Move(images), *word))
+        return of_word((Substitute(images), *word))
 
     def _note_lattice(self, images: Formulas, matrix: sp.Matrix) -> None:
         self.calculus.note(
-            f"Action on modes: C[{self.motions.show(images)}] sends e_k to a multiple of e_(Ak), "
+            f"Action on modes: C[{self.maps.show(images)}] sends e_k to a multiple of e_(Ak), "
             f"with A = {matrix.tolist()}, and so carries projections along."
         )
 
     # Projection
 
-    def cut(self, cut: Cut, form: Form) -> Form:
-        def rule(weight: sp.Expr, word: Word) -> Form:
+    def cut(self, cut: Project, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
             parts = []
             for scalar, shift, rest in self.monomials(weight):
                 region = (
@@ -107,7 +109,7 @@ class Rules:
                     self.calculus.note("Action on modes: a factor e_j shifts a projection by j.")
                 if region is not None:
                     inner = word if rest == 1 else (Weight(rest), *word)
-                    found = self._cut(Cut(region, cut.bases), inner)
+                    found = self._cut(Project(region, cut.bases), inner)
                     parts.append(self.multiply(scalar * self.wave(shift), found))
             return total(parts)
 
@@ -136,25 +138,30 @@ class Rules:
                 tidy(rest * self.wave(-sp.Matrix(shift)), not self.plain),
             )
 
-    def _cut(self, cut: Cut, word: Word) -> Form:
+    def _cut(self, cut: Project, word: Letters) -> Form:
         first, mode = (word or (None,))[0], self._only_mode(cut)
-        if isinstance(first, Cut):
+        if isinstance(first, Project):
             self.calculus.note("Projections multiply by intersecting their index sets.")
             region = index_regions.region(sorted(cut.region | first.region, key=str), len(self.z))
             same = [c.bases for c in (cut, first) if c.region == region]
             bases = same[0] if same else cut.bases + first.bases
-            return {} if region is None else self._cut(Cut(region, bases), word[1:])
-        if isinstance(first, Move) and not self.plain:
-            matrix = self.motions.lattice(first.images)
+            return {} if region is None else self._cut(Project(region, bases), word[1:])
+        if isinstance(first, Substitute) and not self.plain:
+            matrix = self.maps.lattice(first.images)
             if matrix is not None and (mode or abs(tidy(matrix.det())) != 1):
                 self._note_lattice(first.images, matrix)
                 region = index_regions.pulled_back(cut.region, matrix * self.k)
                 return (
                     {}
                     if region is None
-                    else self.move(first.images, self._cut(Cut(region), word[1:]))
+                    else self.move(first.images, self._cut(Project(region), word[1:]))
                 )
-        if isinstance(first, Derive) and mode and len(word) == 1 and self.smoothness.of_source():
+        if (
+            isinstance(first, Differentiate)
+            and mode
+            and len(word) == 1
+            and self.smoothness.of_source()
+        ):
             self.calculus.note("On a single mode, each operator acts as a function.")
             slopes = (
                 2 * sp.pi * sp.I * j / p for j, p in zip(mode, self.calculus.periods, strict=True)
@@ -162,14 +169,14 @@ class Rules:
             return self.multiply(sp.Mul(*map(pow, slopes, first.orders)), of_word((cut,)))
         return of_word((cut, *word))
 
-    def _only_mode(self, cut: Cut) -> tuple[sp.Expr, ...] | None:
+    def _only_mode(self, cut: Project) -> tuple[sp.Expr, ...] | None:
         return None if self.plain else index_regions.only_mode(cut.region, len(self.z))
 
     # Differentiation
 
     def derive(self, orders: tuple[sp.Expr, ...], form: Form) -> Form:
         for axis, order in enumerate(orders):
-            single = order if order.is_Integer else self.motions.ranges.spare(order)
+            single = order if order.is_Integer else self.maps.ranges.spare(order)
             for _ in range(single):
                 form = self._once(axis, form)
             if order != single:
@@ -177,7 +184,7 @@ class Rules:
         return form
 
     def _once(self, axis: int, form: Form) -> Form:
-        def rule(weight: sp.Expr, word: Word) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
             slope = self.calculus.derivative(weight, self.z[axis])
             if slope != 0:
                 self.calculus.note("Product rule: D M[w] = M[Dw] + M[w] D.")
@@ -185,8 +192,8 @@ class Rules:
 
         return self._each(form, rule)
 
-    def _pass_once(self, axis: int, word: Word) -> Form:
-        if not (word and isinstance(word[0], Move)):
+    def _pass_once(self, axis: int, word: Letters) -> Form:
+        if not (word and isinstance(word[0], Substitute)):
             return self._pass(axis, sp.S.One, word, self._once)
         images, rest = word[0].images, of_word(word[1:])
         slopes = [self.calculus.derivative(u, self.z[axis]) for u in images]
@@ -197,7 +204,7 @@ class Rules:
         )
         self.calculus.note(
             f"Chain rule: D[{self.z[axis]}] C = {' + '.join(terms) or 0} "
-            f"for C = C[{self.motions.show(images)}]."
+            f"for C = C[{self.maps.show(images)}]."
         )
         return total(
             self.multiply(slope, self.move(images, self._once(i, rest)))
@@ -208,7 +215,7 @@ class Rules:
     def _many(self, axis: int, order: sp.Expr, form: Form) -> Form:
         """A derivative of symbolic order. It passes only what it commutes with."""
 
-        def rule(weight: sp.Expr, word: Word) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
             parts = []
             for term in sp.Add.make_args(weight):
                 free, rest = term.as_independent(self.z[axis], as_Add=False)
@@ -220,39 +227,39 @@ class Rules:
         return self._each(form, rule)
 
     def _pass(
-        self, axis: int, order: sp.Expr, word: Word, again: Callable[[int, Form], Form]
+        self, axis: int, order: sp.Expr, word: Letters, again: Callable[[int, Form], Form]
     ) -> Form:
         """A derivative in front of a word, moved past the first letter if they commute."""
         orders = tuple(order if i == axis else sp.S.Zero for i in range(len(self.z)))
         first, rest = (word or (None,))[0], word[1:]
-        if isinstance(first, Derive):
+        if isinstance(first, Differentiate):
             if self._commutes(axis, order, rest):
                 return self.derive(first.orders, again(axis, of_word(rest)))
-            return of_word((Derive(tuple(map(sp.Add, orders, first.orders))), *rest))
+            return of_word((Differentiate(tuple(map(sp.Add, orders, first.orders))), *rest))
         if not self._commutes(axis, order, word):
-            return of_word((Derive(orders), *word))
-        if isinstance(first, Cut):
+            return of_word((Differentiate(orders), *word))
+        if isinstance(first, Project):
             self.calculus.note("Action on modes: derivatives commute with projections.")
             return self.cut(first, again(axis, of_word(rest)))
-        assert isinstance(first, Move)
+        assert isinstance(first, Substitute)
         return self.move(first.images, again(axis, of_word(rest)))
 
-    def _commutes(self, axis: int, order: sp.Expr, word: Word) -> bool:
+    def _commutes(self, axis: int, order: sp.Expr, word: Letters) -> bool:
         """Whether a rule takes this derivative past the first letter."""
         match word[0] if word else None:
-            case Cut():
+            case Project():
                 return self.smoothness.of_word(word[1:], [axis])
             case Weight(formula):
                 return bool(order == 1 or not formula.has(self.z[axis]))
-            case Move(images):
+            case Substitute(images):
                 slopes = [u.diff(self.z[axis]) for u in images]
                 return bool(order == 1 or slopes == [int(i == axis) for i in range(len(images))])
         return False
 
     # Anything else
 
-    def block(self, block: Block, form: Form) -> Form:
-        def rule(weight: sp.Expr, word: Word) -> Form:
+    def block(self, block: Opaque, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
             terms = (t.as_independent(*self.z, as_Add=False) for t in sp.Add.make_args(weight))
             return total(
                 {Term((block, *word) if rest == 1 else (block, Weight(rest), *word)): scalar}

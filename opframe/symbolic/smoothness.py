@@ -21,8 +21,8 @@ from opframe.operators.indexed import Indexed
 from opframe.operators.transfer import Gain
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.symbolic import domain_facts
-from opframe.symbolic.map_formulas import Motions
-from opframe.symbolic.normal_form import Block, Cut, Form, Move, Weight, Word
+from opframe.symbolic.map_formulas import MapFormulas
+from opframe.symbolic.normal_form import Form, Letters, Opaque, Project, Substitute, Weight
 from opframe.symbolic.scalars import Jet
 from opframe.symbolic.timeout import Unsupported
 
@@ -30,8 +30,8 @@ from opframe.symbolic.timeout import Unsupported
 class Smoothness:
     """Each answer is True only if that is shown, or is recorded as an assumption."""
 
-    def __init__(self, motions: Motions, claim: Operator) -> None:
-        self.motions, self.calculus, self._claim = motions, motions.calculus, claim
+    def __init__(self, maps: MapFormulas, claim: Operator) -> None:
+        self.maps, self.calculus, self._claim = maps, maps.calculus, claim
         self._axes = range(len(self.calculus.z))
         #: Whether the functions that words act on are smooth. It is asked only where that matters.
         self.of_source: Callable[[], bool] = lambda: True
@@ -55,20 +55,20 @@ class Smoothness:
         finally:
             self.of_source = outer
 
-    def of_word(self, word: Word, axes: Sequence[int] | None = None) -> bool:
+    def of_word(self, word: Letters, axes: Sequence[int] | None = None) -> bool:
         """Whether a word's images are smooth along these axes, or along all."""
         along = self._axes if axes is None else axes
         for letter in word:
             match letter:
-                case Cut():
+                case Project():
                     return True
-                case Block() if not self.keeps(letter.operator):
+                case Opaque() if not self.keeps(letter.operator):
                     return False
-                case Block():
+                case Opaque():
                     along = self._axes
                 case Weight(w) if not all(self._of_weight(w, i) for i in along):
                     return False
-                case Move(images):
+                case Substitute(images):
                     if not all(self._of_map(images, i) for i in along):
                         return False
                     along = self._reached(images, along)
@@ -96,10 +96,10 @@ class Smoothness:
                 case Indexed() if not operator._is_infinite:
                     return self.keeps(operator._at(sp.Dummy(integer=True)))
                 case Multiplication():
-                    weight = self.motions.function(operator.weight._node)
+                    weight = self.maps.function(operator.weight._node)
                     return all(self._of_weight(weight, i) for i in self._axes)
                 case Composition():
-                    images = self.motions.read(operator.map)
+                    images = self.maps.read(operator.map)
                     return all(self._of_map(images, i) for i in self._axes)
         except Unsupported:
             pass
@@ -115,7 +115,7 @@ class Smoothness:
         symbol, period = self.calculus.z[axis], self.calculus.periods[axis]
         shifted = tuple(u.xreplace({symbol: symbol + period}) for u in images)
         analytic = all(self._is_analytic(u, axis) for u in images)
-        return analytic and self.motions.standard(shifted) == images
+        return analytic and self.maps.standard(shifted) == images
 
     def _is_analytic(self, e: sp.Expr, axis: int) -> bool:
         """Whether e is built along an axis from nothing that can jump or have a kink."""

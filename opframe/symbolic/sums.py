@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from opframe.symbolic.normal_form import Form, Term, Word, formulas_in, of_word, total
+from opframe.symbolic.normal_form import Form, Letters, Term, formulas_in, of_word, total
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.ranges import Range, index_symbol
 from opframe.symbolic.scalars import Jet, tidy
@@ -69,7 +69,7 @@ def _renamed(normaliser: Normaliser, term: Term, coefficient: sp.Expr) -> Form:
 
 
 def _anchored(
-    normaliser: Normaliser, weight: sp.Expr, word: Word, limits: Range
+    normaliser: Normaliser, weight: sp.Expr, word: Letters, limits: Range
 ) -> tuple[Range, Form]:
     """Reindex a sum so that its most prominent whole number is the index itself."""
     i, j = limits.symbol, index_symbol(0)
@@ -90,7 +90,7 @@ def _anchored(
         return new, normaliser.rebuild(weight, word, {i: slope * (j - offset)}, of_word(()))
 
 
-def _whole_numbers(normaliser: Normaliser, weight: sp.Expr, word: Word) -> Iterator[sp.Expr]:
+def _whole_numbers(normaliser: Normaliser, weight: sp.Expr, word: Letters) -> Iterator[sp.Expr]:
     """Orders, exponents and slopes that may follow the index, the most telling first."""
     z = normaliser.calculus.z
     for e in itertools.chain.from_iterable(map(formulas_in, reversed(word))):

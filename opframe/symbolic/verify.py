@@ -14,7 +14,7 @@ from opframe.operators.algebra import Identity, Operator, Plus, Power
 from opframe.operators.elementary import Composition, Multiplication
 from opframe.symbolic import proofs
 from opframe.symbolic.premises import false_premise
-from opframe.symbolic.refutation import Search
+from opframe.symbolic.refutation import WitnessSearch
 from opframe.symbolic.timeout import Unsupported, first_result
 from opframe.symbolic.verdict import Verdict, Witness
 
@@ -61,7 +61,7 @@ def verify(
     if seconds <= 0:
         raise InputError(f"timeout must be positive, not {seconds:g}.")
     pointwise = not isinstance(lhs, Operator | Map) and not isinstance(rhs, Operator)
-    search = Search(left, right, constant=pointwise)
+    search = WitnessSearch(left, right, constant=pointwise)
 
     def prove(thorough: bool) -> proofs.Proof | None:
         asked = induction and proofs.by_induction(difference, induction, thorough, symbols)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from opframe.symbolic.normal_form import Block, Form, Term, Weight, Word, of_word, total
+from opframe.symbolic.normal_form import Form, Letters, Opaque, Term, Weight, of_word, total
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero, tidy
 from opframe.symbolic.sums import align_sums
@@ -16,7 +16,7 @@ _MOST_CLEARINGS = 24
 
 def vanishes(normaliser: Normaliser, form: Form) -> bool:
     """True if the form is shown to be zero. Inverses are cleared by a breadth-first search."""
-    queue: deque[tuple[Form, Word, tuple[str, ...]]] = deque([(form, (), ())])
+    queue: deque[tuple[Form, Letters, tuple[str, ...]]] = deque([(form, (), ())])
     for _ in range(_MOST_CLEARINGS):
         if not queue:
             break
@@ -59,10 +59,10 @@ def survivors(normaliser: Normaliser, form: Form) -> Form:
 
 
 def _is_inverse(letter: object) -> bool:
-    return isinstance(letter, Block) and letter.inverts is not None
+    return isinstance(letter, Opaque) and letter.inverts is not None
 
 
-def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Word, str]]:
+def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Letters, str]]:
     """Forms whose vanishing behind a word implies that of this one, and the steps to them."""
     z = normaliser.calculus.z
     if any(term.sums for term in form):
@@ -77,13 +77,13 @@ def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Word,
         return normaliser.rebuild(form[term], term.word[:-1], {}, of_word(()))
 
     for block in dict.fromkeys(leading.values()):
-        if isinstance(block, Block) and block.inverts is not None:
+        if isinstance(block, Opaque) and block.inverts is not None:
             others = {t: c for t, c in form.items() if leading.get(t) != block}
             cleared = (without_first(t) for t in form if t not in others)
             new = total([*cleared, normaliser.apply(block.inverts, others)])
             yield new, (), f"Both sides are multiplied on the left by {block.inverts!r}."
     for block in dict.fromkeys(trailing.values()):
-        if isinstance(block, Block) and block.inverts is not None:
+        if isinstance(block, Opaque) and block.inverts is not None:
             with normaliser.smoothness.behind({Term((block,)): sp.S.One}):
                 factor = normaliser.form(block.inverts)
                 new = total(

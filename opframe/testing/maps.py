@@ -6,7 +6,7 @@ from opframe.core.arrays import Numbers, Points
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.functions.function import Function, FunctionLike
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain, known_inverse
 from opframe.operators.elementary import Composition
 from opframe.operators.transfer import transfer
@@ -86,7 +86,10 @@ def _check_cover(map: Map) -> None:
     domain = map.domain
     u, test = domain._sample(2**14), wavy(domain, 0)
     cloud, jacobian = Chart(chain(domain), map, ()).place(u)
-    found, expected = (test.evaluate(cloud) * jacobian).mean(), test.evaluate(Cloud(u)).mean()
+    found, expected = (
+        (test.evaluate(cloud) * jacobian).mean(),
+        test.evaluate(CachedPoints(u)).mean(),
+    )
     require_close(found, expected, 0.02, "Its points do not cover the domain once", scale=1)
 
 

@@ -8,7 +8,7 @@ from hypothesis import assume, given, strategies as st
 
 from opframe.core.threads import precision
 from opframe.intervals.arithmetic import Span
-from opframe.intervals.evaluation import NoEnclosure, Program, elementary
+from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
 from opframe.intervals.suprema import inf_modulus, sup_modulus
 
 t, x, y = sp.symbols("t x y", real=True)
@@ -93,7 +93,7 @@ def test_values_and_slopes_hold_those_of_sympy(tree, start, width):
         values = [formula.subs(t, point).evalf(50) for point in points]
         with precision():
             box = Span(arb(float(points[0])), arb(float(points[-1])))
-            span, _, slopes = Program(elementary(formula), [t])([box], slopes=True)
+            span, _, slopes = IntervalProgram(elementary(formula), [t])([box], slopes=True)
             slope = slopes and Span.of(slopes[0]).floats()
         parts = [part for part in sp.preorder_traversal(formula) if isinstance(part, sp.Expr)]
         assume(all(part.subs(t, p).evalf(50).is_real for part in parts for p in points))

@@ -3,10 +3,10 @@ import pytest
 
 import opframe as of
 from common import close
-from opframe.quadrature.rules import AxisRule, Family
+from opframe.quadrature.rules import AxisRule, RuleKind
 
 
-@pytest.mark.parametrize("family", [Family.GAUSS, Family.GRADED])
+@pytest.mark.parametrize("family", [RuleKind.GAUSS, RuleKind.GRADED])
 @pytest.mark.parametrize("speed", [1, 40, 3000])
 def test_rule_integrates_the_wave_that_it_was_sized_for(family, speed):
     nodes, weights = AxisRule(family, ((0.0, 1.0), (2.0, 5.0)), 19, speed).build()
@@ -15,7 +15,7 @@ def test_rule_integrates_the_wave_that_it_was_sized_for(family, speed):
 
 
 def test_graded_rule_takes_a_logarithm_at_an_end():
-    nodes, weights = AxisRule(Family.GRADED, ((0.0, 1.0),), 64).build()
+    nodes, weights = AxisRule(RuleKind.GRADED, ((0.0, 1.0),), 64).build()
     close(weights @ (nodes * np.log(nodes)), -0.25, 1e-14)
 
 

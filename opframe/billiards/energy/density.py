@@ -20,7 +20,7 @@ from opframe.core.errors import InputError, InputTypeError, warn, warn_inaccurat
 from opframe.core.formulas import Scalar, as_real
 from opframe.core.resources import require_at_most, require_memory
 from opframe.functions.function import Function
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,7 +148,11 @@ def energy_density(
     require_memory(3e8 * fineness**2, f"The resolution {fineness:g}", "Lower it.")
     sources, powers = _read_sources(table, source, power)
     _announce(boundary, fineness)
-    if w.evaluate(Cloud(w.domain._sample(2**14))).min() == 1 and not a and min(_listed(w)) == 1:
+    if (
+        w.evaluate(CachedPoints(w.domain._sample(2**14))).min() == 1
+        and not a
+        and min(_listed(w)) == 1
+    ):
         raise InputError(
             "There is no loss at all, so the energy would grow without end. "
             "Give a reflectance below 1, or an attenuation above 0."

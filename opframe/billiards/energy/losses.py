@@ -16,7 +16,7 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_real, is_scalar, reject_string
 from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Break, chain
 from opframe.quadrature.cut_cells import split
 
@@ -89,7 +89,7 @@ class Reflectance(Node):
             )
         return np.asarray(np.clip(values.real, 0, 1))
 
-    def evaluate(self, cloud: Cloud) -> Numbers:
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
         s, p = cloud.points
         return self.at(self.table._outline._boundary.locate(s), p)
 
@@ -111,7 +111,7 @@ class Reflectance(Node):
 
         ends, step = boundary.ends, 1e-9 * boundary.perimeter
         s = split(label, ends[:1], ends[-1:], np.array([4096]), 1e-13).lower[1:]
-        before, after = (self.evaluate(Cloud((s + h, 0 * s + 0.3))) for h in (-step, step))
+        before, after = (self.evaluate(CachedPoints((s + h, 0 * s + 0.3))) for h in (-step, step))
         return np.asarray(s[np.abs(after - before) > 0.01])
 
     def __repr__(self) -> str:

@@ -77,7 +77,7 @@ class Wedges:
         self._runs = boundary.run[boundary.locate(np.array([start.s, end.s])).piece]
 
     def __call__(self, z: Complexes) -> Reals:
-        rows = _Rows(z)
+        rows = _PointRows(z)
         x, y, total = z.real[rows.order], z.imag[rows.order], np.zeros(z.size)
         for beams, counts, at in self._candidates(rows):
             lines, px, py = self._lines[..., beams], x[at], y[at]
@@ -106,7 +106,7 @@ class Wedges:
             (self._boundary.run[spots.piece] == self._runs[side][:, beam]).any(axis=0)
         )
 
-    def _candidates(self, rows: "_Rows") -> Iterator[tuple[slice, Integers, Integers]]:
+    def _candidates(self, rows: "_PointRows") -> Iterator[tuple[slice, Integers, Integers]]:
         """Some beams at a time, how many points each may cover, and those points."""
         first = np.searchsorted(rows.highest, self._box[1, 0])
         crossed = np.maximum(np.searchsorted(rows.lowest, self._box[1, 1], "right") - first, 0)
@@ -124,7 +124,7 @@ class Wedges:
                     yield beams, totals[part], at + np.arange(at.size)
                 bar.update(totals.size)
 
-    def _span(self, beams: slice, counts: Integers, rows: "_Rows", row: Integers) -> Reals:
+    def _span(self, beams: slice, counts: Integers, rows: "_PointRows", row: Integers) -> Reals:
         """The least and the greatest x that a beam can have within a row."""
         (a, b, c), box = np.moveaxis(self._lines[:2, :, beams], 1, 0), self._box[0, :, beams]
         steep = a[0] * a[1] > 1e-24  # else it holds a level ray, and may reach anywhere
@@ -136,7 +136,7 @@ class Wedges:
         )
 
 
-class _Rows:
+class _PointRows:
     """Points in rows of like y, each sorted into narrow cells by x."""
 
     def __init__(self, z: Complexes) -> None:

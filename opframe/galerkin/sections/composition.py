@@ -17,21 +17,21 @@ from opframe.galerkin.sections.integrand import Integrand, checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
 from opframe.maps.map import breaks_of, chain
-from opframe.quadrature.grids import Grid, Nodes, Waves, first_grid
+from opframe.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
 from opframe.quadrature.mesh import Mesh
 from opframe.quadrature.meshing import first_mesh, is_piecewise
 from opframe.quadrature.squares import squared
 
-Block = tuple[Points, Points, Numbers]
+SampleBlock = tuple[Points, Points, Numbers]
 
 
 class _Samples:
     """Points z_j, images φ(z_j) and weights ω_j w(z_j), some at a time."""
 
-    def __init__(self, integrand: Integrand, grid: Nodes) -> None:
+    def __init__(self, integrand: Integrand, grid: QuadratureNodes) -> None:
         self._integrand, self._grid, self._norm = integrand, grid, 0.0
 
-    def __iter__(self) -> Iterator[Block]:
+    def __iter__(self) -> Iterator[SampleBlock]:
         for cloud, omega in self._grid.blocks():
             w = self._integrand.weight.evaluate(cloud)
             self._norm = math.hypot(self._norm, weighted_norm(omega, w))
@@ -43,7 +43,7 @@ class _Samples:
         return 0.0 if any(self._integrand.orders) else self._norm
 
 
-def _products(integrand: Integrand, block: Block) -> Iterator[Matrix]:
+def _products(integrand: Integrand, block: SampleBlock) -> Iterator[Matrix]:
     *_, orders, rows, columns = integrand
     points, images, weights = block
     width = max(basis._glimpse.size // 5 for basis in (rows, columns))
@@ -53,7 +53,7 @@ def _products(integrand: Integrand, block: Block) -> Iterator[Matrix]:
         yield weighted_product(left, weights[part], right)
 
 
-def _assembled(integrand: Integrand, grid: Nodes) -> Section:
+def _assembled(integrand: Integrand, grid: QuadratureNodes) -> Section:
     samples = _Samples(integrand, grid)
     section = Stored(total(part for block in samples for part in _products(integrand, block)))
     section.size = samples.size
@@ -69,7 +69,7 @@ class GraphSection(Section):
 
     is_held = False
 
-    def __init__(self, integrand: Integrand, grid: Nodes, eps: float) -> None:
+    def __init__(self, integrand: Integrand, grid: QuadratureNodes, eps: float) -> None:
         *_, orders, rows, columns = integrand
         samples, self._integrand = _Samples(integrand, grid), integrand
         points, images, weights = map(list, zip(*samples, strict=True))
@@ -118,7 +118,7 @@ def _gather(blocks: list[Points]) -> Points:
     return joined
 
 
-def _aligned(grid: Grid, waves: Sequence[Waves], tol: float) -> Grid:
+def _aligned(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Grid:
     """The square grid, if it puts the images on rows, where sums over modes are much faster.
 
     That is so for chords: when both ends take equal steps, the far ends of all fall together.
@@ -134,7 +134,7 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     """The section, in the cheapest form that the structure of the bases and the map allows."""
     weight, map, _, rows, columns = integrand
     smooth = not is_piecewise(weight) and not any(breaks_of(map))
-    grid: Nodes | None
+    grid: QuadratureNodes | None
     if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
         waves = [(chain(map.domain), rows._modes.reach), (map, columns._modes.reach)]
         first, mesh = first_grid(weight, waves, tol), None

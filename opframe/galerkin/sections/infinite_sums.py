@@ -15,23 +15,23 @@ from opframe.core.interpolation import interpolated
 from opframe.expressions.nodes import multiply
 from opframe.galerkin.sections.integrand import checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Composition, Derivative, Multiplication
 from opframe.operators.expansion import Word
 from opframe.operators.indexed import Sum
 from opframe.operators.infinite_sums import Summed
-from opframe.quadrature.grids import Nodes
+from opframe.quadrature.grids import QuadratureNodes
 from opframe.quadrature.meshing import first_mesh
 
 #: The matrix [j, k] of what has become of e_k so far, at the points z_j.
-Values = Callable[[Points], Matrix]
+BasisImages = Callable[[Points], Matrix]
 
 
 def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     """The matrix of a product of weights, compositions and infinite sums."""
     image, sums = columns._typical(), list[Summed]()
-    values: Values = columns._matrix
+    values: BasisImages = columns._matrix
     for factor in reversed(word):
         if isinstance(factor, Derivative):
             raise InputError(
@@ -52,11 +52,11 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     if mesh is None:
         return Combination((rows.size, columns.size))
 
-    def products(grid: Nodes) -> Iterator[Matrix]:
+    def products(grid: QuadratureNodes) -> Iterator[Matrix]:
         for points, omega in small_blocks(columns, grid):
             yield weighted_product(rows._matrix(points), omega, values(points))
 
-    def build(grid: Nodes) -> Section:
+    def build(grid: QuadratureNodes) -> Section:
         section = Stored(total(products(grid)))
         section.size = 0.0  # until it is measured
         return section
@@ -66,14 +66,14 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     return section
 
 
-def _transferred(factor: Operator, values: Values, points: Points) -> Matrix:
+def _transferred(factor: Operator, values: BasisImages, points: Points) -> Matrix:
     if isinstance(factor, Composition):
         return values(factor.map._apply(points))
     assert isinstance(factor, Multiplication)
-    return scale_rows(values(points), factor.weight._node.evaluate(Cloud(points)))
+    return scale_rows(values(points), factor.weight._node.evaluate(CachedPoints(points)))
 
 
-def _summed(sum_: Summed, values: Values, width: int, points: Points) -> Matrix:
+def _summed(sum_: Summed, values: BasisImages, width: int, points: Points) -> Matrix:
     parts = []
     for part in chunks(points[0].size, 2**20 // (sum_.width * max(width, 4))):
         weights, images = sum_.fan(tuple(p[part] for p in points))
@@ -84,6 +84,6 @@ def _summed(sum_: Summed, values: Values, width: int, points: Points) -> Matrix:
     return scipy.sparse.vstack(parts, format="csr") if sparse else np.concatenate(parts)
 
 
-def _quick(values: Values, basis: Basis) -> Values:
+def _quick(values: BasisImages, basis: Basis) -> BasisImages:
     series = interpolated(lambda t: values((t,)), basis.domain.axes[0]._ends, 2 * basis.size + 48)
     return lambda points: series(*points)

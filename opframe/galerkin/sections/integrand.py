@@ -9,9 +9,9 @@ from opframe.expressions.nodes import Node, multiply
 from opframe.galerkin.sections.section import Orthonormal, Section
 from opframe.maps.map import Map
 from opframe.quadrature.adaptive import Trial, refine, require_weak_derivative
-from opframe.quadrature.grids import Nodes
+from opframe.quadrature.grids import QuadratureNodes
 
-G = TypeVar("G", bound=Nodes)
+G = TypeVar("G", bound=QuadratureNodes)
 
 
 class Integrand(NamedTuple):

@@ -10,7 +10,7 @@ from opframe.core.resources import require_memory
 from opframe.expressions import nodes
 from opframe.galerkin.sections.integrand import Integrand
 from opframe.galerkin.sections.section import Section, Sparse
-from opframe.maps.cached_points import Cloud
+from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.mesh import Mesh
 
 
@@ -24,7 +24,9 @@ def twisted_axis(integrand: Integrand) -> int | None:
         return None
     for axis, (x, modes) in enumerate(zip(symbols, rows._factors, strict=True)):
         leaves = (
-            n for n in weight.walk() if not isinstance(n, nodes.Sum | nodes.Product | nodes.Applied)
+            n
+            for n in weight.walk()
+            if not isinstance(n, nodes.FunctionSum | nodes.FunctionProduct | nodes.Applied)
         )
         if (
             isinstance(modes, Fourier)
@@ -48,7 +50,7 @@ class TwistSection(Section):
         _, y, omega = ruling.place(np.arange(ruling.counts.size), ruling.lower, ruling.upper)
         require_memory(80 * y.size * modes.size, f"The section of {map!r}", "Use a smaller basis.")
         x = np.full(y.size, map.domain.axes[axis]._ends[0])
-        cloud = Cloud((y, x) if axis else (x, y))
+        cloud = CachedPoints((y, x) if axis else (x, y))
         w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis]._length
         phases = modes._matrix((cloud.image(map).points[axis] - x,))
         self._weights: Complexes = phases * (omega * w)[:, None]
