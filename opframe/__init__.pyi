@@ -6,8 +6,10 @@ from .analysis.dynamics import (
     lyapunov_exponent as lyapunov_exponent,
     variance as variance,
 )
+from .analysis.inverses import _apply_inverse as _apply_inverse
 from .analysis.sweeps import Case as Case, sweep as sweep
 from .analysis.typed import Embedding as Embedding, TypedOperator as TypedOperator
+from .analysis.verify import verify as verify
 from .bases.basis import Basis as Basis
 from .bases.daubechies import Daubechies as Daubechies
 from .bases.fourier import Fourier as Fourier
@@ -35,22 +37,21 @@ from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
 from .galerkin.spectrum import spectrum as spectrum
 from .maps.expanding import ExpandingMap as ExpandingMap
-from .maps.map import Graph as Graph, Map as Map
+from .maps.graph import Graph as Graph
+from .maps.map import Map as Map
 from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator
+from .operators.composition import Composition as Composition, transfer as transfer
 from .operators.elementary import (
-    Composition as Composition,
     Derivative as Derivative,
     Multiplication as Multiplication,
     Projection as Projection,
 )
 from .operators.indexed import Product as Product, Sum as Sum
 from .operators.ray_sum import ray_sum as ray_sum
-from .operators.transfer import transfer as transfer
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev
 from .spaces.space import Space as Space
 from .symbolic.export import normal_form as normal_form
 from .symbolic.verdict import Verdict as Verdict, Witness as Witness
-from .symbolic.verify import verify as verify
 
 __version__: str

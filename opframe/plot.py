@@ -1,17 +1,18 @@
 """Pictures. They need Matplotlib, which the extra ``plot`` installs."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.billiards import EnergyDensity, Table
+from opframe.billiards import Table
+from opframe.billiards.drawing import draw_walls
+from opframe.billiards.table import outline_of
 from opframe.core.arrays import largest, scattered
 from opframe.core.domains import Axis
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_count, as_real, latex
+from opframe.core.formulas import as_count, latex
 from opframe.core.resources import figure_axes, require_matplotlib
 from opframe.functions.function import Function
 
@@ -37,14 +38,14 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
         raise InputError(f"plot.density draws a Function of two variables, not {function!r}.")
     first, second = function.domain.axes
     n = as_count(pixels, "pixels", 1)
-    xs, ys = (axis._ends[0] + axis._length * (np.arange(n) + 0.5) / n for axis in (first, second))
+    xs, ys = (axis.ends[0] + axis.length * (np.arange(n) + 0.5) / n for axis in (first, second))
     values = function(xs, ys[:, None])
     is_real = largest(values.imag) <= 1e-9 * largest(values)
     ax = figure_axes(ax)
     image = ax.imshow(
         values.real if is_real else np.abs(values),
         origin="lower",
-        extent=(*first._ends, *second._ends),
+        extent=(*first.ends, *second.ends),
         aspect="auto",
     )
     ax.figure.colorbar(image, ax=ax, label="$f$" if is_real else "$|f|$")
@@ -55,11 +56,7 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
 
 def outline(table: Table, ax: "Axes | None" = None) -> "Axes":
     """Draw a table's walls."""
-    boundary, ax = _require_table(table)._outline._boundary, figure_axes(ax)
-    for loop in boundary.drawn():
-        ax.plot(loop.real + boundary.origin.real, loop.imag + boundary.origin.imag, color="black")
-    ax.set_aspect("equal")
-    return ax
+    return draw_walls(_require_table(table), ax)
 
 
 def orbit(
@@ -77,54 +74,15 @@ def poincare(
 ) -> "Axes":
     """Draw the collisions of orbits from scattered starts, in the table's phase space."""
     omega = _require_table(table).phase_space
-    positions, directions = omega._sample(as_count(orbits, "orbits", 1))
+    positions, directions = omega.sample(as_count(orbits, "orbits", 1))
     along, across = table.orbit(positions, directions, steps)
     ax, colours = figure_axes(ax), np.broadcast_to(scattered(orbits, 1), along.shape)
     ax.scatter(along, across, s=0.5, c=colours, cmap="turbo", linewidths=0, rasterized=True)
-    for s in table._outline.breakpoints:
+    for s in outline_of(table).breakpoints:
         ax.axvline(s, color="black", linewidth=0.5)
-    ax.set(xlim=omega.axes[0]._ends, ylim=omega.axes[1]._ends)
+    ax.set(xlim=omega.axes[0].ends, ylim=omega.axes[1].ends)
     for labelled in zip((ax.xaxis, ax.yaxis), omega.symbols, omega.axes, strict=True):
         _label(*labelled)
-    return ax
-
-
-def _levels(e: EnergyDensity, ax: "Axes | None", pixels: int, reference: Scalar) -> "Axes":
-    require_matplotlib()
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
-    from scipy.ndimage import distance_transform_edt
-
-    boundary, unit = e.table._outline._boundary, as_real(reference, "The reference")
-    if unit <= 0:
-        raise InputError(f"The reference must be positive, but is {unit:g}.")
-    a, b = (corner + boundary.origin for corner in boundary.box)
-    step, sides = (
-        boundary.size / as_count(pixels, "pixels", 2),
-        ((a.real, b.real), (a.imag, b.imag)),
-    )
-    xs, ys = (np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides)
-    levels = 10 * np.log10(np.clip(e(xs, ys[:, None]) / unit, 1e-300, 1e300))
-    # A few points by a source or on a caustic must not use up the colours.
-    lower, upper = np.nanquantile(levels, [0.001, 0.995])
-    # Pixels outside copy the nearest inside, so that the outline cuts a clean edge.
-    nearest = distance_transform_edt(np.isnan(levels), return_distances=False, return_indices=True)
-    ax = outline(e.table, ax)
-    image = ax.imshow(
-        levels[tuple(nearest)], origin="lower", extent=(*sides[0], *sides[1]), cmap="inferno"
-    )
-    image.set_clim(max(lower, upper - 60), upper)
-    loops = (
-        Path(np.transpose([z.real, z.imag]), closed=True)
-        for z in (z + boundary.origin for z in boundary.drawn())
-    )
-    image.set_clip_path(PathPatch(Path.make_compound_path(*loops), transform=ax.transData))
-    ax.plot(*e.sources.T, "+", color="tab:blue")
-    margin = 0.02 * boundary.size
-    ax.set(xlim=(a.real - margin, b.real + margin), ylim=(a.imag - margin, b.imag + margin))
-    ax.figure.colorbar(
-        image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="energy density (dB)", extend="max"
-    )
     return ax
 
 

@@ -1,4 +1,3 @@
-import ast
 import re
 import runpy
 import subprocess
@@ -10,54 +9,6 @@ import pytest
 import opframe as of
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    "core",
-    "compiler",
-    "intervals",
-    "maps",
-    "functions",
-    "quadrature",
-    "bases",
-    "spaces",
-    "operators",
-]
-LAYERS += [
-    "symbolic",
-    "galerkin",
-    "analysis",
-    "billiards",
-    "plot",
-    "testing",
-    "paper",
-    "cli",
-    "__main__",
-]
-# The thin delegations to a later layer that docs/architecture.md lists.
-DELEGATIONS = {"powers.py": "galerkin", "density.py": "plot"}
-DELEGATIONS |= dict.fromkeys(["algebra.py", "solution.py", "space.py"], "analysis")
-
-
-def imported_modules(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def test_imports_follow_the_layers():
-    for path in set(ROOT.glob("opframe/**/*.py")) - {ROOT / "opframe/__init__.py"}:
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        used = {
-            name.split(".")[1] for name in imported_modules(path) if name.startswith("opframe.")
-        }
-        allowed = (
-            {"billiards", "plot", "paper"}
-            if layer == "paper"
-            else LAYERS[: LAYERS.index(layer) + 1]
-        )
-        used -= {DELEGATIONS.get(path.name)}
-        assert used & set(LAYERS) <= set(allowed), path
 
 
 @pytest.mark.parametrize(

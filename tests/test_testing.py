@@ -6,6 +6,7 @@ from mypy import api
 import opframe as of
 from common import C, Dy, M, P, omega, t, unit, x, y
 from opframe import billiards
+from opframe.bases.subspace import Subspace
 from opframe.testing import CheckError, check_basis, check_map, check_operator
 from plugins import Bumps, Cosines, Hats, Kicked, Monomials, torus
 
@@ -125,14 +126,17 @@ def test_broken_bases_fail(kind, message):
     ],
 )
 def test_broken_machinery_fails(method, wrong, message):
-    class Broken(Monomials):
-        def _expand(self, *arguments):
-            found = super()._expand(*arguments)
+    class Faulty(Subspace):
+        def expand(self, *arguments):
+            found = super().expand(*arguments)
             return wrong(found) if method == "_expand" else found
 
-        def _sampler(self, points, *arguments):
+        def sampler(self, points, *arguments):
             shrink = 0.9 if method == "_sampler" and points[0].size == 20_000 else 1
-            return super()._sampler((shrink * points[0],), *arguments)
+            return super().sampler((shrink * points[0],), *arguments)
+
+    class Broken(Monomials):
+        _subspace = property(Faulty)
 
     with pytest.raises(CheckError, match=message):
         check_basis(Broken(unit, 4))

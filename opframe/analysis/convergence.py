@@ -13,23 +13,22 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from opframe.analysis.sweeps import Case, report_failures, run_cases
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace, tensor_factors
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
-from opframe.bounds.weighted_compositions import density_of
 from opframe.core.arrays import Reals, largest, norm, unit_of
 from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
 from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
 from opframe.core.resources import figure_axes
-from opframe.functions.function import Function, FunctionLike
+from opframe.core.values import require_concrete
+from opframe.functions.function import Function, FunctionLike, tree_of
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
 from opframe.operators.ray_sum import RaySum
-from opframe.spaces.l2 import L2
-from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
+from opframe.spaces.structure import density_of, sobolev_form
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -186,7 +185,8 @@ def convergence(
         for f, g in zip(own, others, strict=True)
     )
     errors = tuple(math.nan if f is None else distance(f) for f in own) if distance else None
-    taken = float(max(space.order)) if isinstance(space, Sobolev) else 0.0
+    form = sobolev_form(space)
+    taken = 0.0 if density_of(space) else float(max(form.orders)) if form else math.nan
     return Study(sizes, differences, errors, order - taken, failures)
 
 
@@ -197,7 +197,8 @@ def _solve(operator: Operator, source: Function, tol: float, basis: Basis) -> Fu
 def _sizes(family: list[Basis]) -> tuple[int, ...]:
     """Each basis's K or size; for a tensor product, that of the factor that grows the most."""
     table = [
-        [f._reach + 1 if isinstance(f, Fourier) else f.size for f in b._factors] for b in family
+        [subspace(f).reach + 1 if isinstance(f, Fourier) else f.size for f in tensor_factors(b)]
+        for b in family
     ]
     if len(set(map(len, table))) > 1:
         raise InputError("The bases of a convergence study must be of one kind.")
@@ -220,20 +221,21 @@ def _smoothness(source: Function) -> float:
 
 
 def _distance_to(reference: Function, space: Space) -> Callable[[Function], float]:
-    reference._require_numeric()
-    if not isinstance(space, L2) and any(isinstance(n, RaySum) for n in reference._node.walk()):
+    require_concrete(reference)
+    weight = density_of(space)
+    if weight is None and any(isinstance(n, RaySum) for n in tree_of(reference).walk()):
         raise InputError(
             f"A ray sum has no derivatives to measure in {space!r}. "
             "Take the function of a much finer solution as the reference."
         )
-    if not isinstance(space, L2) or split_series(reference._node)[1] is None:
+    if weight is None or split_series(tree_of(reference))[1] is None:
         return lambda f: space.norm(f - reference, tol=1e-3)
     # A ray sum has edges along every image of the source's, which no tensor grid can follow.
-    cloud = CachedPoints(space.domain._sample(2**17))
-    values, density = reference._node.evaluate(cloud), np.abs(density_of(space).evaluate(cloud))
+    cloud = CachedPoints(space.domain.sample(2**17))
+    values, density = tree_of(reference).evaluate(cloud), np.abs(weight.evaluate(cloud))
 
     def distance(f: Function) -> float:
-        gaps = np.sqrt(density) * np.abs(f._node.evaluate(cloud) - values)
+        gaps = np.sqrt(density) * np.abs(tree_of(f).evaluate(cloud) - values)
         squares: Reals = (gaps / (unit := unit_of(largest(gaps)))) ** 2
         mean = float(squares.mean())
         if (error := float(squares.std()) / (2 * mean * math.sqrt(cloud.size) or 1)) > 0.1:

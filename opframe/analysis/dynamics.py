@@ -10,7 +10,7 @@ from opframe.bases.polynomials import Legendre
 from opframe.bases.series import Series
 from opframe.bases.usual import usual_basis
 from opframe.core.arrays import largest
-from opframe.core.domains import Domain
+from opframe.core.domains import Domain, require_composable, volume_of
 from opframe.core.errors import InputError, SingularError, admitted_errors
 from opframe.functions.function import Function, FunctionLike
 from opframe.galerkin.refinement import Family, Refinement, default_tolerance, solve
@@ -18,8 +18,8 @@ from opframe.galerkin.scheme import Galerkin
 from opframe.maps.expanding import markov_points
 from opframe.maps.map import Map, steps
 from opframe.operators.algebra import Operator
+from opframe.operators.composition import VOLUME, over_branches, transfer
 from opframe.operators.elementary import Multiplication, Projection
-from opframe.operators.transfer import VOLUME, over_branches, transfer
 from opframe.spaces.l2 import L2
 
 _TOL = 1e-12
@@ -65,7 +65,8 @@ def lyapunov_exponent(
     total, tol = 0.0, default_tolerance(tol, map.domain, _TOL)
     for step in steps(map):
         # Over the inverse branches the integrand is smooth, even with infinitely many.
-        total += _mean(over_branches(step, -VOLUME * sp.log(VOLUME))(density), tol)
+        share = float(volume_of(step.codomain) / volume_of(map.domain))
+        total += share * _mean(over_branches(step, -VOLUME * sp.log(VOLUME))(density), tol)
         density = transfer(step)(density)
     return total
 
@@ -84,7 +85,7 @@ def variance(
     """
     L, operator, domain = transfer(map), _closed(map), map.domain
     given, tol = Function(domain, observable), default_tolerance(tol, domain, _TOL)
-    if largest(given(*domain._sample(64)).imag):
+    if largest(given(*domain.sample(64)).imag):
         raise InputError(f"The observable must be real, unlike {given!r}.")
 
     def in_scheme(scheme: Galerkin) -> tuple[float, float]:
@@ -111,6 +112,7 @@ def variance(
 def _closed(map: Map) -> Operator:
     """I − L + P, where P takes the mean. It is invertible, and sends ρ to 1."""
     L, domain = transfer(map), map.domain
+    require_composable(map, domain, map, map.codomain)
     if abs((kept := _mean(L(1), 1e-6)) - 1) > 1e-5:
         raise InputError(
             f"{map!r} has no invariant density: its branches cover {kept:.4g} of the domain. "

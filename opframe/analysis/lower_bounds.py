@@ -9,25 +9,42 @@ import scipy.sparse
 import scipy.sparse.linalg
 import sympy as sp
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.basis import Basis, subspace
+from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.usual import usual_basis
 from opframe.bounds.enclosure import NOTHING, Bound, greatest
-from opframe.bounds.lattice_norms import LatticeWeight, is_shift, lattice_weight
-from opframe.core.arrays import Complexes, Reals, norm
-from opframe.core.errors import ConvergenceError, InputError, SingularError, admitted_errors
+from opframe.bounds.lattice_norms import is_shift
+from opframe.core.arrays import Complexes, Reals, largest, norm
+from opframe.core.errors import (
+    ConvergenceError,
+    InputError,
+    OpframeError,
+    SingularError,
+    admitted_errors,
+)
 from opframe.core.values import descendants
-from opframe.functions.function import Function
+from opframe.functions.function import Function, tree_of
 from opframe.galerkin.assembly import is_exact
 from opframe.galerkin.inverses import image_basis
-from opframe.galerkin.scheme import Galerkin
+from opframe.galerkin.scheme import Galerkin, section_of
 from opframe.galerkin.sections.section import Section
 from opframe.maps.cached_points import CachedPoints
-from opframe.operators.algebra import Operator, Power, multiply
+from opframe.operators.algebra import (
+    Operator,
+    Power,
+    declared_symbol,
+    domains_in,
+    is_opaque,
+    multiply,
+)
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Projection
 from opframe.operators.expansion import exact_words
+from opframe.operators.multipliers import symbol_values
 from opframe.operators.rounding import rounding_error
 from opframe.operators.singularity import is_dominated
 from opframe.spaces.space import Space
+from opframe.spaces.structure import gram_of, is_plain, mode_weight
 
 _TOL = 1e-6
 
@@ -41,39 +58,47 @@ def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: f
         max(abs(c.evalf(20)) for c in words.values())
     )  # so that units do not matter
     operator, ends, word = operator / scale, [NOTHING], next(iter(words))
-    source, target = lattice_weight(H), lattice_weight(G)
+    by_modes = mode_weight(H) is not None and mode_weight(G) is not None
     bases = [factor.base for factor in reversed(word) if isinstance(factor, Power)]
-    is_inverse = len(words) == 1 and 0 < len(bases) == len(word)
+    is_inverse = len(words) == 1 and 0 < len(bases) == len(word) and H.domain == G.domain
     if is_inverse:  # A = B⁻¹ sends f = B g to g, and no equation need be solved
         B = multiply(*bases)
-        if source and target:
+        if by_modes:
             ends.append(_by_preimage(B, H, G, K or _usual_size(B)))
         else:
             ends.append(_by_functions(B, G, H, inverted=True))
-    cheap = is_inverse and source and target and is_exact(B) and all(map(dominance, bases))
+    cheap = is_inverse and by_modes and is_exact(B) and all(map(dominance, bases))
     if not is_inverse or (cheap and ends[-1].value * scale < enough):
         with contextlib.suppress(*[ConvergenceError] * is_inverse):
-            if source and target:
-                ends.append(_by_section(operator, source, target, K or _usual_size(operator)))
+            if by_modes:
+                ends.append(_by_section(operator, H, G, K or _usual_size(operator)))
             else:
-                ends.append(_by_functions(operator, H, G))
+                ends += [_by_functions(operator, H, G), _by_ritz(operator, H, G, K)]
     best = greatest(end for end in ends if end.value < math.inf)
     return best._replace(value=float(best.value * scale))
 
 
 def _usual_size(operator: Operator) -> int:
     bases = (part.basis for part in descendants(operator) if isinstance(part, Projection))
-    roomy = int(2 ** (10 / operator.domain.dimension)) // 2
-    K = min(max((basis._reach + 8 for basis in bases), default=0), 6 * roomy)
+    factors = [factor for word in exact_words(operator) for factor in word]
+    is_slow = any(is_opaque(f) and declared_symbol(f) is None for f in factors)
+    dimension = max(domain.dimension for domain in domains_in(operator))
+    roomy = int(2 ** ((6.7 if is_slow else 10) / dimension)) // 2
+    K = min(max((subspace(basis).reach + 8 for basis in bases), default=0), 6 * roomy)
     return max(K, min(roomy, 64), 2)
 
 
-def _section(operator: Operator, rows: Fourier, columns: Fourier) -> tuple[Section, float]:
+def _section(operator: Operator, rows: Basis, columns: Basis) -> tuple[Section, float]:
     """The section, and a generous error of its product with a vector of length 1."""
     with admitted_errors() as admitted:
-        tol = 1e-12 if image_basis(operator, columns).is_whole else _TOL
-        section = Galerkin(columns, tol, test=rows)._section(operator)
+        tol = 1e-12 if _is_whole(operator, columns) else _TOL
+        section = section_of(Galerkin(columns, tol, test=rows), operator)
     return section, 3 * section.error + (_rounding(operator) + sum(admitted)) * section.size
+
+
+def _is_whole(operator: Operator, basis: Basis) -> bool:
+    """Whether the section needs no quadrature."""
+    return isinstance(basis, Fourier) and image_basis(operator, basis).is_whole
 
 
 def _rounding(operator: Operator) -> float:
@@ -82,14 +107,16 @@ def _rounding(operator: Operator) -> float:
     return 1e-14 + (0 if shifts else 10 * rounding_error(operator))
 
 
-def _roots(weight: LatticeWeight, basis: Fourier) -> Reals:
-    return np.sqrt(weight(basis.indices.T))
+def _roots(space: Space, basis: Fourier) -> Reals:
+    """The norms of the modes."""
+    squares = symbol_values(mode_weight(space), space.domain, modes_of(basis)).real.ravel()
+    return np.asarray(np.sqrt(np.maximum(squares, 1e-300)))
 
 
-def _by_section(operator: Operator, source: LatticeWeight, target: LatticeWeight, K: int) -> Bound:
-    basis = Fourier(operator.domain, K)
-    into, out = _roots(source, basis), _roots(target, basis)
-    section, error = _section(operator, basis, basis)
+def _by_section(operator: Operator, H: Space, G: Space, K: int) -> Bound:
+    basis, rows = Fourier(H.domain, K), Fourier(G.domain, K)
+    into, out = _roots(H, basis), _roots(G, rows)
+    section, error = _section(operator, rows, basis)
     # Any vector gives a lower bound, so the power method need not have converged.
     v, gain = np.exp(1j * np.arange(basis.size) ** 2.0), 0.0
     for _ in range(100):
@@ -100,19 +127,16 @@ def _by_section(operator: Operator, source: LatticeWeight, target: LatticeWeight
             break
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
-    return Bound(value, f"finite section with K = {K}", not image_basis(operator, basis).is_whole)
+    return Bound(value, f"finite section with K = {K}", not _is_whole(operator, basis))
 
 
 def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
     """For B⁻¹: the series g that B shrinks the most."""
-    source, target = lattice_weight(H), lattice_weight(G)
-    assert source is not None
-    assert target is not None
     dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
     basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
     rows, is_whole = image_basis(B, basis)
     assert isinstance(rows, Fourier)
-    into, out = _roots(source, rows), _roots(target, basis)
+    into, out = _roots(H, rows), _roots(G, basis)
     section, error = _section(B, rows, basis)
     g = _most_shrunk(section, into, out) / out
     if (
@@ -127,7 +151,7 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
         value = _ratio(B, basis.series(g), G, H, inverted=True)
     return Bound(
         value,
-        f"the image of B g under B⁻¹, for a series g with K = {basis._reach + 1}",
+        f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}",
         not is_whole,
     )
 
@@ -165,6 +189,22 @@ def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False
     return best
 
 
+def _by_ritz(operator: Operator, H: Space, G: Space, K: int | None) -> Bound:
+    """The function in a small basis that gains the most, as far as sections tell."""
+    size = K or {1: 16, 2: 5}.get(max(H.domain.dimension, G.domain.dimension), 3)
+    columns, rows = usual_basis(H.domain, size), usual_basis(G.domain, size + 2)
+    method = f"the function in {columns!r} that gains the most"
+    with contextlib.suppress(OpframeError, np.linalg.LinAlgError), admitted_errors():
+        A = Galerkin(columns, 1e-3, test=rows).matrix(operator)
+        below, above = (Galerkin(b, 1e-3).matrix(gram_of(s)) for b, s in ((columns, H), (rows, G)))
+        best = scipy.linalg.eigh(A.conj().T @ above @ A, below)[1][:, -1]
+        if is_plain(H) and is_plain(G):  # the section will do, and needs no values of the image
+            section, error = _section(operator, rows, columns)
+            return Bound(max(norm(section.apply(best + 0j)) / norm(best) - error, 0), method, True)
+        return Bound(_ratio(operator, columns.series(best), H, G, False), method, True)
+    return NOTHING
+
+
 def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:
     """Below ‖A f‖ in G over ‖f‖ in H, or below its reciprocal, by quadrature."""
     try:
@@ -173,11 +213,11 @@ def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) 
         if sum(divergent) > 1e-4:  # f may lie outside the space
             return 0.0
         with admitted_errors() as errors:
-            image, cloud = operator(f), CachedPoints(f.domain._sample(64))
-            unit = max(image._node.rounding(cloud)[0], 1.0)  # so that its square is a float
+            image, cloud = operator(f), CachedPoints(operator.codomain.sample(64))
+            unit = max(tree_of(image).rounding(cloud)[0], 1.0)  # so that its square is a float
             gain = unit * G.norm(image / unit, tol=_TOL)
-            noise = image._node.rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))
-            noise *= 100 * size / (f._node.rounding(cloud)[0] or math.inf)
+            noise = tree_of(image).rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))
+            noise *= 100 * size / (largest(f(*f.domain.sample(64))) or math.inf)
     except (ConvergenceError, InputError):  # the image has no pointwise formula
         return 0.0
     share = 2 * sum(errors + divergent, _TOL)

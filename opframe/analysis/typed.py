@@ -3,7 +3,6 @@
 import contextlib
 from dataclasses import dataclass, field
 
-from opframe.analysis.adjoints import adjoint
 from opframe.analysis.lower_bounds import lower_bound
 from opframe.bounds.enclosure import (
     NOTHING,
@@ -18,17 +17,20 @@ from opframe.bounds.enclosure import (
 from opframe.bounds.rules import known_ends, upper_bound
 from opframe.bounds.spectral_radius import radius_ends
 from opframe.bounds.weighted_compositions import composition_bound, multiplier_bound
-from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
 from opframe.core.formulas import Scalar, as_count
-from opframe.core.values import Parametric
-from opframe.functions.function import Function, FunctionLike
+from opframe.core.values import Parametric, require_concrete, tex_of
+from opframe.functions.function import Function, FunctionLike, tree_of
+from opframe.maps.map import lattice_of
 from opframe.operators.algebra import Identity, Operator
-from opframe.operators.elementary import Composition, Multiplication
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication
 from opframe.operators.expansion import multiply_out
+from opframe.spaces.adjoints import adjoint_between
 from opframe.spaces.embeddings import embeds, is_compact
-from opframe.spaces.sobolev import Sobolev
-from opframe.spaces.space import Space
+from opframe.spaces.inner_products import require_inner_product
+from opframe.spaces.sobolev import as_sobolev
+from opframe.spaces.space import Space, require_space
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,12 +57,8 @@ class TypedOperator(Parametric):
     _origin: tuple[str, tuple["TypedOperator", ...]] = field(default=("", ()), compare=False)
 
     def __post_init__(self) -> None:
-        for space in (self.domain, self.codomain):
-            if not isinstance(space, Space):
-                raise InputTypeError(
-                    f"An operator acts on a space such as L2(domain), not {space!r}."
-                )
-            require_same_domain(self.operator, self.operator.domain, space, space.domain)
+        require_space(self.domain, self.operator, self.operator.domain)
+        require_space(self.codomain, self.operator, self.operator.codomain)
 
     def __call__(self, function: FunctionLike) -> Function:
         """The image of a function."""
@@ -71,7 +69,7 @@ class TypedOperator(Parametric):
         """The operator A* with (A f, g) in the codomain equal to (f, A* g) in the domain."""
         if self._origin[0] == "adjoint":
             return self._origin[1][0]
-        star = adjoint(self.operator, self.domain, self.codomain)
+        star = adjoint_between(self.operator, self.domain, self.codomain)
         return TypedOperator(star, self.codomain, self.domain, ("adjoint", (self,)))
 
     def norm(self, *, K: int | None = None) -> Enclosure:
@@ -103,15 +101,17 @@ class TypedOperator(Parametric):
 
     def _known_lower(self) -> Bound:
         """A lower end of the norm that needs no section. It finds unbounded operators, too."""
-        self._require_numeric()
-        H, words = self.domain, list(multiply_out(self.operator))
-        if isinstance(H, Sobolev) and self.codomain == H and len(words) == 1:
+        require_concrete(self)
+        for space in (self.domain, self.codomain):
+            require_inner_product(space)
+        H, words = as_sobolev(self.domain), list(multiply_out(self.operator))
+        if H is not None and as_sobolev(self.codomain) == H and len(words) == 1:
             match words[0]:
                 case (Multiplication(weight=weight),):
-                    multiplier_bound(weight._node, H)
-                case (Composition(map=map),) if map._lattice is None:
+                    multiplier_bound(tree_of(weight), H)
+                case (Composition(map=map),) if lattice_of(map) is None:
                     composition_bound(map, H)
-        return (known_ends(self.operator, H, self.codomain) or (NOTHING,))[0]
+        return (known_ends(self.operator, self.domain, self.codomain) or (NOTHING,))[0]
 
     def _upper(self) -> Bound:
         step, operands = self._origin
@@ -126,24 +126,22 @@ class TypedOperator(Parametric):
         return least(ends)
 
     def __matmul__(self, other: "TypedOperator") -> "TypedOperator":
-        other = _typed(other)
+        composed = self.operator @ _typed(other).operator
         if other.codomain != self.domain:
             raise InputError(
                 f"The spaces do not fit: {other.operator!r} maps into {other.codomain!r}, but "
                 f"{self.operator!r} acts on {self.domain!r}. Put an Embedding between them."
             )
-        composed = self.operator @ other.operator
         return TypedOperator(composed, other.domain, self.codomain, ("product", (self, other)))
 
     def __add__(self, other: "TypedOperator") -> "TypedOperator":
-        other = _typed(other)
+        total = self.operator + _typed(other).operator
         if (self.domain, self.codomain) != (other.domain, other.codomain):
             raise InputError(f"The spaces do not fit: {self!r} and {other!r} cannot be added.")
-        total = self.operator + other.operator
         return TypedOperator(total, self.domain, self.codomain, ("sum", (self, other)))
 
     def __mul__(self, scalar: Scalar) -> "TypedOperator":
-        return (Identity(self.operator.domain) * scalar).on(self.codomain) @ self
+        return (Identity(self.operator.codomain) * scalar).on(self.codomain) @ self
 
     __rmul__ = __mul__
 
@@ -155,6 +153,8 @@ class TypedOperator(Parametric):
 
     def __pow__(self, n: Scalar) -> "TypedOperator":
         if self.domain != self.codomain:
+            if n == -1:
+                return self.operator.inverse.on(self.codomain, self.domain)
             raise InputError(f"The spaces do not fit: {self!r} cannot follow itself.")
         return (self.operator**n).on(self.domain)
 
@@ -168,7 +168,7 @@ class TypedOperator(Parametric):
         return f"{self.operator!r}: {self.domain!r} → {self.codomain!r}"
 
     def _tex(self) -> str:
-        return rf"{self.operator._tex()} \colon {self.domain._tex()} \to {self.codomain._tex()}"
+        return rf"{tex_of(self.operator)} \colon {tex_of(self.domain)} \to {tex_of(self.codomain)}"
 
 
 def _typed(other: object) -> TypedOperator:
@@ -184,7 +184,12 @@ class Embedding(TypedOperator):
         if not isinstance(domain, Space):
             raise InputTypeError(f"Embedding takes two spaces, not {domain!r}.")
         super().__init__(Identity(domain.domain), domain, codomain)
-        if not embeds(domain, codomain):
+        if (known := embeds(domain, codomain)) is None:
+            raise UnboundedError(
+                f"{domain!r} is not known to embed in {codomain!r}. A space of your own can say "
+                "that it does, with a method embeds_in."
+            )
+        if not known:
             raise UnboundedError(f"{domain!r} does not embed in {codomain!r}.")
 
     @property

@@ -4,23 +4,22 @@ import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from opframe.bases import defaults
-from opframe.bases.evaluation import AngleSeries, Sampler, chebyshev_waves, choose_sampler
-from opframe.bases.gram import Gram, moments
-from opframe.bases.matrices import Matrix, dense, is_sparse
-from opframe.bases.series import Projected, Series, Spanned
-from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
-from opframe.core.domains import Domain, read_breakpoints, require_domain
+from opframe.bases.matrices import Matrix, dense
+from opframe.bases.series import Series
+from opframe.bases.subspace import Subspace, TensorSubspace
+from opframe.core.arrays import Numbers, Points
+from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.core.plugins import PlugIn
-from opframe.expressions.nodes import Node, constant
+from opframe.core.plugins import PlugIn, written_call
+from opframe.core.values import require_concrete
 from opframe.functions.function import FunctionLike, as_node
 from opframe.quadrature.adaptive import check_accuracy
 
@@ -86,10 +85,10 @@ class Basis(PlugIn, ABC):
     def project(self, function: FunctionLike, *, tol: float = 1e-12) -> Series:
         """The orthogonal projection of a function, to `tol` relative to its L² norm."""
         tol, node = as_tolerance(tol), as_node(require_basis(self).domain, function)
-        node._require_numeric()
-        expansion = self._expand(node, tol / 4)
+        require_concrete(node)
+        expansion = self._subspace.expand(node, tol / 4)
         check_accuracy(f"The projection of {node!r}", expansion.relative_error, tol)
-        return self._series(self._gram.solve(expansion.coefficients))
+        return self._subspace.series(self._subspace.gram.solve(expansion.coefficients))
 
     def series(self, coefficients: ArrayLike) -> Series:
         """The function Σ c_k e_k, from coefficients that have this basis's shape or are flat."""
@@ -98,116 +97,95 @@ class Basis(PlugIn, ABC):
             raise InputError(f"{self!r} takes coefficients of shape {self.shape}: {values.shape}.")
         if values.dtype.kind not in "biufc" or not np.isfinite(values).all():
             raise InputError("Coefficients must be finite numbers, without NaN.")
-        return self._series(np.array(values, complex, order="C").ravel())
+        return self._subspace.series(np.array(values, complex, order="C").ravel())
 
     def __mul__(self, other: "Basis") -> "Basis":
-        from opframe.bases.tensor import tensor_product  # a subclass
-
         return tensor_product(self, other) if isinstance(other, Basis) else NotImplemented
 
-    # What the library finds out about a basis. "Coordinates" are coefficients after Gram–Schmidt.
+    def _split(self) -> Sequence["Basis"]:
+        """Its factors in a larger tensor product."""
+        return self._factors
+
+    def _joined(self, domain: Domain, factors: Sequence["Basis"]) -> "Basis | None":
+        """A tensor product that starts with this basis, if it has a simpler form."""
+        return None
+
+    @functools.cached_property
+    def _subspace(self) -> Subspace:
+        return Subspace(self)
 
     @property
     def _factors(self) -> tuple["Basis", ...]:
         return (self,)
 
-    def _matrix(self, points: Points, orders: tuple[int, ...] = ()) -> Matrix:
-        """The checked values or derivatives. They are sparse if the basis is piecewise."""
-        return defaults.checked_values(self, points, orders)
-
-    def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
-        return choose_sampler(self, points, orders, eps)
-
-    def _series(self, coefficients: Numbers) -> Series:
-        return Series._of(Spanned.of(self, coefficients))
-
-    def _expand(self, function: Node, tol: float) -> Projected:
-        """The coordinates of the projection."""
-        return moments(self, function, tol)
-
-    def _constant(self) -> Numbers:
-        """The coordinates of the projection of 1."""
-        return self._expand(constant(self.domain, 1), 1e-13).coefficients
-
-    def _probe(self, seed: int = 0) -> Complexes:
-        """Fixed coordinates on which two quadratures are compared.
-
-        Half of them are random. The other half sit on the outermost functions, which are the
-        hardest to integrate and would be lost in an average.
-        """
-        generator = np.random.default_rng(seed)
-        v: Complexes = np.exp(2j * np.pi * generator.random(self.size))
-        v /= norm(v)
-        for at in self._outermost():
-            v[at] = np.exp(2j * np.pi * generator.random())
-        return v
-
-    def _outermost(self) -> list[int]:
-        corners = np.ix_(*([0, factor.size - 1] for factor in self._factors))
-        flat = np.ravel_multi_index(corners, [factor.size for factor in self._factors])
-        return [] if self._is_local else np.ravel(flat).tolist()
-
-    def _typical(self, seed: int = 0) -> Node:
-        """The function with the coordinates `_probe`."""
-        return self._series(self._gram.solve(self._probe(seed)))._node
-
-    def _waves(self, order: int) -> AngleSeries | None:
-        """The functions of one variable as Fourier series in an angle, if they are smooth."""
-        if order not in self._known_waves:
-            self._known_waves[order] = chebyshev_waves(self, order)
-        return self._known_waves[order]
-
-    @functools.cached_property
-    def _known_waves(self) -> dict[int, AngleSeries | None]:
-        return {}
-
-    @functools.cached_property
-    def _gram(self) -> Gram:
-        return Gram.of(self)
-
-    @functools.cached_property
-    def _breakpoints(self) -> tuple[Reals, ...]:
-        axes = enumerate(self.domain.axes)
-        return tuple(read_breakpoints(line, self.breakpoints(i), self) for i, line in axes)
-
-    @functools.cached_property
-    def _edges(self) -> tuple[Reals, ...]:
-        """The breakpoints, with the seam of a periodic axis unless it is passed smoothly."""
-        return defaults.edges(self)
-
-    @functools.cached_property
-    def _glimpse(self) -> Matrix:
-        return self._matrix(self.domain._sample(5))
-
-    @property
-    def _is_local(self) -> bool:
-        return is_sparse(self._glimpse)
-
-    @property
-    def _is_real(self) -> bool:
-        return not np.iscomplexobj(self._glimpse)
-
-    @property
-    def _mirror(self) -> Integers | None:
-        """The position of each function's complex conjugate, if the basis holds them all."""
-        return np.arange(self.size) if self._is_real else None
-
-    @property
-    def _reach(self) -> int:
-        """Roughly the most functions along one axis."""
-        return math.ceil(math.pow(self.size, 1 / self.domain.dimension))
-
     @functools.cached_property
     def _key(self) -> Hashable:
         # Equal arguments are not enough: a constructor may draw random numbers.
-        answer = dense(self._glimpse @ np.cos(np.arange(self.size))).round(8)
+        answer = dense(self._subspace.glimpse @ np.cos(np.arange(self.size))).round(8)
         return frozenset([(self._identity(), answer.tobytes())])
 
     def _parts(self) -> tuple[object, ...]:
         return self.domain, self._key
 
     def __repr__(self) -> str:
-        return self._written_call()
+        return written_call(self)
+
+
+def tensor_product(*bases: Basis) -> Basis:
+    """The products of one function from each basis. Boxes of Fourier modes stay a box."""
+    factors = [factor for basis in bases for factor in require_basis(basis)._split()]
+    axes = [pair for f in factors for pair in zip(f.domain.symbols, f.domain.axes, strict=True)]
+    domain = Domain(**{symbol.name: axis for symbol, axis in axes})
+    if domain.dimension < len(axes):
+        raise InputError(
+            f"The factors of a tensor product need coordinates of their own, unlike "
+            f"{' and '.join(repr(basis.domain) for basis in bases)}. Use domain.axis(x) for one."
+        )
+    return factors[0]._joined(domain, factors) or TensorProduct(domain, tuple(factors))
+
+
+class TensorProduct(Basis):
+    def __init__(self, domain: Domain, factors: tuple[Basis, ...]) -> None:
+        super().__init__(domain, math.prod(factor.size for factor in factors))
+        self._own = factors
+
+    def evaluate(self, points: Points) -> Matrix:
+        return self._subspace.values(points)
+
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> Matrix:
+        return self._subspace.values(points, orders)
+
+    def breakpoints(self, axis: int) -> ArrayLike:
+        return [edges for factor in self._own for edges in factor._subspace.breakpoints][axis]
+
+    def refined(self) -> Basis:
+        return tensor_product(*(factor.refined() for factor in self._own))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(n for factor in self._own for n in factor.shape)
+
+    @property
+    def _factors(self) -> tuple[Basis, ...]:
+        return self._own
+
+    @functools.cached_property
+    def _subspace(self) -> Subspace:
+        return TensorSubspace(self)
+
+    def _parts(self) -> tuple[object, ...]:
+        return self._own
+
+    def __repr__(self) -> str:
+        return " * ".join(map(repr, self._own))
+
+
+def subspace(basis: Basis) -> Subspace:
+    return basis._subspace
+
+
+def tensor_factors(basis: Basis) -> tuple[Basis, ...]:
+    return basis._factors
 
 
 def larger(size: int) -> int:

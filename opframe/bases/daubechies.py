@@ -47,14 +47,14 @@ class Daubechies(OnEachAxis):
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Matrix:
         (t,), (line,), count = points, self.domain.axes, _PIECES * self.size
         piece = np.searchsorted(self.breakpoints(0), t, "right")
-        s = 2 * ((t - line._ends[0]) * (count / line._length) - piece) - 1
-        series = legendre.legder(_pieces(self._order), orders[0], 2 * count / line._length)
+        s = 2 * ((t - line.ends[0]) * (count / line.length) - piece) - 1
+        series = legendre.legder(_pieces(self._order), orders[0], 2 * count / line.length)
         powers = legendre.legvander(s, len(series) - 1)
         values = np.einsum("jn,njk->jk", powers, series[:, piece % _PIECES]) * np.sqrt(self.size)
         return banded(piece // _PIECES, values, self._mixing.shape[0]) @ self._mixing
 
     def breakpoints(self, axis: int) -> ArrayLike:
-        return np.linspace(*self.domain.axes[0]._ends, _PIECES * self.size + 1)[1:-1]
+        return np.linspace(*self.domain.axes[0].ends, _PIECES * self.size + 1)[1:-1]
 
     @functools.cached_property
     def _mixing(self) -> Matrix:

@@ -17,6 +17,7 @@ from opframe.quadrature.grids import lines
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis
+    from opframe.bases.subspace import Subspace
 
 _STENCIL = 20
 
@@ -25,7 +26,7 @@ def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> M
     """What `evaluate` or `derivative` returns, as a finite matrix of the right shape."""
     name, shape = type(basis).__name__, (points[0].size, basis.size)
     if not shape[0]:
-        return basis._glimpse[:0]
+        return basis._subspace.glimpse[:0]
     if any(orders):
         name += ".derivative"
         answer: Matrix = call(lambda *p: basis.derivative(p, orders), points, name)
@@ -40,7 +41,7 @@ def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> M
             f"return numbers with a row for each point and a column for each function: {shape}."
         )
     matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float, copy=False)
-    if sparse or any(edges.size for edges in basis._breakpoints):
+    if sparse or any(edges.size for edges in basis._subspace.breakpoints):
         matrix = scipy.sparse.csr_array(matrix)
     if not np.isfinite(matrix.data if is_sparse(matrix) else matrix).all():
         at = int(np.argmin(np.isfinite(matrix.sum(axis=1))))
@@ -49,34 +50,16 @@ def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> M
     return matrix
 
 
-def edges(basis: "Basis") -> tuple[Reals, ...]:
-    """The breakpoints, and the seam of each periodic axis that is not passed smoothly."""
-    through = basis.domain._sample(1 if basis.domain.dimension == 1 else 4)
-    found = list(basis._breakpoints)
-
-    def mixture(axis: int, t: Reals) -> Numbers:
-        values = basis._matrix(lines(through, axis, t)) @ np.cos(np.arange(basis.size) ** 2.0)
-        return np.asarray(values.reshape(-1, t.size).T)
-
-    for axis, line in enumerate(basis.domain.axes):
-        values, n = functools.partial(mixture, axis), min(4 * basis._reach + 512, 8192)
-        if isinstance(line, Periodic) and (
-            found[axis].size or not is_smoothly_periodic(values, line._ends, n)
-        ):
-            found[axis] = np.append(line._ends[0], found[axis])
-    return tuple(found)
-
-
 def differenced(basis: "Basis", points: Points, orders: tuple[int, ...]) -> Matrix:
     """Derivatives of the polynomials that interpolate near each point, within its piece."""
     if not any(orders):
-        return basis._matrix(points)
+        return basis._subspace.values(points)
     axis = int(np.flatnonzero(orders)[0])
     rest = (*orders[:axis], 0, *orders[axis + 1 :])
     line, t = basis.domain.axes[axis], points[axis]
-    ends = np.concatenate([line._ends[:1], basis._breakpoints[axis], line._ends[1:]])
+    ends = np.concatenate([line.ends[:1], basis._subspace.breakpoints[axis], line.ends[1:]])
     piece = np.searchsorted(ends[1:-1], t, "right")
-    radius = np.minimum(np.diff(ends)[piece], line._length / max(basis._reach, 4)) / 2
+    radius = np.minimum(np.diff(ends)[piece], line.length / max(basis._subspace.reach, 4)) / 2
     centre = np.clip(t, ends[piece] + radius, ends[piece + 1] - radius)
     nodes = chebyshev.chebpts1(_STENCIL)
     series = np.linalg.inv(chebyshev.chebvander(nodes, _STENCIL - 1))
@@ -97,3 +80,21 @@ def differenced(basis: "Basis", points: Points, orders: tuple[int, ...]) -> Matr
             error,
         )
     return total
+
+
+def edges(basis: "Subspace") -> tuple[Reals, ...]:
+    """The breakpoints, and the seam of each periodic axis that is not passed smoothly."""
+    through = basis.domain.sample(1 if basis.domain.dimension == 1 else 4)
+    found = list(basis.breakpoints)
+
+    def mixture(axis: int, t: Reals) -> Numbers:
+        values = basis.values(lines(through, axis, t)) @ np.cos(np.arange(basis.size) ** 2.0)
+        return np.asarray(values.reshape(-1, t.size).T)
+
+    for axis, line in enumerate(basis.domain.axes):
+        values, n = functools.partial(mixture, axis), min(4 * basis.reach + 512, 8192)
+        if isinstance(line, Periodic) and (
+            found[axis].size or not is_smoothly_periodic(values, line.ends, n)
+        ):
+            found[axis] = np.append(line.ends[0], found[axis])
+    return tuple(found)

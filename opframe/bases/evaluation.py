@@ -22,7 +22,7 @@ from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks
 from opframe.core.interpolation import chebyshev_series
 
 if TYPE_CHECKING:
-    from opframe.bases.basis import Basis
+    from opframe.bases.subspace import Subspace
 
 #: Bytes of values that a sampler keeps between uses.
 _KEPT = 2**29
@@ -46,23 +46,25 @@ class AngleSeries(NamedTuple):
 class Factor(NamedTuple):
     """A factor of a tensor product, with its share of the coordinates and of the derivative."""
 
-    basis: "Basis"
+    basis: "Subspace"
     points: Points
     orders: tuple[int, ...]
 
     def matrix(self, rows: slice | Integers = slice(None)) -> Matrix:
-        return self.basis._matrix(tuple(p[rows] for p in self.points), self.orders)
+        return self.basis.values(tuple(p[rows] for p in self.points), self.orders)
 
 
-def split_factors(basis: "Basis", points: Points, orders: tuple[int, ...]) -> list[Factor]:
+def split_factors(basis: "Subspace", points: Points, orders: tuple[int, ...]) -> list[Factor]:
     factors, start = [], 0
-    for factor in basis._factors:
+    for factor in basis.factors:
         own = slice(start, start := start + factor.domain.dimension)
         factors.append(Factor(factor, points[own], orders[own]))
     return factors
 
 
-def choose_sampler(basis: "Basis", points: Points, orders: tuple[int, ...], eps: float) -> Sampler:
+def choose_sampler(
+    basis: "Subspace", points: Points, orders: tuple[int, ...], eps: float
+) -> Sampler:
     factors, count = split_factors(basis, points, orders), points[0].size
     if len(factors) < len(points) or count * basis.size < 2**20 or _all_local(factors):
         return _Direct(factors)
@@ -71,31 +73,31 @@ def choose_sampler(basis: "Basis", points: Points, orders: tuple[int, ...], eps:
         if math.prod(first.size for first, _ in found) <= 3 * count:
             return _OnGrid(factors, found)
     if count > 8 * max(factor.basis.size for factor in factors) and basis.size > 128:
-        waves = [w for f in factors if (w := f.basis._waves(sum(f.orders))) is not None]
+        waves = [w for f in factors if (w := f.basis.angle_series(sum(f.orders))) is not None]
         if len(waves) == len(factors):
             return _ByWaves(waves, points, eps)
     return _Direct(factors)
 
 
 def _all_local(factors: Sequence[Factor]) -> bool:
-    return all(factor.basis._is_local for factor in factors)
+    return all(factor.basis.is_local for factor in factors)
 
 
 class _Direct:
     """Each factor's values at each point. The sparsest factor is summed first."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
-        self._order = sorted(range(len(factors)), key=lambda i: not factors[i].basis._is_local)
+        self._order = sorted(range(len(factors)), key=lambda i: not factors[i].basis.is_local)
         self._factors = [factors[i] for i in self._order]
         self._shape = [factor.basis.size for factor in factors]
         self._count, self._uses = factors[0].points[0].size, 0
         self._kept: list[tuple[Matrix, Matrix]] = []
         #: How many factors are multiplied out into the first matrix.
-        self._joined = max(1, sum(factor.basis._is_local for factor in factors))
+        self._joined = max(1, sum(factor.basis.is_local for factor in factors))
 
     def _matrices(self) -> Iterator[tuple[slice, Matrix, Matrix]]:
         first, others = self._factors[: self._joined], self._factors[self._joined :]
-        width = math.prod(max(1, f.basis._glimpse.size // 5) for f in first)
+        width = math.prod(f.basis.width for f in first)
         width += math.prod(f.basis.size for f in others)
         self._uses += 1
         for n, part in enumerate(chunks(self._count, 2**20 // width)):
@@ -176,18 +178,18 @@ class _ByWaves(_Separated):
         return self._backwards(self._transform.analyse(values))
 
 
-def chebyshev_waves(basis: "Basis", order: int) -> AngleSeries | None:
+def chebyshev_in_angle(basis: "Subspace", order: int) -> AngleSeries | None:
     """T_n(cos θ) = cos nθ, so any smooth function on an interval is a Fourier series in θ."""
-    if is_sparse(basis._glimpse) or basis.size > 4096:
+    if is_sparse(basis.glimpse) or basis.size > 4096:
         return None
     line, least = basis.domain.axes[0], 3 * basis.size // 2 + 16
     series = chebyshev_series(
-        lambda t: dense(basis._matrix((t,), (order,))), line._ends, least, 4 * least
+        lambda t: dense(basis.values((t,), (order,))), line.ends, least, 4 * least
     )
     if series is None:
         return None
 
     def angle(t: Reals) -> Reals:
-        return 2 * np.arctan2(np.sqrt(line._ends[1] - t), np.sqrt(t - line._ends[0]))
+        return 2 * np.arctan2(np.sqrt(line.ends[1] - t), np.sqrt(t - line.ends[0]))
 
     return AngleSeries(angle, np.concatenate([series[:0:-1] / 2, series[:1], series[1:] / 2]))

@@ -1,7 +1,6 @@
 """The Fourier basis."""
 
 import functools
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -9,21 +8,15 @@ from typing import Self
 import numpy as np
 
 from opframe.bases.basis import Basis, larger
-from opframe.bases.evaluation import AngleSeries, Sampler
-from opframe.bases.fourier_coefficients import expand
-from opframe.bases.gram import Gram
+from opframe.bases.fourier_coefficients import FourierSubspace, mode_slopes
 from opframe.bases.index_sets import Box, Given, IndexSet, LinearImage, Listed, read_matrix
-from opframe.bases.matrices import banded, row_products
 from opframe.bases.modes import Modes
-from opframe.bases.nufft import Transform, mode_values
-from opframe.bases.row_fft import row_transform
-from opframe.bases.series import Projected, Series
-from opframe.bases.trigonometric import Trigonometric
-from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals
+from opframe.bases.subspace import Subspace
+from opframe.core.arrays import Complexes, Integers, Points
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar
-from opframe.expressions.nodes import Node
+from opframe.core.values import fill, require_concrete, tex_of
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -58,7 +51,7 @@ class Fourier(Basis):
         *,
         indices: Iterable[Sequence[int] | int] | None = None,
     ) -> None:
-        if not require_domain(domain, "Fourier")._is_torus:
+        if not require_domain(domain, "Fourier").is_torus:
             raise InputError(f"Fourier needs periodic axes, and {domain!r} has an interval.")
         if (K is None) == (indices is None):
             raise InputTypeError("Fourier takes either K or indices.")
@@ -94,85 +87,64 @@ class Fourier(Basis):
         return self._modes.indices.T.copy()
 
     def evaluate(self, points: Points) -> Complexes:
-        return np.asarray(row_products(mode_values(self._modes, self.domain._angles(points))))
+        return np.asarray(self._subspace.values(points))
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Complexes:
-        return self.evaluate(points) * self._slopes(orders)
+        return np.asarray(self._subspace.values(points, orders))
 
     def refined(self) -> "Fourier":
         return Fourier(self.domain, [larger(k + 1) for k in self._modes.reach])
 
-    @classmethod
-    def _of(cls, domain: Domain, modes: Modes) -> "Fourier":
-        basis = object.__new__(cls)
-        basis._set(domain=domain, _index_set=Given(modes), _modes=modes)
-        return basis
-
-    def _slopes(self, orders: tuple[int, ...]) -> Complexes:
-        """The factor that each mode gains from a mixed derivative."""
-        values = np.ones(self.shape, complex)
-        for k, w, order in zip(self._modes.axes(), self.domain._frequencies, orders, strict=True):
-            values *= 1j**order * (w * k) ** order
-        return values.ravel()
-
-    def _sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
-        assert not any(orders), "a derivative is a diagonal matrix here"
-        angles = self.domain._angles(points)
-        return row_transform(self._modes, angles, eps) or Transform(self._modes, angles, eps)
-
-    def _series(self, coefficients: Numbers) -> Series:
-        values = np.asarray(coefficients, complex)
-        return Series._of(Trigonometric(self.domain, self._modes, values))
-
-    def _expand(self, function: Node, tol: float) -> Projected:
-        return expand(function, self._modes, tol)
-
-    def _outermost(self) -> list[int]:
-        axes = self._modes.axes()
-        corners = itertools.product((1, -1), repeat=len(axes))
-        return [int(np.argmax(sum(map(np.multiply, signs, axes)))) for signs in corners]
-
-    def _waves(self, order: int) -> AngleSeries:
-        (frequency,), (reach,) = self.domain._frequencies, self._modes.reach
-        matrix = banded(self.indices[:, 0] + reach, self._slopes((order,))[:, None], 2 * reach + 1)
-        return AngleSeries(lambda t: frequency * t, matrix.T)
-
     @functools.cached_property
-    def _gram(self) -> Gram:
-        return Gram([self.size], [None], [None])
+    def _subspace(self) -> Subspace:
+        return FourierSubspace(self.domain, self._modes, repr(self))
 
-    @functools.cached_property
-    def _edges(self) -> tuple[Reals, ...]:
-        return self._breakpoints
+    def _split(self) -> Sequence[Basis]:
+        if not isinstance(self._index_set, Box):
+            return (self,)
+        sizes = zip(self.domain.symbols, self._index_set.sizes, strict=True)
+        return [Fourier(self.domain.axis(symbol), K) for symbol, K in sizes]
 
-    _is_local = _is_real = False
-
-    @property
-    def _mirror(self) -> Integers | None:
-        if self._modes.is_centred:
-            return np.arange(self.size)[::-1]
-        at = self._modes.locate(-self._modes.indices)
-        return at if at.min() >= 0 else None
-
-    @property
-    def _reach(self) -> int:
-        return max(self._modes.reach)
+    def _joined(self, domain: Domain, factors: Sequence[Basis]) -> Basis | None:
+        sets = [factor._index_set for factor in factors if isinstance(factor, Fourier)]
+        sizes = [box.sizes[0] for box in sets if isinstance(box, Box)]
+        return Fourier(domain, sizes) if len(sizes) == len(factors) else None
 
     def _parts(self) -> tuple[object, ...]:
         return self.domain, self._index_set
 
     @functools.cached_property
     def _modes(self) -> Modes:
-        self._require_numeric()
+        require_concrete(self)
         return self._index_set.modes()
 
     def _rebuild(self, parts: tuple[object, ...]) -> Self:
         basis = object.__new__(type(self))
-        basis._set(domain=parts[0], _index_set=parts[1])
+        fill(basis, domain=parts[0], _index_set=parts[1])
         return basis
 
     def __repr__(self) -> str:
         return f"Fourier({self._index_set!r})"
 
     def _tex(self) -> str:
-        return rf"\left\{{e_k : k \in {self._index_set._tex()}\right\}}"
+        return rf"\left\{{e_k : k \in {tex_of(self._index_set)}\right\}}"
+
+
+def fourier_basis(domain: Domain, modes: Modes) -> Fourier:
+    basis = object.__new__(Fourier)
+    fill(basis, domain=domain, _index_set=Given(modes), _modes=modes)
+    return basis
+
+
+def modes_of(basis: Fourier) -> Modes:
+    return basis._modes
+
+
+def index_set_of(basis: Fourier) -> IndexSet:
+    """As it was given, perhaps with symbols."""
+    return basis._index_set
+
+
+def slopes_of(basis: Fourier, orders: tuple[int, ...]) -> Complexes:
+    """The factor that each mode gains from a mixed derivative."""
+    return mode_slopes(basis.domain, basis._modes, orders)

@@ -1,25 +1,31 @@
 """The Fourier coefficients of a function, by quadrature."""
 
 import functools
+import itertools
 import math
+from typing import cast
 
 import numpy as np
-import scipy.fft
-import sympy as sp
 
-from opframe.bases.gram import moments
+from opframe.bases.evaluation import AngleSeries, Sampler
+from opframe.bases.gram import Gram, moments
+from opframe.bases.matrices import Matrix, banded, row_products
 from opframe.bases.modes import Modes
-from opframe.bases.nufft import Transform, analyse_axis, attainable
-from opframe.bases.series import Projected
-from opframe.bases.trigonometric import split_series
-from opframe.core.arrays import Numbers, largest, norm, weighted_norm
-from opframe.expressions.nodes import Formula, Node, add, split_scale, terms_of
+from opframe.bases.nufft import Transform, analyse_axis, attainable, mode_values
+from opframe.bases.row_fft import row_transform
+from opframe.bases.series import Projected, Series
+from opframe.bases.subspace import Subspace
+from opframe.bases.trigonometric import Trigonometric, split_series
+from opframe.core.arrays import Complexes, Integers, Numbers, Points, norm, weighted_norm
+from opframe.core.domains import Domain, angles_of
+from opframe.expressions.arithmetic import add, split_scale, terms_of
+from opframe.expressions.formula import Formula
+from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
-from opframe.maps.cached_points import CachedPoints
+from opframe.functions.function import function_of
 from opframe.maps.map import chain
 from opframe.quadrature.adaptive import Trial, refine
-from opframe.quadrature.charts import charts
-from opframe.quadrature.grids import Grid, first_grid, lines, spread
+from opframe.quadrature.grids import Grid, first_grid
 from opframe.quadrature.meshing import is_piecewise
 
 
@@ -28,6 +34,73 @@ class Spectral(Node):
 
     def expansion(self, modes: Modes, tol: float) -> Projected:
         raise NotImplementedError
+
+
+class FourierSubspace(Subspace):
+    """All is known in closed form, from the modes alone."""
+
+    is_local = is_real = False
+
+    def __init__(self, domain: Domain, modes: Modes, name: str) -> None:
+        self.domain, self.size, self._modes, self._name = domain, modes.size, modes, name
+        self.gram = Gram([self.size], [None], [None])
+        self.breakpoints = self.edges = (np.empty(0),) * domain.dimension
+
+    def values(self, points: Points, orders: tuple[int, ...] = ()) -> Matrix:
+        values = row_products(mode_values(self._modes, angles_of(self.domain, points)))
+        return values * mode_slopes(self.domain, self._modes, orders) if any(orders) else values
+
+    def sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
+        assert not any(orders), "a derivative is a diagonal matrix here"
+        angles = angles_of(self.domain, points)
+        return row_transform(self._modes, angles, eps) or Transform(self._modes, angles, eps)
+
+    def series(self, coefficients: Numbers) -> Series:
+        node = Trigonometric(self.domain, self._modes, np.asarray(coefficients, complex))
+        return cast("Series", function_of(node, Series))
+
+    def member(self, k: int) -> Node:
+        mode = Modes.of(self._modes.indices[:, [k]])
+        return Trigonometric(self.domain, mode, np.ones(1, complex))
+
+    def expand(self, function: Node, tol: float) -> Projected:
+        return expand(function, self._modes, tol)
+
+    def _outermost(self) -> list[int]:
+        axes = self._modes.axes()
+        corners = itertools.product((1, -1), repeat=len(axes))
+        return [int(np.argmax(sum(map(np.multiply, signs, axes)))) for signs in corners]
+
+    def angle_series(self, order: int) -> AngleSeries:
+        (frequency,), (k,) = self.domain.frequencies, self._modes.indices
+        slopes = mode_slopes(self.domain, self._modes, (order,))
+        matrix = banded(k + self.reach, slopes[:, None], 2 * self.reach + 1)
+        return AngleSeries(lambda t: frequency * t, matrix.T)
+
+    @property
+    def width(self) -> int:
+        return self.size
+
+    @property
+    def mirror(self) -> Integers | None:
+        if self._modes.is_centred:
+            return np.arange(self.size)[::-1]
+        at = self._modes.locate(-self._modes.indices)
+        return at if at.min() >= 0 else None
+
+    @property
+    def reach(self) -> int:
+        return max(self._modes.reach)
+
+    def __repr__(self) -> str:
+        return self._name
+
+
+def mode_slopes(domain: Domain, modes: Modes, orders: tuple[int, ...]) -> Complexes:
+    values = np.ones(modes.shape, complex)
+    for k, w, order in zip(modes.axes(), domain.frequencies, orders, strict=True):
+        values *= 1j**order * (w * k) ** order
+    return values.ravel()
 
 
 def expand(function: Node, modes: Modes, tol: float) -> Projected:
@@ -61,9 +134,7 @@ def pieces(function: Node) -> list[Node]:
 def _integrate(function: Node, modes: Modes, tol: float) -> Projected:
     domain = function.domain
     if is_piecewise(function):
-        from opframe.bases.fourier import Fourier  # which is built on this file
-
-        return moments(Fourier._of(domain, modes), function, tol)
+        return moments(FourierSubspace(domain, modes, "Fourier modes"), function, tol)
     if modes.listed is None and (factors := _separated(function)):
         ends = zip(factors, modes.lower, modes.upper, strict=True)
         parts = [_integrate(f, Modes([a], [b]), tol / len(factors)) for f, a, b in ends]
@@ -90,7 +161,7 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Projected:
             return Trial(None, Transform.at(domain, modes, nodes).analyse(weighted), size)
         # On a tensor grid the axes are summed one at a time, which takes far less memory.
         for rule, frequency, reach in reversed(
-            list(zip(grid.rules, domain._frequencies, modes.reach, strict=True))
+            list(zip(grid.rules, domain.frequencies, modes.reach, strict=True))
         ):
             angles = frequency * rule.build()[0]
             weighted = analyse_axis(weighted.reshape(-1, angles.size), angles, reach).T
@@ -113,57 +184,3 @@ def _separated(function: Node) -> list[Node] | None:
             return None
         factors.append(Formula(line, Support(line, (ends,)), own))
     return factors
-
-
-def degrees(function: Node) -> tuple[int, ...] | None:
-    """For a formula that is written as a trigonometric polynomial, its degree on each axis."""
-    domain, formula = function.domain, function.formula
-
-    def degree(e: sp.Expr, symbol: sp.Symbol, period: sp.Expr) -> float:
-        if not e.has(symbol):
-            return 0
-        if e.is_Add or e.is_Mul:
-            parts = [degree(part, symbol, period) for part in e.args]
-            return max(parts) if e.is_Add else sum(parts)
-        if e.is_Pow and e.exp.is_Integer and e.exp > 0:
-            return int(e.exp) * degree(e.base, symbol, period)
-        if isinstance(e, sp.sin | sp.cos | sp.exp) and e.args[0].is_polynomial(symbol):
-            waves = (
-                e.args[0].diff(symbol) * period / (2 * sp.pi * (sp.I if e.func is sp.exp else 1))
-            )
-            return abs(int(waves)) if waves.is_Integer else math.inf
-        return math.inf
-
-    if formula is None:
-        return None
-    pairs = zip(domain.symbols, domain.axes, strict=True)
-    found = [degree(formula, symbol, axis.upper - axis.lower) for symbol, axis in pairs]
-    return tuple(map(int, found)) if max(found) <= 64 else None
-
-
-def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
-    """On each axis, the index beyond which the coefficients are mere rounding; at most `limits`.
-
-    It is read from the spectra along many lines. An axis with an edge has no such index.
-    """
-    domain = function.domain
-    cut = [(frame, box) for frame, box in function.supports() if not box.is_whole]
-    if any(frame._factors for frame, _ in cut) or is_piecewise(function):
-        return limits
-    segments = next(charts(function, chain(domain))).segments
-    if not all(segments):
-        return (0,) * domain.dimension
-    through = spread(segments, 128 if domain.dimension > 1 else 1)
-    noise = function.rounding(CachedPoints(through))[1]
-    found = list(limits)
-    for axis, (line, limit) in enumerate(zip(domain.axes, limits, strict=True)):
-        if any(box.ranges[axis] for _, box in cut):
-            continue
-        n = scipy.fft.next_fast_len(2 * max(limit, function.reach) + 129)
-        along = line._ends[0] + line._length * (np.arange(n) + 0.5) / n
-        values = function.evaluate(CachedPoints(lines(through, axis, along))).reshape(-1, n)
-        spectrum = np.abs(scipy.fft.fft(values, norm="forward")).max(axis=0)
-        indices = np.minimum(np.arange(n), n - np.arange(n))
-        threshold = max(2e-15 * largest(values), noise / 2)
-        found[axis] = min(limit, int(indices[spectrum > threshold].max(initial=0)))
-    return tuple(found)

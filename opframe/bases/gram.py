@@ -12,17 +12,20 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from opframe.bases.matrices import Matrix, along_axes, is_sparse, times, weighted_product
-from opframe.bases.series import Projected, Spanned
+from opframe.bases.series import Projected
 from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm, weighted_norm
+from opframe.core.domains import remoteness
 from opframe.core.errors import InputError
 from opframe.core.resources import require_at_most, require_memory
-from opframe.expressions.nodes import Node, multiply, split_scale
+from opframe.expressions.arithmetic import multiply, split_scale
+from opframe.expressions.nodes import Node
+from opframe.functions.function import tree_of
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.grids import QuadratureNodes
 from opframe.quadrature.meshing import first_mesh, own_mesh
 
 if TYPE_CHECKING:
-    from opframe.bases.basis import Basis
+    from opframe.bases.subspace import Subspace
 
 #: The time for a dense Gram matrix grows as the cube of its size.
 _MOST_OVERLAPPING = 8192
@@ -42,14 +45,14 @@ class Gram:
     error: float = 0.0
 
     @classmethod
-    def of(cls, basis: "Basis") -> "Gram":
+    def of(cls, basis: "Subspace") -> "Gram":
         matrix, error = _integrate(basis)
         if abs(matrix - scipy.sparse.eye_array(basis.size)).max() <= accuracy_floor(basis):
             return cls([basis.size], [None], [None], error)
         root = _cholesky(matrix, basis)
         gram = cls([basis.size], [matrix], [root])
         # Errors in G grow by the norm of its inverse, once its diagonal is scaled to 1.
-        lengths, v = np.sqrt(abs(matrix.diagonal())), basis._probe()
+        lengths, v = np.sqrt(abs(matrix.diagonal())), basis.probe()
         for _ in range(3):
             v = lengths * gram.solve(gram.solve(lengths * v / norm(v), adjoint=True))
         return cls([basis.size], [matrix], [root], max(error, 2 * EPS) * norm(v))
@@ -90,16 +93,16 @@ class Gram:
         return scipy.sparse.csc_array(product, dtype=complex)
 
 
-def accuracy_floor(*bases: "Basis") -> float:
+def accuracy_floor(*bases: "Subspace") -> float:
     """Rounding moves a node by an ulp, which is more of a cell or a wave the smaller that is."""
-    offset = max(basis.domain._remoteness for basis in bases)
-    return 1e-14 + 1e-15 * max(basis._reach for basis in bases) * max(offset, 1)
+    offset = max(remoteness(basis.domain) for basis in bases)
+    return 1e-14 + 1e-15 * max(basis.reach for basis in bases) * max(offset, 1)
 
 
-def small_blocks(basis: "Basis", mesh: QuadratureNodes) -> Iterator[tuple[Points, Reals]]:
-    """The nodes and weights, so few at a time that the basis's values at them fit in the cache."""
+def small_blocks(width: int, mesh: QuadratureNodes) -> Iterator[tuple[Points, Reals]]:
+    """The nodes and weights, so few at a time that `width` values at each fit in the cache."""
     for cloud, weights in mesh.blocks():
-        for part in chunks(cloud.size, 5 * 2**20 // max(basis._glimpse.size, 5)):
+        for part in chunks(cloud.size, 2**20 // width):
             yield tuple(p[part] for p in cloud.points), weights[part]
 
 
@@ -114,17 +117,19 @@ def total(terms: Iterable[Matrix]) -> Matrix:
     return sum(term for _, term in reversed(stack))
 
 
-def _integrate(basis: "Basis") -> tuple[Matrix, float]:
-    if not basis._is_local:
+def _integrate(basis: "Subspace") -> tuple[Matrix, float]:
+    if not basis.is_local:
         what, remedy = f"The Gram matrix of {basis!r}", "Use a smaller basis, or one in pieces."
         require_memory(64 * basis.size**2, what, remedy)
         require_at_most(basis.size, _MOST_OVERLAPPING, what, "functions", remedy)
-    v, floor = basis._probe(), accuracy_floor(basis)
-    mesh = own_mesh(multiply(*(Spanned.of(basis, c) for c in (v, basis._probe(1)))), floor)
+    v, floor = basis.probe(), accuracy_floor(basis)
+    mesh = own_mesh(multiply(*(tree_of(basis.series(c)) for c in (v, basis.probe(1)))), floor)
     assert mesh is not None
 
     def compute(mesh: QuadratureNodes) -> Trial[Matrix]:
-        blocks = ((basis._matrix(points), weights) for points, weights in small_blocks(basis, mesh))
+        blocks = (
+            (basis.values(points), weights) for points, weights in small_blocks(basis.width, mesh)
+        )
         matrix = total(weighted_product(values, weights, values) for values, weights in blocks)
         lengths = np.sqrt(abs(matrix.diagonal()))
         if not lengths.all():
@@ -135,7 +140,7 @@ def _integrate(basis: "Basis") -> tuple[Matrix, float]:
     return (trial.result + trial.result.conj().T) / 2, error
 
 
-def _cholesky(matrix: Matrix, basis: "Basis") -> Matrix:
+def _cholesky(matrix: Matrix, basis: "Subspace") -> Matrix:
     lengths = np.sqrt(abs(matrix.diagonal()))
     if is_sparse(matrix):
         # Without pivoting, LU is L D Lᴴ. The shift keeps a zero pivot from stopping it.
@@ -157,22 +162,19 @@ def _cholesky(matrix: Matrix, basis: "Basis") -> Matrix:
     return root
 
 
-def _dependent(basis: "Basis", index: int) -> InputError:
+def _dependent(basis: "Subspace", index: int) -> InputError:
     return InputError(
         f"The functions of {basis!r} are linearly dependent, at least to rounding: "
         f"function {index} is zero, or a combination of those before it."
     )
 
 
-def moments(basis: "Basis", function: Node, tol: float) -> Projected:
+def moments(basis: "Subspace", function: Node, tol: float) -> Projected:
     """The coordinates of a function's projection, by quadrature on a mesh."""
     require_memory(128 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
-    gram, (scale, bare) = basis._gram, split_scale(function)
-    if isinstance(bare, Spanned) and bare.basis == basis and not any(bare.orders):
-        known = scale * gram.apply(bare.coefficients)
-        return Projected(known, 0.0, norm(known))
+    gram, scale = basis.gram, split_scale(function)[0]
     tol = max(tol, 2 * accuracy_floor(basis))
-    mesh = first_mesh(multiply(function, basis._typical()), tol) if scale else None
+    mesh = first_mesh(multiply(function, basis.typical()), tol) if scale else None
     if mesh is None:
         return Projected(np.zeros(basis.size, complex), 0.0, 0.0)
 
@@ -181,7 +183,7 @@ def moments(basis: "Basis", function: Node, tol: float) -> Projected:
         for cloud, weights in mesh.blocks():
             f = function.evaluate(cloud)
             size = math.hypot(size, weighted_norm(weights, f))
-            products += basis._sampler(cloud.points).analyse(weights * f)
+            products += basis.sampler(cloud.points).analyse(weights * f)
         return Trial(None, gram.solve(products, adjoint=True), size)
 
     trial, error = refine(compute, mesh, tol)

@@ -8,7 +8,7 @@ import sympy as sp
 from opframe.bases.modes import Modes
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_whole, is_scalar, latex, reject_string
-from opframe.core.values import Parametric
+from opframe.core.values import Parametric, tex_of
 
 
 class IndexSet(Parametric):
@@ -65,7 +65,7 @@ class LinearImage(IndexSet):
         return f"{self.matrix.tolist()} · ({self.base!r})"
 
     def _tex(self) -> str:
-        return latex(self.matrix) + self.base._tex()
+        return latex(self.matrix) + tex_of(self.base)
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Complexes, Numbers, Points, Reals, chunks, tensor_series
-from opframe.core.domains import Domain
+from opframe.core.domains import Domain, angles_of
 from opframe.core.threads import openmp_threads
 
 
@@ -53,7 +53,7 @@ class Transform:
 
     @classmethod
     def at(cls, domain: Domain, modes: Modes, points: Points, eps: float = 0.0) -> "Transform":
-        return cls(modes, domain._angles(points), eps)
+        return cls(modes, angles_of(domain, points), eps)
 
     def synthesise(self, coefficients: Complexes) -> Complexes:
         """Σ_k c_k e_k(z_j), for each point."""

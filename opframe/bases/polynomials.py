@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from opframe.bases.gram import Gram
 from opframe.bases.matrices import Matrix, banded
+from opframe.bases.subspace import Subspace
 from opframe.bases.tensor import OnEachAxis
 from opframe.core.arrays import Complexes, Points, Reals
 from opframe.core.domains import Domain, read_breakpoints
@@ -27,7 +28,7 @@ class _Polynomials(OnEachAxis):
         super().__init__(domain, self._degrees)
         (line,) = domain.axes
         inner = read_breakpoints(line, breakpoints, type(self).__name__)
-        self._ends = np.concatenate([line._ends[:1], inner, line._ends[1:]])
+        self._ends = np.concatenate([line.ends[:1], inner, line.ends[1:]])
         self.size *= inner.size + 1
 
     @abstractmethod
@@ -46,11 +47,9 @@ class _Polynomials(OnEachAxis):
             values *= (2 / width[:, None]) ** order
         return values if ends.size == 2 else banded(piece * self._degrees, values, self.size)
 
-    def _probe(self, seed: int = 0) -> Complexes:
-        """Every quadrature starts here, and its time grows faster than the square of the degree."""
-        remedy = "Use a lower degree on several pieces, with breakpoints=."
-        require_at_most(self._degrees, _MOST_DEGREES, f"Quadrature in {self!r}", "degrees", remedy)
-        return super()._probe(seed)
+    @functools.cached_property
+    def _subspace(self) -> Subspace:
+        return _PolynomialSubspace(self)
 
     def breakpoints(self, axis: int) -> ArrayLike:
         return self._ends[1:-1]
@@ -80,11 +79,6 @@ class Legendre(_Polynomials):
     array([0.5     , 0.288675, 0.      ])
     """
 
-    @functools.cached_property
-    def _gram(self) -> Gram:
-        """Known without quadrature, unless a subclass has changed the functions."""
-        return Gram([self.size], [None], [None]) if type(self) is Legendre else Gram.of(self)
-
     def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
         n = self._degrees
         values = legendre.legvander(s, max(n - 1 - order, 0))
@@ -103,3 +97,19 @@ class Chebyshev(_Polynomials):
         n = self._degrees
         values = chebyshev.chebvander(s, max(n - 1 - order, 0))
         return np.asarray(values @ chebyshev.chebder(np.eye(n), order) if order else values)
+
+
+class _PolynomialSubspace(Subspace):
+    def probe(self, seed: int = 0) -> Complexes:
+        """Every quadrature starts here, and its time grows faster than the square of the degree."""
+        degrees, remedy = (
+            self._basis.shape[-1],
+            "Use a lower degree on several pieces, with breakpoints=.",
+        )
+        require_at_most(degrees, _MOST_DEGREES, f"Quadrature in {self!r}", "degrees", remedy)
+        return super().probe(seed)
+
+    @functools.cached_property
+    def gram(self) -> Gram:
+        """Legendre's is known without quadrature, unless a subclass has changed the functions."""
+        return Gram([self.size], [None], [None]) if type(self._basis) is Legendre else Gram.of(self)

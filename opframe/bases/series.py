@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from opframe.core.arrays import Numbers, distance, norm
+from opframe.core.values import parts_of
 from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
+from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Break, chain
+from opframe.maps.map import chain
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis
@@ -50,7 +52,7 @@ class Coefficients(Node):
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, Coefficients)
-            and self._parts() == other._parts()
+            and self._parts() == parts_of(other)
             and np.array_equal(self.coefficients, other.coefficients)
         )
 
@@ -74,24 +76,29 @@ class Spanned(Coefficients):
     @classmethod
     def of(cls, basis: "Basis", coefficients: Numbers) -> "Spanned":
         series = cls(basis.domain, basis, coefficients, (0,) * basis.domain.dimension)
-        if basis._is_real and series.is_real:
+        if basis._subspace.is_real and series.is_real:
             return replace(series, coefficients=coefficients.real.copy())
         return series
 
     @functools.cached_property
     def is_real(self) -> bool:
-        mirror = self.basis._mirror
+        mirror = self.basis._subspace.mirror
         return mirror is not None and self._is_conjugate(self.coefficients[mirror])
 
     def evaluate(self, cloud: CachedPoints) -> Numbers:
-        values = self.basis._sampler(cloud.points, self.orders).synthesise(self.coefficients)
+        values = self.basis._subspace.sampler(cloud.points, self.orders).synthesise(
+            self.coefficients
+        )
         return values.real if self.is_real else values
 
-    def derivative(self, axis: int) -> Node:
+    def known_derivative(self, axis: int) -> Node:
         return replace(self, orders=tuple(n + (i == axis) for i, n in enumerate(self.orders)))
 
     def breaks(self) -> Iterator[Break]:
-        return ((chain(self.domain), axis, edges) for axis, edges in enumerate(self.basis._edges))
+        return (
+            (chain(self.domain), axis, edges)
+            for axis, edges in enumerate(self.basis._subspace.edges)
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,7 +106,7 @@ class Spanned(Coefficients):
 
     @property
     def reach(self) -> int:
-        return self.basis._reach
+        return self.basis._subspace.reach
 
     def _parts(self) -> tuple[object, ...]:
         return self.domain, self.basis, self.orders

@@ -9,7 +9,9 @@ from opframe.bases.modes import Modes, union
 from opframe.bases.nufft import Transform
 from opframe.bases.series import Coefficients
 from opframe.core.arrays import Complexes, Numbers
-from opframe.expressions.nodes import Node, add, constant, split_scale, terms_of
+from opframe.expressions.arithmetic import add, split_scale, terms_of
+from opframe.expressions.formula import constant
+from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 
 
@@ -31,8 +33,8 @@ class Trigonometric(Coefficients):
         mirrored = c[::-1] if modes.is_centred else Modes.of(-modes.indices).transfer(c, modes)
         return self._is_conjugate(mirrored)
 
-    def derivative(self, axis: int) -> Node:
-        factor = 1j * self.domain._frequencies[axis] * self.modes.axes()[axis]
+    def known_derivative(self, axis: int) -> Node:
+        factor = 1j * self.domain.frequencies[axis] * self.modes.axes()[axis]
         slopes = factor * self.coefficients.reshape(self.modes.shape)
         return Trigonometric(self.domain, self.modes, slopes.ravel())
 
@@ -60,7 +62,7 @@ def split_series(node: Node) -> tuple[Trigonometric | None, Node | None]:
         scale, rest = split_scale(term)
         if isinstance(rest, Trigonometric):
             found.append((scale, rest))
-        elif rest == constant(domain, 1) and domain._is_torus:
+        elif rest == constant(domain, 1) and domain.is_torus:
             one = Trigonometric(domain, Modes.centred([0] * domain.dimension), np.ones(1, complex))
             found.append((scale, one))
         else:

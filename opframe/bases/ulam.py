@@ -30,4 +30,4 @@ class Ulam(OnEachAxis):
         return self.evaluate(points) * (not any(orders))
 
     def breakpoints(self, axis: int) -> ArrayLike:
-        return np.linspace(*self.domain.axes[0]._ends, self.size + 1)[1:-1]
+        return np.linspace(*self.domain.axes[0].ends, self.size + 1)[1:-1]

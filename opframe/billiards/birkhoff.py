@@ -11,9 +11,11 @@ from opframe.billiards.polar import Circle, PolarTable
 from opframe.billiards.polar_map import PHASE_SPACE
 from opframe.billiards.table import CollisionMap, Table
 from opframe.core.arrays import Complexes, Points, Reals
+from opframe.core.domains import read_coordinates
 from opframe.core.errors import InputTypeError
 from opframe.functions.function import Function
-from opframe.maps.map import Graph, Map
+from opframe.maps.graph import Graph
+from opframe.maps.map import Map, images_of
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,13 @@ class Birkhoff(Table):
 
     def from_polar(self, x: ArrayLike, y: ArrayLike) -> tuple[Reals, Reals]:
         """(s, p) for the collisions (x, y)."""
-        points, shape = PHASE_SPACE._read([x, y])
+        points, shape = read_coordinates(PHASE_SPACE, [x, y])
         s, p = self.table._to_birkhoff(points)
         return s.reshape(shape)[()], p.reshape(shape)[()]
 
     def to_polar(self, s: ArrayLike, p: ArrayLike) -> tuple[Reals, Reals]:
         """(x, y) for the collisions (s, p)."""
-        points, shape = self.phase_space._read([s, p])
+        points, shape = read_coordinates(self.phase_space, [s, p])
         x, y = self.table._from_birkhoff(points)
         return x.reshape(shape)[()], y.reshape(shape)[()]
 
@@ -85,7 +87,7 @@ class _Conjugate(CollisionMap):
 
     def evaluate(self, points: Points) -> Points:
         return self._table.table._to_birkhoff(
-            self._polar._apply(self._table.table._from_birkhoff(points))
+            images_of(self._polar, self._table.table._from_birkhoff(points))
         )
 
     def graph(self, u: Points) -> Graph:
@@ -97,10 +99,10 @@ class _Conjugate(CollisionMap):
         return Graph(table._to_birkhoff(chords.points), table._to_birkhoff(chords.images), jacobian)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        points, shape = self.domain._read(coordinates)
+        points, shape = read_coordinates(self.domain, coordinates)
         start = self._table.table._from_birkhoff(points)
         left, right = (
-            self._table.table._stretch(self._polar._apply(start)),
+            self._table.table._stretch(images_of(self._polar, start)),
             self._table.table._stretch(start),
         )
         return np.asarray(left[:, None] * self._polar.jacobian(*start) / right).reshape(

@@ -7,7 +7,7 @@ import numpy as np
 
 from opframe.billiards.boundary import Boundary, Spots, cross, dot
 from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks
-from opframe.maps.map import Graph
+from opframe.maps.graph import Graph
 from opframe.quadrature.cut_cells import ragged
 from opframe.quadrature.rules import gauss
 

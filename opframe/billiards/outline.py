@@ -13,9 +13,11 @@ from opframe.billiards.loops import Loop, LoopLike, assemble, name_of, read_loop
 from opframe.billiards.table import CollisionMap, Table
 from opframe.billiards.walls import Arc, Segment, Wall
 from opframe.core.arrays import Integers, Points, Reals
+from opframe.core.domains import read_coordinates
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_real
-from opframe.maps.map import Graph, Map
+from opframe.maps.graph import Graph
+from opframe.maps.map import Map
 
 
 class Outline(Table):
@@ -63,7 +65,7 @@ class Outline(Table):
 
     def wall_at(self, s: ArrayLike) -> Integers:
         """The number of the wall at each arc length."""
-        (along,), shape = self.phase_space.axis("s")._read([s])
+        (along,), shape = read_coordinates(self.phase_space.axis("s"), [s])
         return self._boundary.wall[self._boundary.locate(along).piece].reshape(shape)[()]
 
     @property
@@ -157,7 +159,7 @@ class WallMap(CollisionMap):
         return self._back(fly(self._table._outline._boundary, *self._forwards(points))[:2])
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        (points, shape), table = self.domain._read(coordinates), self._table
+        (points, shape), table = read_coordinates(self.domain, coordinates), self._table
         inner = flight_jacobian(table._outline._boundary, *self._forwards(points))
         sign = np.array([[1], [self._direction]])
         left, right = sign * table._stretch(self._apply(points)), sign * table._stretch(points)

@@ -15,7 +15,8 @@ from opframe.core.arrays import Complexes, Points, Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_count, as_real
-from opframe.functions.function import Function, FunctionLike
+from opframe.core.values import require_concrete, tex_of
+from opframe.functions.function import Function, FunctionLike, tree_of
 from opframe.maps.map import Map
 
 _X, _Y = PHASE_SPACE.symbols
@@ -49,7 +50,7 @@ class PolarTable(Table):
 
     def __init__(self, radius: FunctionLike) -> None:
         self._set(_radius=Function(PHASE_SPACE.axis(_X), radius))
-        self._radius._require_numeric()
+        require_concrete(self._radius)
         self._set(_curve=PolarCurve(self._radius, repr(self)))
 
     @property
@@ -90,10 +91,10 @@ class PolarTable(Table):
         return (self._radius,)
 
     def __repr__(self) -> str:
-        return f"PolarTable({self._radius._node!r})"
+        return f"PolarTable({tree_of(self._radius)!r})"
 
     def _tex(self) -> str:
-        return f"r(x) = {self._radius._tex()}"
+        return f"r(x) = {tex_of(self._radius)}"
 
 
 @functools.cache

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from opframe.billiards.polar_curve import Chords
 from opframe.billiards.table import CollisionMap
 from opframe.core.arrays import Points, Reals, chunks
-from opframe.core.domains import Domain, Periodic
-from opframe.maps.map import Graph
+from opframe.core.domains import Domain, Periodic, read_coordinates
+from opframe.maps.graph import Graph
 
 if TYPE_CHECKING:
     from opframe.billiards.polar import PolarTable
@@ -45,7 +45,7 @@ class PolarMap(CollisionMap):
         return Graph(points, _landing(x, chords, self._direction), 2 * chords.turn_by_end)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        (x, y), shape = self.domain._read(coordinates)
+        (x, y), shape = read_coordinates(self.domain, coordinates)
         curve, sign = self._table._curve, self._direction
         chords = curve.shoot(x, sign * y)
         a, b = chords.turn_by_start, chords.turn_by_end

@@ -10,17 +10,27 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from opframe.core.arrays import Complexes, Flags, Numbers, Points, Reals
-from opframe.core.domains import Domain, Interval, Periodic, broadcast, real_array
+from opframe.core.domains import (
+    Domain,
+    Interval,
+    Periodic,
+    broadcast,
+    read_coordinates,
+    read_formula,
+    real_array,
+)
 from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, as_count
 from opframe.core.resources import progress, require_memory
-from opframe.core.values import Value
-from opframe.expressions import nodes
+from opframe.core.values import Value, tex_of
+from opframe.expressions import arithmetic
+from opframe.expressions.arithmetic import VALUE
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
-from opframe.functions.function import Function
+from opframe.functions.function import Function, function_of, tree_of
+from opframe.maps.breakpoints import Break, breaks_of
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Break, Map, breaks_of
+from opframe.maps.map import Map, images_of
 from opframe.spaces.l2 import L2
 
 if TYPE_CHECKING:
@@ -70,15 +80,17 @@ class Table(Value):
 
     def flight_damping(self, attenuation: Scalar) -> Function:
         """The weight exp(−a ℓ) for L = M C, where ℓ is the length of the chord that *arrives*."""
-        a = self.phase_space._formula(attenuation, "The attenuation")
+        a = read_formula(self.phase_space, attenuation, "The attenuation")
         if a.has(*self.phase_space.symbols):
             raise InputError(f"The attenuation must not depend on the coordinates: {a}.")
-        decay = sp.Lambda(nodes.VALUE, sp.exp(-a * nodes.VALUE))
-        return Function._of(nodes.apply(decay, self._chord_length(-1)._node))
+        decay = sp.Lambda(VALUE, sp.exp(-a * VALUE))
+        return function_of(arithmetic.apply(decay, tree_of(self._chord_length(-1))))
 
     def boundary(self, position: ArrayLike, /) -> tuple[Reals, Reals]:
         """The Cartesian coordinates of the boundary, at values of the first coordinate."""
-        (along,), shape = self.phase_space.axis(self.phase_space.symbols[0])._read([position])
+        (along,), shape = read_coordinates(
+            self.phase_space.axis(self.phase_space.symbols[0]), [position]
+        )
         z = self._position(along).reshape(shape)
         return z.real[()], z.imag[()]
 
@@ -92,14 +104,14 @@ class Table(Value):
         self, position: ArrayLike, direction: ArrayLike, /, steps: int
     ) -> tuple[Reals, Reals]:
         """The collisions from each start on: entry ``[n, ...]`` is the n-th, n ≤ `steps`."""
-        points, shape = self.phase_space._read([position, direction])
+        points, shape = read_coordinates(self.phase_space, [position, direction])
         count = as_count(steps, "steps", 0)
         require_memory(16 * count * points[0].size, "This orbit", "Take fewer steps at a time.")
         path = np.empty((2, count + 1, points[0].size))
         path[:, 0] = points
         with progress("orbit", count) as bar:
             for n in range(count):
-                path[:, n + 1] = self.collision_map._apply(tuple(path[:, n]))
+                path[:, n + 1] = images_of(self.collision_map, tuple(path[:, n]))
                 bar.update()
         return path[0].reshape(count + 1, *shape), path[1].reshape(count + 1, *shape)
 
@@ -136,7 +148,11 @@ class Table(Value):
         return {}
 
     def _chord_length(self, direction: int) -> Function:
-        return Function._of(ChordLength(self.phase_space, self, direction))
+        return function_of(ChordLength(self.phase_space, self, direction))
+
+
+def outline_of(table: Table) -> "Outline":
+    return table._outline
 
 
 def read_plane(x: ArrayLike, y: ArrayLike) -> tuple[Complexes, tuple[int, ...]]:
@@ -188,4 +204,4 @@ class ChordLength(Node):
         return f"chord length of {self.map!r}"
 
     def _tex(self) -> str:
-        return rf"\ell_{{{self.map._tex()}}}"
+        return rf"\ell_{{{tex_of(self.map)}}}"

@@ -10,11 +10,12 @@ import sympy as sp
 
 
 class Bound(NamedTuple):
-    """A bound, how it was found, and whether that rests on sampling."""
+    """A bound, how it was found, and whether it rests on sampling or on a `norm_bound`."""
 
     value: float
     method: str
     sampled: bool = False
+    declared: bool = False
 
     def __str__(self) -> str:
         return self.method + (" (rests on sampling)" if self.sampled else "")
@@ -40,7 +41,8 @@ def combined(value: float, rule: str, *parts: Bound) -> Bound:
     if math.isinf(value) or math.isnan(value):
         return UNKNOWN
     methods = dict.fromkeys(m for part in parts for m in part.method.split("; "))
-    return Bound(value, "; ".join(dict.fromkeys([rule, *methods])), any(p.sampled for p in parts))
+    doubts = any(part.sampled for part in parts), any(part.declared for part in parts)
+    return Bound(value, "; ".join(dict.fromkeys([rule, *methods])), *doubts)
 
 
 def product(*parts: Bound) -> Bound:
@@ -76,7 +78,8 @@ class Enclosure:
     Attributes
     ----------
     certified
-        Whether both ends are free of sampling. Quadrature is sampling too.
+        Whether both ends are free of sampling. Quadrature is sampling too, and the `norm_bound`
+        of a user's operator is not certified either.
     """
 
     lower: float
@@ -100,11 +103,11 @@ def enclose(lower: Bound, upper: Bound) -> Enclosure:
     if lower.value > upper.value * (1 + 1e-13):
         if upper.sampled and lower.value <= upper.value * (1 + 1e-9):
             upper = upper._replace(value=lower.value)
-        elif upper.sampled or not lower.sampled:
+        elif upper.sampled or upper.declared or not lower.sampled:
             upper = Bound(math.inf, f"none: the lower end contradicts the bound from {upper}", True)
         else:
             lower = Bound(0.0, f"none: the upper end contradicts the bound from {lower}")
     least = 0.0 if lower.value < sys.float_info.min else min(lower.value, sys.float_info.max)
-    certified = not (lower.sampled or upper.sampled)
+    certified = not (lower.sampled or upper.sampled or upper.declared)
     ends = least * (1 - 1e-13), upper.value * (1 + 1e-13)
     return Enclosure(*ends, str(lower), str(upper), certified)

@@ -15,19 +15,20 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.fourier import Fourier, modes_of
 from opframe.bounds.enclosure import NOTHING, UNKNOWN, Bound, combined, scaled
 from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
 from opframe.core.domains import Domain
 from opframe.core.errors import UnboundedError
 from opframe.core.formulas import rational
 from opframe.maps.lattice import LatticeMap
+from opframe.maps.map import lattice_of
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Composition, Derivative, Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Projection, axis_of, is_fourier_projection
 from opframe.operators.expansion import ExactPolynomial, Word, exact_sum, exact_words
-from opframe.spaces.l2 import L2
-from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
+from opframe.spaces.structure import sobolev_form
 
 _METHOD = "weighted shift on the lattice"
 _MOST_MODES = 2**25
@@ -49,20 +50,18 @@ class LatticeWeight(NamedTuple):
 
 
 def lattice_weight(space: Space) -> LatticeWeight | None:
-    """The weight of a space in which the modes are orthogonal."""
-    domain = space.domain
-    if domain._is_torus and isinstance(space, Sobolev):
-        orders = np.array(space.order, float)
-        return LatticeWeight(1.0 + np.count_nonzero(orders == 0), orders, domain._frequencies)
-    if domain._is_torus and isinstance(space, L2) and space.density is None:
-        return LatticeWeight(1.0, np.zeros(domain.dimension), domain._frequencies)
-    return None
+    """For a space on a torus whose norm is made of derivatives. Each ω takes its term's factor."""
+    if not space.domain.is_torus or (form := sobolev_form(space)) is None:
+        return None
+    roots = [float(a ** (1 / (2 * s))) if s else 1 for a, s in zip(*form[1:], strict=True)]
+    orders = np.array(form.orders, float)
+    return LatticeWeight(float(form.constant), orders, space.domain.frequencies * roots)
 
 
 def is_shift(factor: Operator) -> bool:
     if isinstance(factor, Composition):
-        return factor.map._lattice is not None and factor.map._lattice.matrix.det() != 0
-    return factor._is_fourier if isinstance(factor, Projection) else isinstance(factor, Derivative)
+        return (lattice := lattice_of(factor.map)) is not None and lattice.matrix.det() != 0
+    return is_fourier_projection(factor) or isinstance(factor, Derivative)
 
 
 def is_diagonal(operator: Operator) -> bool:
@@ -103,16 +102,21 @@ class _Path:
         for letter in reversed(word):
             matrix = self.lattice.matrix.T
             if isinstance(letter, Composition):
-                assert letter.map._lattice is not None
-                self.lattice = self.lattice.after(letter.map._lattice)
+                step = lattice_of(letter.map)
+                assert step is not None
+                self.lattice = self.lattice.after(step)
             elif isinstance(letter, Derivative):
-                axis = domain.axes[letter._axis]
+                axis = domain.axes[axis_of(letter)]
                 self.factor *= (
-                    2 * sp.pi * sp.I / (axis.upper - axis.lower) * (matrix * self.k)[letter._axis]
+                    2
+                    * sp.pi
+                    * sp.I
+                    / (axis.upper - axis.lower)
+                    * (matrix * self.k)[axis_of(letter)]
                 )
             elif isinstance(letter, Projection):
                 assert isinstance(letter.basis, Fourier)
-                self.cuts.append((letter.basis._modes, matrix))
+                self.cuts.append((modes_of(letter.basis), matrix))
 
     def reach(self) -> Reals:
         """A box outside which a word with a projection vanishes."""

@@ -6,20 +6,23 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.fourier import Fourier, modes_of
 from opframe.bounds.enclosure import Bound, combined, greatest, least, scaled
 from opframe.bounds.lattice_norms import is_diagonal, is_shift, lattice_weight
 from opframe.bounds.rules import known_ends, upper_bound
-from opframe.bounds.weighted_compositions import density_of, gain_formula
+from opframe.bounds.weighted_compositions import gain_formula
+from opframe.functions.function import tree_of
 from opframe.functions.suprema import inf_modulus, sup_modulus, vanishes_in_places
 from opframe.intervals import suprema
 from opframe.maps.lattice import LatticeMap
+from opframe.maps.map import lattice_of, links_of
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.expansion import as_transfer, exact_sum, exact_words
 from opframe.quadrature.adaptive import integrate
-from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
+from opframe.spaces.structure import density_of, sobolev_form
 
 
 def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
@@ -28,39 +31,43 @@ def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
 
 def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
     transfer = as_transfer(operator, exact_words(operator))
-    is_weight = transfer is not None and isinstance(H, L2) and not transfer.map._factors
+    density = density_of(H)
+    is_weight = transfer is not None and density is not None and not links_of(transfer.map)
     if (is_weight or (is_diagonal(operator) and lattice_weight(H))) and (
         ends := known_ends(operator, H, H)
     ):
         yield combined(ends[0].value, "the norm of a normal operator", ends[0])
-    if transfer and isinstance(H, L2) and (gain := gain_formula(transfer, H, H)) is not None:
+    if transfer and density and (gain := gain_formula(transfer, density, density)) is not None:
         least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
         yield Bound(least_gain, "each step multiplies a narrow bump's norm by at least this")
     # The rest is about Aⁿ 1, which says nothing of a space that lacks the constants.
     sampled = False
-    if isinstance(H, L2) and H.density is not None:
-        _, bound, sampled = sup_modulus(H.density._node)
+    if density is None and sobolev_form(H) is None:
+        return
+    if density is not None:
+        _, bound, sampled = sup_modulus(density)
         sampled |= bound == math.inf
-        if bound == math.inf and integrate(H.density._node, 1e-8)[2] > 1e-7:
+        if bound == math.inf and integrate(density, 1e-8)[2] > 1e-7:
             return
     for end in _on_constants(operator, H):
         yield end._replace(sampled=end.sampled or sampled)
 
 
 def _on_constants(operator: Operator, H: Space) -> Iterator[Bound]:
-    words, zero = exact_words(operator), np.zeros((operator.domain.dimension, 1), np.int64)
+    words = exact_words(operator)
     if all(isinstance(f, Composition) or is_shift(f) for word in words for f in word):
 
         def keeps(f: Operator) -> bool:
             if isinstance(f, Projection) and isinstance(f.basis, Fourier):
-                return bool(f.basis._modes.locate(zero)[0] >= 0)
+                zero = np.zeros((f.domain.dimension, 1), np.int64)
+                return bool(modes_of(f.basis).locate(zero)[0] >= 0)
             return isinstance(f, Composition)
 
         value = exact_sum([c for word, c in words.items() if all(map(keeps, word))])
         yield Bound(abs(complex(value)), "the constant function is an eigenfunction")
     elif (transfer := as_transfer(operator, words)) is not None:
         weight = transfer.weight
-        everywhere = not (isinstance(H, L2) and vanishes_in_places(density_of(H)))
+        everywhere = not ((density := density_of(H)) and vanishes_in_places(density))
         if weight.compose(transfer.map) == weight and everywhere:
             found, method = sup_modulus(weight), "the map keeps the weight, so Lⁿ 1 = wⁿ"
         else:
@@ -79,14 +86,11 @@ def _upper(operator: Operator, H: Space) -> Iterator[Bound]:
             # map's own derivative, over the product of the weights.
             lattice = LatticeMap.identity(H.domain.dimension)
             for f in reversed(factors):
-                lattice = (
-                    lattice.after(f.map._lattice)
-                    if isinstance(f, Composition) and f.map._lattice
-                    else lattice
-                )
+                if isinstance(f, Composition) and (step := lattice_of(f.map)):
+                    lattice = lattice.after(step)
             roots = sp.Poly(lattice.matrix.charpoly()).sqf_part().nroots(n=20)
             growth = float(max(map(abs, roots))) ** float(weight.orders.max())
-            sizes = [sup_modulus(f.weight._node) for f in word if isinstance(f, Multiplication)]
+            sizes = [sup_modulus(tree_of(f.weight)) for f in word if isinstance(f, Multiplication)]
             method = "growth of the powers: polynomial, times the map's and the weight's"
             value = growth * math.prod(size.upper for size in sizes)
             yield scaled(c, Bound(value, method, norm.sampled or any(s.sampled for s in sizes)))

@@ -1,18 +1,23 @@
 """Norms of single weighted compositions, from suprema of weights and Jacobians."""
 
+import contextlib
 import functools
 import math
 
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier_coefficients import degrees, expand
+from opframe.bases.bandwidth import degrees, finite_modes
+from opframe.bases.fourier_coefficients import expand
 from opframe.bases.modes import Modes
 from opframe.bounds.continuity import require_continuous
-from opframe.bounds.enclosure import UNKNOWN, Bound
+from opframe.bounds.enclosure import UNKNOWN, Bound, combined, least
 from opframe.core.arrays import Reals
-from opframe.core.domains import Periodic
-from opframe.expressions import nodes
+from opframe.core.domains import Periodic, volume_of
+from opframe.core.errors import ConvergenceError, InputError, TooLargeError, UnboundedError
+from opframe.expressions import arithmetic
+from opframe.expressions.derivatives import derivative, jacobian_entry
+from opframe.expressions.formula import constant
 from opframe.expressions.nodes import Node
 from opframe.functions.suprema import (
     formula_of,
@@ -25,18 +30,16 @@ from opframe.functions.suprema import (
 from opframe.intervals.pieces import SWITCHES
 from opframe.intervals.suprema import box_of, keeps_its_sign
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Map, known_inverse
-from opframe.operators.elementary import Composition
-from opframe.operators.expansion import WeightedComposition
-from opframe.operators.transfer import determinant
-from opframe.spaces.l2 import L2
-from opframe.spaces.sobolev import Sobolev, finite_modes
+from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
+from opframe.operators.algebra import act
+from opframe.operators.composition import Composition, determinant
+from opframe.operators.folding import WeightedComposition
+from opframe.spaces.sobolev import Sobolev
 from opframe.symbolic.proofs import directly
 from opframe.symbolic.timeout import first_result
 
-
-def density_of(space: L2) -> Node:
-    return nodes.constant(space.domain, 1) if space.density is None else space.density._node
+#: The branches of an iterate multiply with each step.
+_MOST_STEPS = 4
 
 
 def _derivative(map: Map, cloud: CachedPoints) -> Reals:
@@ -44,63 +47,127 @@ def _derivative(map: Map, cloud: CachedPoints) -> Reals:
 
 
 def _determinant(map: Map) -> sp.Expr | None:
-    if map._lattice is not None:
-        return map._lattice.matrix.det()
-    return determinant(map) if has_short_formulas(map) else None
+    """In the two domains' normalised measures."""
+    if (lattice := lattice_of(map)) is not None:
+        return lattice.matrix.det()
+    found = determinant(map) if has_short_formulas(map) else None
+    return None if found is None else found * _volume_ratio(map)
 
 
-def gain_formula(transfer: WeightedComposition, H: L2, G: L2) -> sp.Expr | None:
-    """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase."""
+def _volume_ratio(map: Map) -> sp.Expr:
+    return volume_of(map.domain) / volume_of(map.codomain)
+
+
+def gain_formula(transfer: WeightedComposition, before: Node, after: Node) -> sp.Expr | None:
+    """By how much M_w C_φ multiplies the norm of a narrow bump at φ(z), but for a phase.
+
+    `before` and `after` are the densities of the two spaces.
+    """
     weight, map = transfer
-    parts = weight, density_of(H).compose(map), density_of(G)
+    if any(base.domain.dimension != base.codomain.dimension for base, _ in links_of(map)):
+        return None
+    parts = weight, before.compose(map), after
     formulas = [f for f in (*(formula_of(p) for p in parts), _determinant(map)) if f is not None]
-    if len(formulas) < 4 or any(vanishes_in_places(density_of(space)) for space in (H, G)):
+    if len(formulas) < 4 or any(vanishes_in_places(density) for density in (before, after)):
         return None
     w, source, target, volume = formulas
     return w * sp.sqrt(target / source / volume)
 
 
 @functools.lru_cache(maxsize=64)
-def transfer_norm(transfer: WeightedComposition, H: L2, G: L2) -> tuple[Bound, Bound] | None:
+def transfer_norm(
+    transfer: WeightedComposition, before: Node, after: Node
+) -> tuple[Bound, Bound] | None:
     """For a one-to-one map, ‖M_w C_φ‖² = sup |w|² ρ_G / (|det Dφ| ρ_H ∘ φ)."""
     weight, map = transfer
     if (proved := _injectivity(map)) is None:
-        return None
-    source, target = density_of(H).compose(map), density_of(G)
+        return _by_preimages(transfer, before, after)
+    source, target, ratio = before.compose(map), after, float(_volume_ratio(map))
 
     def gain(cloud: CachedPoints) -> Reals:
         above = np.abs(weight.evaluate(cloud)) * np.sqrt(np.abs(target.evaluate(cloud)))
         below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
-        return np.asarray(above / np.sqrt(below))
+        return np.asarray(above / np.sqrt(ratio * below))
 
     for node in (weight, source, target):
         require_values(node)
     seen, bound, sampled = supremum(
-        H.domain, gain_formula(transfer, H, G), gain, [weight, source, target]
+        map.domain, gain_formula(transfer, before, after), gain, [weight, source, target]
     )
-    method = "supremum of the weight" + " and the Jacobian" * bool(map._factors)
+    method = "supremum of the weight" + " and the Jacobian" * bool(links_of(map))
     lower = Bound(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
     return lower, UNKNOWN if math.isinf(bound) else Bound(bound, method, sampled or not proved)
+
+
+def _by_preimages(
+    transfer: WeightedComposition, before: Node, after: Node
+) -> tuple[Bound, Bound] | None:
+    """For any map with inverse branches, A* A multiplies by C*(|w|² ρ_G) / ρ_H."""
+    weight, map = transfer
+    if map.domain.dimension < map.codomain.dimension and has_short_formulas(map):
+        if sup_modulus(arithmetic.multiply(weight, after)).lower > 0:
+            raise UnboundedError(
+                f"C[{map!r}] is unbounded on L²: it reads a function on a set of measure zero."
+            )
+    elif (
+        map.domain.dimension == map.codomain.dimension == 1
+        and sum(n for _, n in links_of(map)) <= _MOST_STEPS
+    ):
+        square = arithmetic.multiply(weight, arithmetic.conjugate(weight), after)
+        with contextlib.suppress(InputError, ConvergenceError, TooLargeError):
+            gathered = act(Composition(map).adjoint, square)
+            seen, bound, _ = sup_modulus(
+                arithmetic.multiply(gathered, arithmetic.reciprocal(before))
+            )
+            method = "supremum of the weight and the slope, summed over the branches"
+            lower = Bound(math.sqrt(seen) * (1 - 1e-7), f"{method}, at a point", True)
+            return lower, UNKNOWN if math.isinf(bound) else Bound(math.sqrt(bound), method, True)
+    return None
+
+
+def trace_bound(map: Map, H: Sobolev) -> Bound:
+    """‖C_φ‖ from H to plain L², for a curve in two dimensions that is a graph over one axis.
+
+    Across that axis, max |f|² ≤ ‖f‖² + c ‖f‖ ‖D f‖, with c = 2 · length, or half that on a circle.
+    """
+    plane, found = map.codomain, [UNKNOWN]
+    if (map.domain.dimension, plane.dimension) != (1, 2) or not has_short_formulas(map):
+        return UNKNOWN
+    for u, symbol, line, s in zip(
+        map.formulas or (), plane.symbols, plane.axes[::-1], H.order[::-1], strict=False
+    ):
+        if not u.has(*map.domain.symbols) or not (s == 1 or (s > 1 and plane.is_torus)):
+            continue
+        shadow = Map(map.domain, u, codomain=plane.axis(symbol))
+        one, c = constant(map.domain, 1), line.length * (1 if isinstance(line, Periodic) else 2)
+        if ends := transfer_norm(
+            WeightedComposition(one, shadow), constant(shadow.codomain, 1), one
+        ):
+            square = (1 + math.hypot(1, c)) / 2 if s == 1 else 1 + c
+            found.append(combined(math.sqrt(square) * ends[1].value, "trace inequality", ends[1]))
+    return least(found)
 
 
 @functools.lru_cache(maxsize=64)
 def _injectivity(map: Map) -> bool | None:
     """True if the map is proved to be one to one, False if samples say so, and else None."""
-    if map._lattice is not None:
-        return abs(map._lattice.matrix.det()) == 1 or None
-    bases = [base for base, _ in map._factors]
+    if (lattice := lattice_of(map)) is not None:
+        return abs(lattice.matrix.det()) == 1 or None
+    bases = [base for base, _ in links_of(map)]
     if bases != [map]:
         found = [_injectivity(base) for base in bases]
         return None if None in found else all(found)
-    domain, line = map.domain, map.domain.axes[0]
+    domain, line, target = map.domain, map.domain.axes[0], map.codomain.axes[0]
+    if domain.dimension != map.codomain.dimension:
+        return None
     if domain.dimension == 1 and map.formulas and not map.formulas[0].has(*SWITCHES):
         (u,), (t,) = map.formulas, domain.symbols
-        travel = abs(u.subs(t, line.upper) - u.subs(t, line.lower)) - (line.upper - line.lower)
-        once = not isinstance(line, Periodic) or sp.expand(travel).is_nonpositive
+        travel = abs(u.subs(t, line.upper) - u.subs(t, line.lower)) - (target.upper - target.lower)
+        once = not isinstance(target, Periodic) or sp.expand(travel).is_nonpositive
         poles = any(not p.exp.is_positive for p in u.atoms(sp.Pow))
-        whole = not poles or sup_modulus(nodes.constant(domain, u.diff(t))).upper < math.inf
+        whole = not poles or sup_modulus(constant(domain, u.diff(t))).upper < math.inf
         if once and whole and keeps_its_sign(u.diff(t), box_of(domain)):
-            map._apply(domain._sample(1024))  # an error if it leaves the domain
+            images_of(map, domain.sample(1024))  # an error if it leaves the domain
             return True
     if (back := known_inverse(map)) is not None:
         if map.formulas is None or back.formulas is None:
@@ -108,9 +175,9 @@ def _injectivity(map: Map) -> bool | None:
         trip = Composition(map) @ Composition(back) - 1
         proof = first_result([lambda: directly(trip, False)], 20.0)[0]
         return proof is not None and not proof.assumptions
-    if domain.dimension > 1 or domain._is_torus:
+    if domain.dimension > 1 or map.codomain.is_torus:
         return None
-    steps = np.diff(map._apply((np.sort(domain._sample(4096)[0]),))[0])
+    steps = np.diff(images_of(map, (np.sort(domain.sample(4096)[0]),))[0])
     return False if (steps > 0).all() or (steps < 0).all() else None
 
 
@@ -127,7 +194,7 @@ def multiplier_bound(weight: Node, H: Sobolev) -> Bound:
         for i in range(s + 1):
             # ‖D^j f‖ ≤ (1 − j/s) ‖f‖ + (j/s) ‖D^s f‖ on a torus, with j = s − i
             found = sup_modulus(slope)
-            if math.isinf(found.upper) or (0 < i < s and not H.domain._is_torus):
+            if math.isinf(found.upper) or (0 < i < s and not H.domain.is_torus):
                 return UNKNOWN
             shares = np.array([i / s, 1 - i / s] if s else [0, 1])
             row[[0, axis + 1]] += math.comb(s, i) * found.upper * shares
@@ -135,7 +202,7 @@ def multiplier_bound(weight: Node, H: Sobolev) -> Bound:
             if i < s:
                 name = f"M[{weight!r}] is unbounded on {H!r}: {slope!r}"
                 sampled |= not require_continuous(slope, axis, name)
-                slope = slope.derivative(axis)
+                slope = derivative(slope, axis)
     method = "Leibniz's rule, with suprema of the weight"
     return Bound(float(np.linalg.norm(table, 2)), method, sampled)
 
@@ -147,7 +214,7 @@ def _by_coefficients(weight: Node, H: Sobolev) -> Bound:
     if modes is None:
         return UNKNOWN
     squares = np.ones(modes.shape)
-    for j, frequency, s in zip(modes.axes(), H.domain._frequencies, H.order, strict=True):
+    for j, frequency, s in zip(modes.axes(), H.domain.frequencies, H.order, strict=True):
         squares = squares + (j != 0) * (1 + np.abs(frequency * j)) ** (2 * float(s))
     sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
     sizes += 1e-13 * sizes.max() * bool(known)
@@ -179,7 +246,7 @@ def composition_bound(map: Map, H: Sobolev) -> Bound:
 def _stretch(map: Map) -> sp.Expr | None:
     """The largest singular value of the derivative. Beyond two variables it has no formula."""
     axes = range(map.domain.dimension)
-    entries = [nodes.jacobian_entry(map, i, j).formula for i in axes for j in axes]
+    entries = [jacobian_entry(map, i, j).formula for i in axes for j in axes]
     if len(axes) > 2 or None in entries:
         return None
     a, b, c, d = sp.Tuple(*entries, 0, 0, 0)[:4]

@@ -70,10 +70,7 @@ class Pointwise:
                 raise InputError(
                     f"{self.__name__} failed at ({where}): {type(error).__name__}: {error}."
                 ) from None
-        table = np.array(answers)
-        if table.dtype == object and None not in answers:  # such as fractions, or SymPy's numbers
-            table = table.astype(complex)
-            table = table if table.imag.any() else table.real
+        table = _as_numbers(np.array(answers))
         return tuple(table.T) if table.ndim == 2 else table
 
     @property
@@ -91,6 +88,15 @@ class _Anchored(Pointwise):
         answer: Any = self.function(*map(np.append, self.anchor, points))
         parts = answer if isinstance(answer, tuple | list) or np.ndim(answer) > 1 else [answer]
         return tuple(part[1:] if np.ndim(part) else part for part in parts)
+
+
+def _as_numbers(values: Numbers) -> Numbers:
+    """An array of objects such as fractions or SymPy's numbers, in floating point."""
+    if values.dtype == object and None not in values.ravel().tolist():
+        with contextlib.suppress(TypeError, ValueError):
+            values = values.astype(complex)
+            return values if values.imag.any() else values.real
+    return values
 
 
 def _table(function: Callable[..., object], points: Points) -> Numbers:
@@ -225,7 +231,7 @@ def _components(
     parts = list(answer) if several and isinstance(answer, Sequence | np.ndarray) else [answer]
     if len(parts) != count:
         raise InputError(f"{name} returned {len(parts)} components where {count} are needed.")
-    found = [np.asarray(part) for part in parts]
+    found = [_as_numbers(np.asarray(part)) for part in parts]
     if any(array.dtype.kind not in "biufc" for array in found):
         raise InputError(f"{name} must return numbers, not {type(answer).__name__}.")
     return [a.astype(complex if a.dtype.kind == "c" else float, copy=False) for a in found]

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from numpy.polynomial.chebyshev import chebder, chebvander
+from numpy.polynomial.chebyshev import chebder
 
 from opframe.core.arrays import (
     EPS,
@@ -17,14 +16,11 @@ from opframe.core.arrays import (
     Numbers,
     Points,
     Reals,
-    chunks,
     largest,
-    tensor,
-    tensor_series,
 )
 from opframe.core.errors import InputError, warn_inaccurate
+from opframe.core.interpolation import Window, chebyshev_sum, chebyshev_tensor
 
-Window = tuple[tuple[float, float], ...]
 PointValues = Callable[[Points], Numbers]
 
 #: Nodes along each axis of an interpolant, by the dimension. Spare ones average the noise away.
@@ -59,13 +55,7 @@ class _Fit(NamedTuple):
             # Bernstein's inequality inside the interval, and Markov's at its ends.
             rate = n / np.sqrt(np.maximum(1 - places[axis] ** 2, (max(order, 1) / n) ** 2))
             errors *= (2 * rate / (b - a)) ** order * math.sqrt(n / (2 * order + 1))
-        values = np.empty(errors.size, series.dtype)
-        for part in chunks(errors.size, 2**20 // max(len(series), series[0].size)):
-            factors = [
-                chebvander(t[part], n - 1) for t, n in zip(places, series.shape, strict=True)
-            ]
-            values[part] = tensor_series(series, factors)
-        return values, errors
+        return chebyshev_sum(series, self.box, points), errors
 
 
 class Interpolant:
@@ -83,14 +73,11 @@ class Interpolant:
 
     def _fitted(self, box: Window) -> _Fit:
         n, axes = self._nodes, range(len(box))
-        shares = np.cos(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2
         try:
-            values = self._values(tensor([a + (b - a) * shares for a, b in box]))
+            series = chebyshev_tensor(self._values, box, n)
         except InputError:  # it may still have values near the points that are asked for
             return _Fit(box, np.zeros([1] * len(box)), np.full(len(box), np.inf))
-        series, tails, kept = scipy.fft.dctn(values.reshape([n] * len(box))) / values.size, [], []
-        for axis in axes:
-            np.moveaxis(series, axis, 0)[0] /= 2
+        tails, kept = [], []
         for axis in axes:
             sizes = np.abs(np.moveaxis(series, axis, 0)).reshape(n, -1).max(axis=1)
             tails.append(max(sizes[-n // 4 :].max(), EPS / 16 * sizes.max()))

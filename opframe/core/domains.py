@@ -33,24 +33,22 @@ class Axis(Value):
 
     def __init__(self, lower: Scalar, upper: Scalar) -> None:
         self._set(lower=exact_end(lower, "The lower end"), upper=exact_end(upper, "The upper end"))
-        if self._length <= 0:
+        if self.length <= 0:
             raise InputError(f"{self!r} is empty: its lower end must be below its upper end.")
 
     @functools.cached_property
-    def _ends(self) -> tuple[float, float]:
+    def ends(self) -> tuple[float, float]:
+        """The two ends as floats."""
         return float(self.lower), float(self.upper)
 
     @property
-    def _length(self) -> float:
-        return self._ends[1] - self._ends[0]
+    def length(self) -> float:
+        """The distance between the ends, as a float."""
+        return self.ends[1] - self.ends[0]
 
-    def _fold(self, values: Reals) -> Reals:
+    def fold(self, values: Reals) -> Reals:
         """The same points, between the two ends."""
         raise NotImplementedError
-
-    def _gap(self, a: Reals, b: Reals) -> Reals:
-        """a − b, the short way round."""
-        return a - b
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({text(self.lower)}, {text(self.upper)})"
@@ -59,15 +57,14 @@ class Axis(Value):
 class Periodic(Axis):
     """An axis whose ends are one point. Floats such as ``2 * numpy.pi`` are read as exact."""
 
-    def _fold(self, values: Reals) -> Reals:
-        lower, upper = self._ends
+    def fold(self, values: Reals) -> Reals:
+        """An array of coordinates, moved by whole periods to lie between the ends."""
+        values = np.asarray(values)
+        lower, upper = self.ends
         outside = (values < lower) | (values > upper)
         if not outside.any():
             return values
-        return np.where(outside, (values - lower) % self._length + lower, values)
-
-    def _gap(self, a: Reals, b: Reals) -> Reals:
-        return np.asarray(a - b - self._length * np.round((a - b) / self._length))
+        return np.where(outside, (values - lower) % self.length + lower, values)
 
     def _tex(self) -> str:
         return rf"\left[{latex(self.lower)}, {latex(self.upper)}\right)_\mathrm{{per}}"
@@ -76,9 +73,11 @@ class Periodic(Axis):
 class Interval(Axis):
     """A closed interval."""
 
-    def _fold(self, values: Reals) -> Reals:
-        folded = np.clip(values, *self._ends)
-        outside = np.abs(values - folded) > 1e-12 * max(map(abs, self._ends))
+    def fold(self, values: Reals) -> Reals:
+        """An array of coordinates, clipped to the ends. More than rounding beyond is an error."""
+        values = np.asarray(values)
+        folded = np.clip(values, *self.ends)
+        outside = np.abs(values - folded) > 1e-12 * max(map(abs, self.ends))
         if outside.any():
             raise InputError(f"The value {values[outside][0]:.15g} lies outside {self!r}.")
         return folded
@@ -131,59 +130,37 @@ class Domain(Value):
 
     def axis(self, coordinate: sp.Symbol | str) -> "Domain":
         """The domain of one coordinate alone, as a factor of a tensor product needs it."""
-        at = self._index(coordinate)
+        at = axis_number(self, coordinate)
         return Domain(**{self.symbols[at].name: self.axes[at]})
 
     @property
-    def _is_torus(self) -> bool:
+    def wavenumbers(self) -> tuple[sp.Symbol, ...]:
+        """The whole numbers that index the Fourier modes, as one SymPy symbol for each axis."""
+        if not self.is_torus:
+            raise InputError(f"Fourier modes need periodic axes, and {self!r} has an interval.")
+        return tuple(sp.Symbol(f"k_{symbol.name}", integer=True) for symbol in self.symbols)
+
+    @property
+    def is_torus(self) -> bool:
+        """Whether every axis is periodic."""
         return all(isinstance(axis, Periodic) for axis in self.axes)
 
     @property
-    def _frequencies(self) -> Reals:
+    def frequencies(self) -> Reals:
         """2π over each axis's length."""
-        return np.array([2 * math.pi / axis._length for axis in self.axes])
-
-    def _angles(self, points: Points) -> list[Reals]:
-        """Each coordinate scaled to the period 2π."""
-        return [p if w == 1 else w * p for w, p in zip(self._frequencies, points, strict=True)]
+        return np.array([2 * math.pi / axis.length for axis in self.axes])
 
     def _coordinates(self) -> tuple[sp.Symbol, ...]:
         return self.symbols
 
-    def _formula(self, value: object, what: str) -> sp.Expr:
-        """`value` as a formula in which any symbol with a coordinate's name is that coordinate."""
-        return with_coordinates(as_formula(value, what), self.symbols)
+    def fold(self, points: Sequence[Reals]) -> Points:
+        """The same points with periodic coordinates between their ends. Others must be there."""
+        return tuple(axis.fold(p) for axis, p in zip(self.axes, points, strict=True))
 
-    def _index(self, coordinate: object) -> int:
-        """The position of a coordinate, given as a symbol or by its name."""
-        names = [symbol.name for symbol in self.symbols]
-        if not isinstance(coordinate, sp.Symbol | str) or str(coordinate) not in names:
-            raise InputError(f"{coordinate!r} is not a coordinate of {self!r}.")
-        return names.index(str(coordinate))
-
-    def _read(self, coordinates: Sequence[ArrayLike]) -> tuple[Points, tuple[int, ...]]:
-        """A user's coordinates as flat arrays in the domain, and the shape they broadcast to."""
-        if len(coordinates) != self.dimension:
-            raise InputTypeError(
-                f"A point of {self!r} has {self.dimension} coordinates, not {len(coordinates)}."
-            )
-        pairs = zip(coordinates, self.symbols, strict=True)
-        arrays = [real_array(c, f"The coordinate {s.name}") for c, s in pairs]
-        points, shape = broadcast(arrays)
-        return self._fold(points), shape
-
-    def _fold(self, points: Sequence[Reals]) -> Points:
-        return tuple(axis._fold(p) for axis, p in zip(self.axes, points, strict=True))
-
-    @property
-    def _remoteness(self) -> float:
-        """The largest coordinate, in lengths of its axis: by so much is rounding magnified."""
-        return max(max(map(abs, axis._ends)) / axis._length for axis in self.axes)
-
-    def _sample(self, count: int) -> Points:
-        """Fixed points, spread over the interior."""
+    def sample(self, count: int) -> Points:
+        """Fixed points, spread evenly over the interior: one array for each axis."""
         rows = zip(self.axes, scattered(count, self.dimension), strict=True)
-        return tuple(axis._ends[0] + axis._length * row for axis, row in rows)
+        return tuple(axis.ends[0] + axis.length * row for axis, row in rows)
 
     def __repr__(self) -> str:
         pairs = zip(self.symbols, self.axes, strict=True)
@@ -194,14 +171,62 @@ class Domain(Value):
         return rf"\left({names}\right) \in " + r" \times ".join(a._tex() for a in self.axes)
 
 
+def gap_along(axis: Axis, a: Reals, b: Reals) -> Reals:
+    """a − b, the short way round."""
+    if not isinstance(axis, Periodic):
+        return a - b
+    return np.asarray(a - b - axis.length * np.round((a - b) / axis.length))
+
+
+def angles_of(domain: Domain, points: Points) -> list[Reals]:
+    """Each coordinate scaled to the period 2π."""
+    return [p if w == 1 else w * p for w, p in zip(domain.frequencies, points, strict=True)]
+
+
+def volume_of(domain: Domain) -> sp.Expr:
+    """In Lebesgue's measure."""
+    return sp.Mul(*(axis.upper - axis.lower for axis in domain.axes))
+
+
+def remoteness(domain: Domain) -> float:
+    """The largest coordinate, in lengths of its axis: by so much is rounding magnified."""
+    return max(max(map(abs, axis.ends)) / axis.length for axis in domain.axes)
+
+
+def read_formula(domain: Domain, value: object, what: str) -> sp.Expr:
+    """`value` as a formula in which any symbol with a coordinate's name is that coordinate."""
+    return with_coordinates(as_formula(value, what), domain.symbols)
+
+
+def axis_number(domain: Domain, coordinate: object) -> int:
+    """The position of a coordinate, given as a symbol or by its name."""
+    names = [symbol.name for symbol in domain.symbols]
+    if not isinstance(coordinate, sp.Symbol | str) or str(coordinate) not in names:
+        raise InputError(f"{coordinate!r} is not a coordinate of {domain!r}.")
+    return names.index(str(coordinate))
+
+
+def read_coordinates(
+    domain: Domain, coordinates: Sequence[ArrayLike]
+) -> tuple[Points, tuple[int, ...]]:
+    """A user's coordinates as flat arrays in the domain, and the shape they broadcast to."""
+    if len(coordinates) != domain.dimension:
+        raise InputTypeError(
+            f"A point of {domain!r} has {domain.dimension} coordinates, not {len(coordinates)}."
+        )
+    pairs = zip(coordinates, domain.symbols, strict=True)
+    points, shape = broadcast([real_array(c, f"The coordinate {s.name}") for c, s in pairs])
+    return domain.fold(points), shape
+
+
 def read_breakpoints(axis: Axis, values: ArrayLike, owner: object) -> Reals:
     """A plug-in's breakpoints in order, without the ends of the axis."""
     try:
-        points = np.unique(axis._fold(real_array(values, "A breakpoint").ravel()))
+        points = np.unique(axis.fold(real_array(values, "A breakpoint").ravel()))
     except InputError as error:
         raise InputError(f"The breakpoints of {owner} are wrong. {error}") from None
-    slack = 1e-14 * axis._length
-    return points[(axis._ends[0] + slack < points) & (points < axis._ends[1] - slack)]
+    slack = 1e-14 * axis.length
+    return points[(axis.ends[0] + slack < points) & (points < axis.ends[1] - slack)]
 
 
 def broadcast(arrays: Sequence[Reals]) -> tuple[Points, tuple[int, ...]]:
@@ -230,6 +255,19 @@ def require_domain(domain: object, what: str) -> Domain:
     if not isinstance(domain, Domain):
         raise InputTypeError(f"{what} takes a Domain first, not {type(domain).__name__}.")
     return domain
+
+
+def read_codomain(domain: Domain, codomain: object) -> Domain:
+    if not isinstance(codomain, Domain | None):
+        raise InputTypeError(f"codomain must be a Domain, not {type(codomain).__name__}.")
+    return codomain or domain
+
+
+def require_composable(outer: object, takes: Domain, inner: object, gives: Domain) -> None:
+    if takes != gives:
+        raise InputError(
+            f"The domains differ: {outer!r} starts from {takes!r}, but {inner!r} ends on {gives!r}."
+        )
 
 
 def require_same_domain(a: object, of_a: Domain, b: object, of_b: Domain) -> None:

@@ -170,6 +170,9 @@ def latex(formula: sp.Basic) -> str:
     return str(sp.latex(formula))
 
 
+_ESCAPED = {c: "\\" + c for c in "_%$#&{}"} | {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim "}
+
+
 def latex_word(word: str) -> str:
-    """A name from the user's program, safe to show in LaTeX."""
-    return r"\mathrm{" + word.strip("<>").replace("_", r"\_") + "}"
+    """Text from the user's program, safe to show in LaTeX."""
+    return r"\mathrm{" + word.strip("<>").translate(str.maketrans(_ESCAPED)) + "}"

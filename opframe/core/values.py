@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Self, cast
 
@@ -122,8 +123,37 @@ class Parametric(Value):
     def _unknowns(self) -> set[sp.Basic]:
         return set(_unknowns(self._parts())) - set(self._coordinates())
 
-    def _require_numeric(self) -> None:
-        require_numeric(self._unknowns(), self)
+
+def fill(value: Value, /, **attributes: object) -> None:
+    """Set attributes of a value that is still being built."""
+    value._set(**attributes)
+
+
+def parts_of(value: Value) -> tuple[object, ...]:
+    return value._parts()
+
+
+def tex_of(value: Value) -> str:
+    return value._tex()
+
+
+def unknowns_in(value: Parametric) -> set[sp.Basic]:
+    """Its free symbols and undefined functions."""
+    return value._unknowns()
+
+
+def require_concrete(value: Parametric) -> None:
+    """Refuse a numerical job on a value that holds unknowns."""
+    require_numeric(value._unknowns(), value)
+
+
+def inner_parts(part: object) -> Iterable[object]:
+    """What a value or a container is made of."""
+    if isinstance(part, Parametric):
+        return part._parts()
+    if isinstance(part, dict):
+        return part.values()
+    return part if isinstance(part, tuple | list) else ()
 
 
 def _unknowns(parts: Iterable[object]) -> Iterator[sp.Basic]:
@@ -132,16 +162,21 @@ def _unknowns(parts: Iterable[object]) -> Iterator[sp.Basic]:
             yield from part._unknowns()
         elif isinstance(part, sp.Basic):
             yield from unknowns(part)
-        elif isinstance(part, tuple):
-            yield from _unknowns(part)
+        else:
+            yield from _unknowns(inner_parts(part))
 
 
 def substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
     """Any part of a value, with symbols and undefined functions replaced."""
     if isinstance(part, sp.Basic):
         return exactly(lambda formula: _replaced(formula, rules), part)
-    if isinstance(part, tuple):
-        return tuple(substitute(item, rules) for item in part)
+    if isinstance(part, tuple | list | dict):
+        items = [substitute(item, rules) for item in inner_parts(part)]
+        if all(map(operator.is_, items, inner_parts(part))):
+            return part
+        if isinstance(part, dict):
+            return dict(zip(part, items, strict=True))
+        return items if isinstance(part, list) else tuple(items)
     return part._substituted(rules) if isinstance(part, Parametric) else part
 
 
@@ -176,6 +211,5 @@ def _unbound(binder: sp.Expr) -> sp.Expr:
 def descendants(part: object) -> Iterator[object]:
     """A value and everything that it is made of, down to whole formulas."""
     yield part
-    if isinstance(part, Parametric | tuple):
-        for item in part if isinstance(part, tuple) else part._parts():
-            yield from descendants(item)
+    for item in inner_parts(part):
+        yield from descendants(item)

@@ -49,7 +49,7 @@ class Support:
         return not any(self.ranges)
 
     def edges(self, axis: int) -> list[float]:
-        return [float(t) for t in self.domain.axes[axis]._fold(np.array(self.ranges[axis] or []))]
+        return [float(t) for t in self.domain.axes[axis].fold(np.array(self.ranges[axis] or []))]
 
     def holds(self, axis: int, t: float) -> bool:
         ends = self.ranges[axis]
@@ -66,19 +66,17 @@ class Support:
 
     def sample(self, count: int) -> Points:
         """Fixed points, spread over the box."""
-        rows = zip(self._ends(), scattered(count, self.domain.dimension), strict=True)
+        rows = zip(self.ends(), scattered(count, self.domain.dimension), strict=True)
         return tuple(lower + (upper - lower) * row for (lower, upper), row in rows)
 
-    def _ends(self) -> list[tuple[float, float]]:
-        return [
-            ends or axis._ends for ends, axis in zip(self.ranges, self.domain.axes, strict=True)
-        ]
+    def ends(self) -> list[tuple[float, float]]:
+        return [ends or axis.ends for ends, axis in zip(self.ranges, self.domain.axes, strict=True)]
 
     def _lift(self, axis: int, t: Reals) -> Reals:
         ends, line = self.ranges[axis], self.domain.axes[axis]
         if ends is None or not isinstance(line, Periodic):
             return t
-        return np.where((t < ends[0]) | (t > ends[1]), (t - ends[0]) % line._length + ends[0], t)
+        return np.where((t < ends[0]) | (t > ends[1]), (t - ends[0]) % line.length + ends[0], t)
 
     def restrict(self, formula: sp.Expr) -> sp.Expr:
         """A formula for the whole domain that is `formula` in the box and zero outside."""
@@ -90,7 +88,7 @@ class Support:
                 # Beside floats the ends stay floats, so that a root of t − 1/3 vanishes at its end.
                 lower, upper = ends if formula.has(sp.Float) else map(_as_meant, ends)
                 seen = symbol
-                if ends[0] < axis._ends[0] or ends[1] > axis._ends[1]:
+                if ends[0] < axis.ends[0] or ends[1] > axis.ends[1]:
                     seen = sp.Mod(symbol - lower, axis.upper - axis.lower) + lower
                 formula = formula.subs(symbol, seen)
                 conditions += [seen >= lower, seen <= upper]
@@ -104,7 +102,7 @@ class Support:
         return formula if self.is_whole else rf"\left({formula}\right) \mathbf{{1}}_{{{box}}}"
 
     def _box(self, times: str) -> str:
-        return times.join(f"[{lower:.6g}, {upper:.6g}]" for lower, upper in self._ends())
+        return times.join(f"[{lower:.6g}, {upper:.6g}]" for lower, upper in self.ends())
 
 
 def _as_meant(end: float) -> sp.Expr:
@@ -126,12 +124,12 @@ def _read_range(axis: Axis, pair: object) -> tuple[float, float] | None:
     ends = [as_real(end, "An end of the support") for end in _items(pair)]
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"A support's range must be (lower, upper) with lower < upper: {pair!r}.")
-    (lower, upper), (first, last) = ends, axis._ends
+    (lower, upper), (first, last) = ends, axis.ends
     slack = 8 * EPS * max(abs(first), abs(last))
     if abs(lower - first) <= slack and abs(upper - last) <= slack:
         return None
     if isinstance(axis, Periodic):
-        if upper - lower > axis._length + slack:
+        if upper - lower > axis.length + slack:
             raise InputError(f"The support's range {pair!r} is longer than one period of {axis!r}.")
     elif lower < first - slack or upper > last + slack:
         raise InputError(f"The support's range {pair!r} reaches outside {axis!r}.")

@@ -1,7 +1,7 @@
 """The public face of a function on a domain."""
 
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -9,14 +9,25 @@ from numpy.typing import ArrayLike
 
 from opframe.core.arrays import Numbers, require_finite
 from opframe.core.callables import Routine
-from opframe.core.domains import Domain, require_domain, require_same_domain
+from opframe.core.domains import (
+    Domain,
+    read_coordinates,
+    read_formula,
+    remoteness,
+    require_domain,
+    require_same_domain,
+    volume_of,
+)
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, is_scalar, latex, reject_string
-from opframe.core.values import Parametric
-from opframe.expressions import nodes
+from opframe.core.formulas import Scalar, as_tolerance, is_scalar, latex, reject_string
+from opframe.core.values import Parametric, fill, require_concrete, tex_of
+from opframe.expressions import arithmetic
+from opframe.expressions.formula import Formula, constant, constant_value
 from opframe.expressions.nodes import Node
+from opframe.expressions.sampled import Sampled
 from opframe.expressions.support import Support
 from opframe.maps.cached_points import CachedPoints
+from opframe.quadrature.adaptive import check_accuracy, integrate
 
 #: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]
@@ -58,12 +69,6 @@ class Function(Parametric):
     ) -> None:
         self._set(_node=as_node(require_domain(domain, "Function"), value, support))
 
-    @classmethod
-    def _of(cls, node: Node) -> Self:
-        function = object.__new__(cls)
-        function._set(_node=node)
-        return function
-
     @property
     def domain(self) -> Domain:
         """Where the function lives."""
@@ -76,11 +81,23 @@ class Function(Parametric):
 
     def __call__(self, *coordinates: ArrayLike) -> Numbers:
         """The values at points. The coordinates broadcast against each other."""
-        points, shape = self.domain._read(coordinates)
+        points, shape = read_coordinates(self.domain, coordinates)
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.array(self._node.evaluate(CachedPoints(points)))
         require_finite(values, "A value of this function")
         return values.reshape(shape)[()]
+
+    def mean(self, *, tol: float = 1e-13) -> float | complex:
+        """The integral in the domain's normalised measure, to `tol` relative to that of |f|."""
+        require_concrete(self)
+        tol = max(as_tolerance(tol), 1e-15 * self._node.reach * remoteness(self.domain))
+        value, _, error = integrate(self._node, tol)
+        check_accuracy(f"The mean of {self!r}", error, tol)
+        return value if value.imag else value.real
+
+    def integral(self, *, tol: float = 1e-13) -> float | complex:
+        """The integral in Lebesgue's measure: the `mean` times the domain's volume."""
+        return self.mean(tol=tol) * float(volume_of(self.domain))
 
     def _combine(self, how: Callable[[Node, Node], Node], other: object) -> "Function":
         reject_string(other, "An operand")
@@ -88,13 +105,13 @@ class Function(Parametric):
             require_same_domain(self, self.domain, other, other.domain)
         elif not is_scalar(other):
             return NotImplemented  # type: ignore[no-any-return]
-        return Function._of(how(self._node, as_node(self.domain, other)))
+        return function_of(how(self._node, as_node(self.domain, other)))
 
     def __add__(self, other: "Function | Scalar") -> "Function":
-        return self._combine(nodes.add, other)
+        return self._combine(arithmetic.add, other)
 
     def __mul__(self, other: "Function | Scalar") -> "Function":
-        return self._combine(nodes.multiply, other)
+        return self._combine(arithmetic.multiply, other)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -119,7 +136,7 @@ class Function(Parametric):
 
     def _rebuild(self, parts: tuple[object, ...]) -> Self:
         assert isinstance(parts[0], Node)
-        return self._of(parts[0])
+        return cast("Self", function_of(parts[0], type(self)))
 
     def __repr__(self) -> str:
         return f"Function({self._node!r})"
@@ -127,18 +144,28 @@ class Function(Parametric):
     def _tex(self) -> str:
         formula = self.formula
         plain = formula is not None and not formula.has(sp.Piecewise, sp.Mod)
-        return latex(formula) if plain else self._node._tex()
+        return latex(formula) if plain else tex_of(self._node)
+
+
+def tree_of(function: Function) -> Node:
+    return function._node
+
+
+def function_of(node: Node, kind: type[Function] = Function) -> Function:
+    function = object.__new__(kind)
+    fill(function, _node=node)
+    return function
 
 
 def _subtract(a: Node, b: Node) -> Node:
-    return nodes.add(a, nodes.multiply(nodes.constant(b.domain, -1), b))
+    return arithmetic.add(a, arithmetic.multiply(constant(b.domain, -1), b))
 
 
 def _divide(a: Node, b: Node) -> Node:
-    value = nodes.constant_value(b)
+    value = constant_value(b)
     if value is not None and value.is_zero:
         raise InputError("A function cannot be divided by zero.")
-    return nodes.multiply(a, nodes.reciprocal(b))
+    return arithmetic.multiply(a, arithmetic.reciprocal(b))
 
 
 def as_node(domain: Domain, value: object, box: object = None) -> Node:
@@ -146,13 +173,11 @@ def as_node(domain: Domain, value: object, box: object = None) -> Node:
     support = Support.read(domain, box)
     if isinstance(value, Function):
         require_same_domain(value, value.domain, "what it is used with", domain)
-        return nodes.multiply(value._node, nodes.Formula(domain, support, sp.S.One))
+        return arithmetic.multiply(value._node, Formula(domain, support, sp.S.One))
     if isinstance(value, sp.Lambda) and len(value.variables) == domain.dimension:
         value = value(*domain.symbols)
     if isinstance(value, Parametric | sp.FunctionClass):
         raise InputTypeError(f"{value!r} is not a function on {domain!r}.")
     if callable(value) and not is_scalar(value):
-        return nodes.Sampled(
-            domain, support, Routine.of(value, support.sample(24), support._ends())
-        )
-    return nodes.Formula(domain, support, domain._formula(value, "A function"))
+        return Sampled(domain, support, Routine.of(value, support.sample(24), support.ends()))
+    return Formula(domain, support, read_formula(domain, value, "A function"))

@@ -11,7 +11,7 @@ from opframe.core.domains import Domain
 from opframe.expressions.nodes import Node
 from opframe.intervals.suprema import Supremum
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import known_inverse
+from opframe.maps.map import images_of, known_inverse
 
 #: How close samples come to an end of an axis, as a share of its length. Any closer, and ratios
 #: of densities that vanish there would be mostly rounding.
@@ -52,15 +52,15 @@ def _peak(
     domain: Domain, values: Callable[[CachedPoints], Reals], gap: float, edges: Sequence[Node]
 ) -> _Peak:
     d = domain.dimension
-    lower, upper = np.array([axis._ends for axis in domain.axes]).T[:, :, None]
+    lower, upper = np.array([axis.ends for axis in domain.axes]).T[:, :, None]
     length = upper - lower
     n = min(4001, int(30_000 ** (1 / d)))
     ends = np.geomspace(gap, 0.5 / n, max(2, min(8, n // 8)))
     shares = np.concatenate([ends, (np.arange(1, n) + 0.0137) / n, 1 - ends])
-    clouds: list[Points] = [tensor(list(lower + length * shares)), domain._sample(4096)]
+    clouds: list[Points] = [tensor(list(lower + length * shares)), domain.sample(4096)]
     for frame, box in dict.fromkeys(item for node in edges for item in node.supports()):
         if not box.is_whole and (back := known_inverse(frame)) is not None:
-            clouds.append(back._apply(domain._fold(box.sample(1024))))
+            clouds.append(images_of(back, box.domain.fold(box.sample(1024))))
 
     def at(points: Reals) -> tuple[Reals, Reals]:
         points = np.clip(points, lower + gap * length, upper - gap * length)

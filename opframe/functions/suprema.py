@@ -10,13 +10,14 @@ import sympy as sp
 from opframe.core.arrays import Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
-from opframe.expressions.nodes import Node, reciprocal
+from opframe.expressions.arithmetic import reciprocal
+from opframe.expressions.nodes import Node
 from opframe.functions.sampling import sampled_supremum
 from opframe.intervals import suprema, zeros
 from opframe.intervals.suprema import Supremum, box_of
 from opframe.maps import closed_forms
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Map
+from opframe.maps.map import Map, links_of
 
 #: The formula of an iterate grows threefold with each step of a nonlinear map.
 _MOST_STEPS = 4
@@ -24,10 +25,10 @@ _MOST_STEPS = 4
 
 def has_short_formulas(map: Map) -> bool:
     steps = 0.0
-    for base, n in map._factors:
+    for base, n in links_of(map):
         if base.formulas is None:
             return False
-        if closed_forms.translation(map.domain, base.formulas) is None:
+        if base.codomain != base.domain or not closed_forms.translation(base.domain, base.formulas):
             linear = all(f.is_polynomial() and sp.total_degree(f) <= 1 for f in base.formulas)
             steps += int(n) / (32 if linear else 1)
     return steps <= _MOST_STEPS
@@ -79,13 +80,13 @@ def vanishes_in_places(node: Node) -> bool:
     """Whether it is seen to be zero on a set of positive measure."""
     if (formula := formula_of(node)) is not None:
         return zeros.vanishes_in_places(formula, box_of(node.domain))
-    return bool(np.count_nonzero(node.evaluate(CachedPoints(node.domain._sample(4096))) == 0) > 1)
+    return bool(np.count_nonzero(node.evaluate(CachedPoints(node.domain.sample(4096))) == 0) > 1)
 
 
 def require_values(node: Node) -> None:
     """Interval arithmetic passes over the places where a root has no value. This reports them."""
     try:
-        node.evaluate(CachedPoints(node.domain._sample(1024)))
+        node.evaluate(CachedPoints(node.domain.sample(1024)))
     except InputError as error:
         if "NaN" in str(error):
             raise

@@ -11,11 +11,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.core.arrays import EPS, Complexes, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.threads import serial_blas
-from opframe.galerkin.sections.section import Adjoint, Section
+from opframe.functions.function import tree_of
+from opframe.galerkin.sections.section import AdjointSection, Section
 from opframe.operators.algebra import Operator
 
 #: The size up to which all left eigenvectors are found, and up to which that is the fallback.
@@ -59,8 +60,8 @@ class Conditioning:
 def _residual(operator: Operator, basis: Basis, value: complex, x: Complexes, tol: float) -> Reals:
     """|E x|, from a quadrature with other nodes."""
     with admitted_errors():
-        image = operator(basis._series(basis._gram.solve(x)))
-        found = basis._expand(image._node, max(tol, 1e-14))
+        image = operator(subspace(basis).series(subspace(basis).gram.solve(x)))
+        found = subspace(basis).expand(tree_of(image), max(tol, 1e-14))
     missed = found.error * (found.relative_error > 1e-13) / np.sqrt(x.size)
     return np.asarray(np.abs(found.coefficients - value * x) + missed)
 
@@ -83,7 +84,7 @@ def _left_eigenpairs(
     if n > _DENSE and 8 * count < n:
         # From this start, Arnoldi's method finds the right mixture in a multiple eigenvalue.
         start = vectors @ np.exp(1j * np.arange(count) ** 2.0)
-        adjoint, room = Adjoint(section).as_scipy() * (1 / unit), 2 * count + 60
+        adjoint, room = AdjointSection(section).as_scipy() * (1 / unit), 2 * count + 60
         try:
             with serial_blas():
                 values, left = scipy.sparse.linalg.eigs(

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.bases.series import Series
 from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError
@@ -96,9 +96,10 @@ class Eigenpairs:
     def spectrum(self, truncation: Reals, kept: Integers) -> Spectrum:
         values, errors = self.values[kept], np.maximum(truncation[kept], self.rounding(kept))
         converged = (errors <= self.slack) & (np.abs(values) > np.maximum(self.slack, 100 * errors))
-        basis, one = self.basis, self.basis._constant()
+        basis, one = self.basis, subspace(self.basis).constant()
         functions = (
-            basis._series(basis._gram.solve(_turned(v, one))) for v in self.vectors.T[kept]
+            subspace(basis).series(subspace(basis).gram.solve(_turned(v, one)))
+            for v in self.vectors.T[kept]
         )
         spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
         return Spectrum(values, tuple(functions), errors, converged, basis, spurious)

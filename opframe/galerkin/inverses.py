@@ -12,14 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.bases.basis import Basis
-from opframe.bases.fourier import Fourier
-from opframe.bases.fourier_coefficients import bandwidth, degrees
+from opframe.bases.bandwidth import bandwidth, degrees
+from opframe.bases.basis import Basis, subspace
+from opframe.bases.fourier import Fourier, fourier_basis, modes_of
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Integers, norm
 from opframe.core.errors import ConvergenceError
+from opframe.functions.function import tree_of
 from opframe.galerkin.sections.section import (
-    Adjoint,
+    AdjointSection,
     Cascade,
     Combination,
     GramSection,
@@ -27,9 +28,11 @@ from opframe.galerkin.sections.section import (
     Section,
 )
 from opframe.galerkin.solvers import Inverse, Solver
-from opframe.operators.algebra import Identity, Operator
+from opframe.maps.map import lattice_of
+from opframe.operators.algebra import Identity, Operator, declared_symbol
+from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.elementary import Multiplication, Projection
 from opframe.operators.expansion import multiply_out
 
 Build = Callable[[Operator, Basis, Basis], Combination]
@@ -45,24 +48,26 @@ class ImageBasis(NamedTuple):
 def image_basis(operator: Operator, basis: Basis) -> ImageBasis:
     if not isinstance(basis, Fourier):
         return ImageBasis(basis.refined().refined(), False)
-    own, is_whole = np.array(basis._modes.reach), True
+    own, is_whole = np.array(modes_of(basis).reach), True
     reaches = [own]
     for word in multiply_out(operator):
         reach: Integers = own
         for factor in reversed(word):
-            if isinstance(factor, Composition) and (lattice := factor.map._lattice):
+            if {factor.domain, factor.codomain} != {basis.domain}:
+                reach, is_whole = reach + reach.max() + 4, False
+            elif isinstance(factor, Composition) and (lattice := lattice_of(factor.map)):
                 reach = lattice.bounds(list(-reach), list(reach))[1]
             elif isinstance(factor, Multiplication):
-                known = degrees(factor.weight._node)
+                known = degrees(tree_of(factor.weight))
                 is_whole &= known is not None
-                reach = reach + (known or bandwidth(factor.weight._node, tuple(own + 8)))
+                reach = reach + (known or bandwidth(tree_of(factor.weight), tuple(own + 8)))
             elif isinstance(factor, Projection) and isinstance(factor.basis, Fourier):
-                reach = np.minimum(reach, factor.basis._modes.reach)
-            elif not isinstance(factor, Derivative):
+                reach = np.minimum(reach, modes_of(factor.basis).reach)
+            elif declared_symbol(factor) is None:
                 reach, is_whole = reach + reach.max() + 4, False
         reaches.append(reach)
     return ImageBasis(
-        Fourier._of(basis.domain, Modes.centred(list(np.max(reaches, axis=0)))), is_whole
+        fourier_basis(basis.domain, Modes.centred(list(np.max(reaches, axis=0)))), is_whole
     )
 
 
@@ -91,7 +96,7 @@ class Inversion:
     def _least_squares(self, wide: Basis) -> tuple[Section, Basis]:
         rows = image_basis(self._operator, wide).basis
         matrix = self._build(self._operator, rows, wide)
-        back = [Adjoint(matrix), GramSection(rows._gram, inverse=True)]
+        back = [AdjointSection(matrix), GramSection(subspace(rows).gram, inverse=True)]
         normal = Combination((wide.size, wide.size), [(1, Cascade([*back, matrix]))])
         solver = Solver(normal, wide, wide, repr(self._operator), many=True)
         return Cascade([Inverse(solver, self._tol), *back]), rows
@@ -110,7 +115,7 @@ class Inversion:
     def _residual(self, inverse: Section, source: Basis, wide: Basis) -> float:
         """‖B g − f‖ / ‖f‖ for a random f."""
         narrow, identity = self._narrow, Identity(wide.domain)
-        rows, v = image_basis(self._operator, wide).basis, narrow._probe()
+        rows, v = image_basis(self._operator, wide).basis, subspace(narrow).probe()
         path = [
             self._build(self._operator, rows, wide),
             inverse,

@@ -10,14 +10,14 @@ import numpy as np
 from opframe.bases.basis import Basis, require_basis
 from opframe.bases.usual import usual_basis
 from opframe.core.arrays import Numbers, norm
-from opframe.core.domains import Domain
+from opframe.core.domains import Domain, remoteness
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, admitted_errors
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.expressions.nodes import Formula
-from opframe.functions.function import Function, FunctionLike
+from opframe.expressions.formula import Formula
+from opframe.functions.function import Function, FunctionLike, tree_of
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.solution import Solution
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Operator, require_one_domain
 from opframe.spaces.l2 import L2
 
 #: Makes a basis from a domain and a size, as the classes `Legendre` and `Fourier` do.
@@ -88,12 +88,13 @@ class Refinement:
 
 def default_tolerance(tol: float | None, domain: Domain, usual: float) -> float:
     """Far from the origin, a float holds fewer digits of a point's place in the domain."""
-    return max(usual, 1e-13 * domain._remoteness) if tol is None else tol
+    return max(usual, 1e-13 * remoteness(domain)) if tol is None else tol
 
 
 def require_operator(operator: object, what: str) -> Operator:
     if not isinstance(operator, Operator):
         raise InputTypeError(f"{what} takes an operator first, not {type(operator).__name__}.")
+    require_one_domain(operator, f"{what}, unlike Galerkin(basis, test=...),")
     return operator
 
 
@@ -152,7 +153,7 @@ def solve(
 
 
 def _samples(function: Function) -> Numbers:
-    return function(*function.domain._sample(2048 if function.domain.dimension == 1 else 16384))
+    return function(*function.domain.sample(2048 if function.domain.dimension == 1 else 16384))
 
 
 def relative_distance(f: Function, g: Function) -> float:
@@ -162,7 +163,7 @@ def relative_distance(f: Function, g: Function) -> float:
 
 def _size(function: Function) -> float:
     """The L² norm, to a digit or two. Scattered points would miss a narrow feature."""
-    if any(isinstance(leaf, Formula) and leaf.features for leaf in function._node.walk()):
+    if any(isinstance(leaf, Formula) and leaf.features for leaf in tree_of(function).walk()):
         return L2(function.domain).norm(function, tol=1e-2)
     values = _samples(function)
     return norm(values) / math.sqrt(values.size)

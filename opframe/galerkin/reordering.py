@@ -5,10 +5,13 @@ from typing import NamedTuple
 from opframe.bases.fourier_coefficients import pieces
 from opframe.core.differentiation import raised
 from opframe.core.domains import Domain
-from opframe.expressions import nodes
+from opframe.expressions import arithmetic
+from opframe.expressions.derivatives import derivative, jacobian_entry
+from opframe.expressions.formula import constant, constant_value
 from opframe.expressions.nodes import Node
-from opframe.maps.map import Map, cancelled, chain
-from opframe.operators.elementary import Composition, Derivative, Multiplication
+from opframe.maps.map import Map, cancelled, chain, lattice_of
+from opframe.operators.algebra import folded
+from opframe.operators.elementary import Derivative, axis_of
 from opframe.operators.expansion import Word
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
 
@@ -28,23 +31,23 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTe
 
     Those at the far left may stay, which suits Fourier modes: there they are diagonal.
     """
-    none = (0,) * domain.dimension
-    outer = none
+    none, outer = (0,) * domain.dimension, (0,) * (word[0].codomain if word else domain).dimension
     while keep_outer and word and isinstance(word[0], Derivative):
-        outer, word = raised(outer, word[0]._axis), word[1:]
+        outer, word = raised(outer, axis_of(word[0])), word[1:]
     # So far the word is Σ weights[α] · (D^α f) ∘ map.
-    weights, map = {none: nodes.constant(domain, 1)}, chain(domain)
+    weights, map = {none: constant(domain, 1)}, chain(domain)
     for factor in reversed(word):
         if isinstance(factor, Derivative):
-            weights = _differentiate(weights, map, factor._axis)
+            weights = _differentiate(weights, map, axis_of(factor))
         else:
-            assert isinstance(factor, Composition | Multiplication)
-            weights = {orders: factor._act(weight) for orders, weight in weights.items()}
-            map = map @ factor.map if isinstance(factor, Composition) else map
+            step = folded(factor)
+            assert step is not None
+            weights = {orders: step.act(weight) for orders, weight in weights.items()}
+            map = map @ step.map
     terms = []
     for inner, weight in weights.items():
         for piece in pieces(weight):
-            scale, rest = nodes.split_scale(piece)
+            scale, rest = arithmetic.split_scale(piece)
             if scale:
                 terms.append(DifferentialTerm(scale, outer, rest, cancelled(map), inner))
     return terms
@@ -53,15 +56,17 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTe
 def _differentiate(
     weights: dict[tuple[int, ...], Node], map: Map, axis: int
 ) -> dict[tuple[int, ...], Node]:
-    domain = map.domain
+    domain = map.codomain
     parts: dict[tuple[int, ...], list[Node]] = {}
     for orders, weight in weights.items():
-        if nodes.constant_value(weight) is None or map._lattice is None:
-            typical = nodes.multiply(weight, wavy(domain, axis).compose(map))
+        if constant_value(weight) is None or lattice_of(map) is None:
+            typical = arithmetic.multiply(
+                weight, wavy(domain, min(axis, domain.dimension - 1)).compose(map)
+            )
             require_weak_derivative(typical, axis, f"The image of M[{weight!r}] @ C[{map!r}]")
-        parts.setdefault(orders, []).append(weight.derivative(axis))
+        parts.setdefault(orders, []).append(derivative(weight, axis))
         for i in range(domain.dimension):
-            slope = nodes.jacobian_entry(map, i, axis)
-            parts.setdefault(raised(orders, i), []).append(nodes.multiply(weight, slope))
-    sums = {orders: nodes.add(*terms) for orders, terms in parts.items()}
-    return {orders: w for orders, w in sums.items() if nodes.constant_value(w) != 0}
+            slope = jacobian_entry(map, i, axis)
+            parts.setdefault(raised(orders, i), []).append(arithmetic.multiply(weight, slope))
+    sums = {orders: arithmetic.add(*terms) for orders, terms in parts.items()}
+    return {orders: w for orders, w in sums.items() if constant_value(w) != 0}

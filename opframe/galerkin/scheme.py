@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.basis import Basis, require_basis
+from opframe.bases.basis import Basis, require_basis, subspace
 from opframe.bases.fourier import Fourier
 from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, Numbers, largest, require_finite
@@ -18,16 +18,18 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
-from opframe.core.values import Value
+from opframe.core.values import Value, require_concrete, tex_of
 from opframe.expressions.nodes import Node
-from opframe.functions.function import Function, FunctionLike, as_node
-from opframe.galerkin.assembly import Assembler, has_inverse, is_exact
+from opframe.functions.function import FunctionLike, as_node, function_of
+from opframe.galerkin.assembly import Assembler, is_dense
 from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum, eigenpairs
 from opframe.galerkin.sections.section import Cascade, GramSection, Orthonormal, Section
 from opframe.galerkin.solution import Solution
 from opframe.galerkin.solvers import MOST_ITERATIONS, Inverse, Solver
 from opframe.galerkin.system import System
-from opframe.operators.algebra import Identity, Operator
+from opframe.galerkin.widening import widened_factors
+from opframe.operators.algebra import Identity, Operator, require_one_domain
+from opframe.operators.expansion import multiply_out
 from opframe.quadrature.adaptive import check_accuracy
 
 _MATRIX_FREE = "Use linear_operator() or solve(), which form no matrix."
@@ -46,7 +48,8 @@ class Galerkin(Value):
         The relative tolerance for quadrature and solver together. It says nothing of the error
         that comes from the basis being finite.
     test
-        The basis that residuals are made orthogonal to; by default the same.
+        The basis that residuals are made orthogonal to; by default the same. For an operator
+        between two domains it lies on the codomain.
     quadrature_tol
         A fixed tolerance for each section's quadrature; `tol` then covers the solver alone. It
         suits a map with jumps, where integrals converge slowly but balances must hold closely.
@@ -69,8 +72,7 @@ class Galerkin(Value):
 
     def __post_init__(self) -> None:
         for basis in (self.basis, self._rows):
-            require_basis(basis, "Galerkin")._require_numeric()
-        require_same_domain(self.basis, self.basis.domain, self._rows, self._rows.domain)
+            require_concrete(require_basis(basis, "Galerkin"))
         self._set(tol=as_tolerance(self.tol))
         if self.quadrature_tol is not None:
             self._set(quadrature_tol=as_tolerance(self.quadrature_tol))
@@ -94,7 +96,7 @@ class Galerkin(Value):
         matrix.
         """
         self._check(operator)
-        hopeless = isinstance(self.basis, Fourier) and not is_exact(operator)
+        hopeless = isinstance(self.basis, Fourier) and is_dense(operator)
         if hopeless or (section := self._section(operator)).entries == math.inf:
             raise InputError(
                 f"The section of {operator!r} is not sparse: only piecewise bases keep it so, and "
@@ -124,8 +126,8 @@ class Galerkin(Value):
         """
         self._check(operator, square=True)
         limit = as_count(max_iterations, "max_iterations", 1)
-        node = as_node(self.basis.domain, source)
-        node._require_numeric()
+        node = as_node(operator.codomain, source)
+        require_concrete(node)
         fixed = self.quadrature_tol is not None
         with serial_blas():
             system = System(self._assembler, operator, self._rows, self.basis)
@@ -140,9 +142,9 @@ class Galerkin(Value):
             self._report(f"The solution with {operator!r}", operator, total)
         return Solution(
             operator=operator,
-            source=Function._of(node),
+            source=function_of(node),
             basis=self.basis,
-            function=self.basis._series(self.basis._gram.solve(x)),
+            function=subspace(self.basis).series(subspace(self.basis).gram.solve(x)),
             residual=residual,
             iterations=iterations,
             quadrature_error=drift + b.relative_error,
@@ -165,6 +167,7 @@ class Galerkin(Value):
 
     def _eigenpairs(self, operator: Operator, count: int) -> Eigenpairs:
         self._check(operator, square=True)
+        require_one_domain(operator, "A spectrum")
         rows, columns = self._rows, self.basis
         if as_count(count, "count", 1) > columns.size:
             raise InputError(f"{columns!r} has {columns.size} eigenvalues, not {count}.")
@@ -173,7 +176,7 @@ class Galerkin(Value):
             mixed = self._assembler.section(Identity(columns.domain), rows, columns)
             name = f"The matrix of inner products of {columns!r} and {rows!r}"
             inverse = Inverse(Solver(mixed, rows, columns, name), max(self.tol / 20, 1e-13))
-            section = Cascade([GramSection(columns._gram), inverse, section])
+            section = Cascade([GramSection(subspace(columns).gram), inverse, section])
         section = Orthonormal(section, columns, columns)
         pairs = eigenpairs(section, int(count), self.tol)
         return Eigenpairs(columns, section, operator if rows == columns else None, *pairs, self.tol)
@@ -188,18 +191,26 @@ class Galerkin(Value):
         return self.tol if self.quadrature_tol is None else 4 * self.quadrature_tol
 
     def _is_real(self, entries: Numbers) -> bool:
-        real = self.basis._is_real and self._rows._is_real
+        real = subspace(self.basis).is_real and subspace(self._rows).is_real
         return real and largest(entries.imag) <= self.tol / 20 * largest(entries.real)
 
     def _source(self, node: Node) -> Projected:
-        project = functools.partial(self._rows._expand, node, self._assembler.tol)
+        project = functools.partial(subspace(self._rows).expand, node, self._assembler.tol)
         return self._assembler.cached(("source", node), self._rows.size // 8, project)
 
     def _check(self, operator: Operator, square: bool = False) -> None:
         if not isinstance(operator, Operator):
             raise InputTypeError(f"Galerkin needs an operator here, not {type(operator).__name__}.")
-        require_same_domain(operator, operator.domain, self.basis, self.basis.domain)
-        operator._require_numeric()
+        given = self.basis.domain, self._rows.domain
+        if (operator.domain, operator.codomain) != given:
+            if operator.domain == operator.codomain and given[0] == given[1]:
+                require_same_domain(operator, operator.domain, self.basis, given[0])
+            raise InputError(
+                f"The domains differ: {operator!r} goes from {operator.domain!r} to "
+                f"{operator.codomain!r}, but the basis is on {given[0]!r} and the test basis on "
+                f"{given[1]!r}. Write Galerkin(basis, test=...) with one for each side."
+            )
+        require_concrete(operator)
         require_memory(64 * self.basis.size, f"Work in {self.basis!r}", "Use a smaller basis.")
         if square and self._rows.size != self.basis.size:
             raise InputError(
@@ -215,15 +226,19 @@ class Galerkin(Value):
         return section
 
     def _report(self, what: str, operator: Operator, error: float) -> None:
-        if error > self._allowed and has_inverse(operator):
-            advice = "The section of an inverse converges slowly: choose a larger tol."
+        words = multiply_out(operator) if error > self._allowed else ()
+        if any(widened_factors(word, self._rows, self.basis) for word in words):
+            advice = (
+                "The section of an inverse converges slowly, as does a product of sections: "
+                "choose a larger tol."
+            )
             check_accuracy(what, error, self._allowed, advice)
         else:
             check_accuracy(what, error, self._allowed)
 
     @functools.cached_property
     def _assembler(self) -> Assembler:
-        return Assembler(self.basis.domain, self.quadrature_tol or self.tol / 20)
+        return Assembler(self.quadrature_tol or self.tol / 20)
 
     def __repr__(self) -> str:
         options = {"test": self.test, "quadrature_tol": self.quadrature_tol}
@@ -231,4 +246,8 @@ class Galerkin(Value):
         return f"Galerkin({self.basis!r}, tol={self.tol:g}{given})"
 
     def _tex(self) -> str:
-        return rf"\mathrm{{Galerkin}}\, {self.basis._tex()}"
+        return rf"\mathrm{{Galerkin}}\, {tex_of(self.basis)}"
+
+
+def section_of(scheme: Galerkin, operator: Operator) -> Section:
+    return scheme._section(operator)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
+from opframe.bounds.error_bound import error_bound
 from opframe.core.arrays import Numbers
 from opframe.functions.function import Function
 from opframe.operators.algebra import Operator
@@ -55,11 +56,7 @@ class Solution:
         It is ‖f0 − (I − L) f‖ / (1 − ‖L‖), with the whole residual and not just its projection.
         Raises `ConvergenceError` where ‖L‖ < 1 cannot be shown.
         """
-        from opframe.bounds.error_bound import (
-            error_bound,
-        )  # a convenience that reaches a later layer
-
-        return error_bound(self, space)
+        return error_bound(self.operator, self.source, self.function, space)
 
     def __repr__(self) -> str:
         return (

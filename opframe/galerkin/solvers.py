@@ -9,13 +9,20 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.bases.fourier import Fourier
 from opframe.core.arrays import Complexes, norm, unit_of
 from opframe.core.errors import OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres
 from opframe.galerkin.sections.mode_shifts import Chains, Shift
-from opframe.galerkin.sections.section import Combination, GramSection, Orthonormal, Section, Sparse
+from opframe.galerkin.sections.section import (
+    Combination,
+    GramSection,
+    NoAdjoint,
+    Orthonormal,
+    Section,
+    Sparse,
+)
 
 MOST_ITERATIONS = 20_000
 #: The most unknowns for dense elimination.
@@ -49,9 +56,12 @@ class Solver:
             return
         sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
         for adjoint, (basis, what) in enumerate(sides):
-            v = basis._constant()
+            v = subspace(basis).constant()
             terms = ((c, Orthonormal(s, self.rows, self.columns)) for c, s in self.section.terms)
-            parts = [np.conj(c) * s.adjoint(v) if adjoint else c * s.apply(v) for c, s in terms]
+            try:
+                parts = [np.conj(c) * s.adjoint(v) if adjoint else c * s.apply(v) for c, s in terms]
+            except NoAdjoint:
+                return
             slack = min(self.section.error, 1e-7) + 1e-14 * sum(map(norm, parts))
             if norm(v) > 0.5 and norm(sum(parts, np.zeros(1))) <= slack:
                 raise SingularError(
@@ -100,8 +110,8 @@ class Solver:
 
         def solve(b: Complexes, adjoint: bool) -> Complexes:
             into, out = (self.columns, self.rows) if adjoint else (self.rows, self.columns)
-            b = into._gram.apply(b, adjoint=True)
-            return out._gram.apply(factors.solve(b, "H" if adjoint else "N"))  # type: ignore[call-overload]
+            b = subspace(into).gram.apply(b, adjoint=True)
+            return subspace(out).gram.apply(factors.solve(b, "H" if adjoint else "N"))  # type: ignore[call-overload]
 
         return solve
 
@@ -125,7 +135,7 @@ class Solver:
         apply = self._orthonormal.adjoint if adjoint else self._orthonormal.apply
         b = np.asarray(b, complex)
         if self._direct is None:
-            mirror = self.columns._mirror if self.rows == self.columns else None
+            mirror = subspace(self.columns).mirror if self.rows == self.columns else None
             # A solve of a few steps would not repay a sketch.
             sketch = self.section if self._identity_outweighs(2.5) else self.section.sketch()
             cheap = Orthonormal(sketch, self.rows, self.columns)
@@ -163,7 +173,7 @@ class Inverse(Section):
     def __init__(self, solver: Solver, tol: float) -> None:
         self.shape, self._solver, self._tol = solver.section.shape, solver, tol
         solver.reject_lossless()
-        v = solver.rows._probe()
+        v = subspace(solver.rows).probe()
         self.size = norm(solver.solve(v, tol * norm(v))[0]) / norm(v)
         self.error = self.size * (self.size * solver.section.error + tol)
 
@@ -174,5 +184,7 @@ class Inverse(Section):
         return self._solve(v, self._solver.columns, self._solver.rows, True)
 
     def _solve(self, v: Complexes, into: Basis, out: Basis, adjoint: bool) -> Complexes:
-        b = into._gram.solve(v, adjoint=True)
-        return out._gram.solve(self._solver.solve(b, self._tol * norm(b), adjoint=adjoint)[0])
+        b = subspace(into).gram.solve(v, adjoint=True)
+        return subspace(out).gram.solve(
+            self._solver.solve(b, self._tol * norm(b), adjoint=adjoint)[0]
+        )

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from opframe.bases.basis import Basis
-from opframe.bases.fourier import Fourier
+from opframe.bases.fourier import Fourier, fourier_basis, modes_of
 from opframe.bases.modes import Modes
 from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, distance, norm
@@ -12,7 +12,8 @@ from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler, is_real
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Composition, Derivative
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative
 from opframe.operators.expansion import exact_words
 from opframe.operators.indexed import Indexed
 
@@ -48,9 +49,11 @@ class System:
         # Any basis is one slab: a box with a single axis.
         self._modes = Modes([0], [columns.size - 1])
         if isinstance(rows, Fourier) and rows == columns and rows.size > _SLAB:
-            self._modes = rows._modes
+            self._modes = modes_of(rows)
             self._axis = (
-                assembler.kept_axis(operator, rows._modes) if rows._modes.listed is None else None
+                assembler.kept_axis(operator, modes_of(rows))
+                if modes_of(rows).listed is None
+                else None
             )
         if self._axis is None:
             require_memory(512 * columns.size, f"Solving in {columns!r}", "Use a smaller basis.")
@@ -70,7 +73,7 @@ class System:
             return self._whole
         rows, columns = self._bases
         if self._axis is not None:
-            rows = columns = Fourier._of(rows.domain, slab)
+            rows = columns = fourier_basis(rows.domain, slab)
         section = self._assembler.section(self._operator, rows, columns, self._axis)
         return Solver(
             section, rows, columns, repr(self._operator), damped=_is_damped(self._operator)

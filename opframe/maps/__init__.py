@@ -1,1 +1,1 @@
-"""Maps of a domain into itself."""
+"""Maps between domains."""

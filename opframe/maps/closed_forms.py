@@ -6,6 +6,7 @@ import sympy as sp
 
 from opframe.core.arrays import EPS
 from opframe.core.domains import Axis, Domain, Periodic
+from opframe.core.formulas import rational
 
 Formulas: TypeAlias = tuple[sp.Expr, ...]
 
@@ -57,29 +58,33 @@ def slope(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return found.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
-def substitute(domain: Domain, formula: sp.Expr, inner: Formulas, modulo: sp.Expr = 0) -> sp.Expr:
-    """formula ∘ inner, up to multiples of `modulo`.
+def substitute(
+    formula: sp.Expr, inner: Formulas, start: Domain, middle: Domain, modulo: sp.Expr = 0
+) -> sp.Expr:
+    """formula ∘ inner, up to multiples of `modulo`, where `inner` leads from `start` to `middle`.
 
     A formula holds between the ends of each axis. Unless it is periodic, an argument that may
     leave that range is folded back into it.
     """
-    arguments = {}
-    for symbol, axis, value in zip(domain.symbols, domain.axes, inner, strict=True):
-        stays = value == symbol or not isinstance(axis, Periodic)
+    arguments, ranges = {}, dict(zip(start.symbols, start.axes, strict=True))
+    for symbol, axis, value in zip(middle.symbols, middle.axes, inner, strict=True):
+        stays = ranges.get(value) == axis or not isinstance(axis, Periodic)
         if not stays and not is_periodic(formula, symbol, axis, modulo):
             value = sp.Mod(value - axis.lower, axis.upper - axis.lower, evaluate=False) + axis.lower
         arguments[symbol] = value
     return formula.subs(arguments, simultaneous=True)
 
 
-def compose(domain: Domain, outer: Formulas, inner: Formulas) -> Formulas:
-    """outer ∘ inner."""
-    periods = [a.upper - a.lower if isinstance(a, Periodic) else 0 for a in domain.axes]
+def compose(
+    outer: Formulas, inner: Formulas, start: Domain, middle: Domain, end: Domain
+) -> Formulas:
+    """outer ∘ inner, with the three domains that a point passes through."""
+    periods = [a.upper - a.lower if isinstance(a, Periodic) else 0 for a in end.axes]
     pairs = zip(outer, periods, strict=True)
-    return tuple(_tidy(substitute(domain, formula, inner, period)) for formula, period in pairs)
+    return tuple(_tidy(substitute(u, inner, start, middle, period)) for u, period in pairs)
 
 
-def invert(domain: Domain, formulas: Formulas) -> Formulas | None:
+def invert(domain: Domain, formulas: Formulas, codomain: Domain) -> Formulas | None:
     """A candidate for the inverse of z ↦ B z + g(z), if the nonlinear part g is triangular.
 
     Then z = B⁻¹(u − g(z)) is solved by a few rounds of substitution. That covers affine maps,
@@ -87,13 +92,13 @@ def invert(domain: Domain, formulas: Formulas) -> Formulas | None:
     """
     z, u = sp.Matrix(domain.symbols), sp.Matrix([sp.Dummy(real=True) for _ in formulas])
     linear = sp.Matrix([[_coefficient(f, s, domain.symbols) for s in z] for f in formulas])
-    if linear.det() == 0:
+    if not linear.is_square or linear.det() == 0:
         return None
     step = (linear.inv() * (u - sp.Matrix(formulas) + linear * z)).applyfunc(_tidy)
     guess = step
     for _ in formulas:
         guess = step.subs(dict(zip(z, guess, strict=True)), simultaneous=True).applyfunc(_tidy)
-    return None if guess.has(*z) else tuple(guess.subs(dict(zip(u, z, strict=True))))
+    return None if guess.has(*z) else tuple(guess.subs(dict(zip(u, codomain.symbols, strict=True))))
 
 
 def translation(domain: Domain, formulas: Formulas) -> Formulas | None:
@@ -111,8 +116,21 @@ def iterate(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
         return None
     result = domain.symbols
     for _ in range(n):
-        result = compose(domain, formulas, result)
+        result = compose(formulas, result, domain, domain, domain)
     return result
+
+
+def long_shift(domain: Domain, formulas: Formulas, n: sp.Expr) -> Formulas | None:
+    """What n steps of a twist or a rotation add, exactly and without whole periods."""
+    if not (moves := translation(domain, formulas)):
+        return None
+    shifts = []
+    for axis, move in zip(domain.axes, moves, strict=True):
+        period, shift = axis.upper - axis.lower, n * rational(move)
+        if shift.is_number and isinstance(axis, Periodic):
+            shift -= period * sp.floor(shift / period)
+        shifts.append(shift)
+    return tuple(shifts)
 
 
 def _coefficient(formula: sp.Expr, symbol: sp.Symbol, symbols: Formulas) -> sp.Expr:

@@ -1,5 +1,6 @@
 """Maps of an interval or a circle that are made of monotone branches."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,11 +12,19 @@ from numpy.typing import ArrayLike
 
 from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals
-from opframe.core.domains import Domain, read_breakpoints, require_domain
+from opframe.core.domains import (
+    Domain,
+    read_breakpoints,
+    read_codomain,
+    read_coordinates,
+    read_formula,
+    require_domain,
+)
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_count
-from opframe.maps.map import Map, Rule
+from opframe.maps.map import Map
 from opframe.maps.monotone import Monotone
+from opframe.maps.rules import Rule
 
 
 class Branch(NamedTuple):
@@ -23,6 +32,14 @@ class Branch(NamedTuple):
 
     inverse: Map
     ends: tuple[float, float]
+
+
+class BranchFamily(NamedTuple):
+    """One formula for the inverse branches with all indices from `first` on."""
+
+    formula: sp.Expr
+    symbol: sp.Symbol
+    first: int
 
 
 class ExpandingMap(Map):
@@ -38,6 +55,8 @@ class ExpandingMap(Map):
         round, as ``sympy.Mod(3 * t, 1)`` does, it is split without being told.
     breakpoints
         The points between the pieces.
+    codomain
+        Another interval or circle for the images.
 
     Examples
     --------
@@ -50,10 +69,16 @@ class ExpandingMap(Map):
     """
 
     def __init__(
-        self, domain: Domain, branches: Rule | Sequence[Rule], breakpoints: ArrayLike = ()
+        self,
+        domain: Domain,
+        branches: Rule | Sequence[Rule],
+        breakpoints: ArrayLike = (),
+        *,
+        codomain: Domain | None = None,
     ) -> None:
         line = _require_line(domain).axes[0]
-        ends = [line._ends[0], *read_breakpoints(line, breakpoints, "the map"), line._ends[1]]
+        codomain = _require_line(read_codomain(domain, codomain))
+        ends = [line.ends[0], *read_breakpoints(line, breakpoints, "the map"), line.ends[1]]
         pieces = list(itertools.pairwise(ends))
         rules = _listed(branches, len(pieces))
         if len(rules) != len(pieces):
@@ -61,39 +86,43 @@ class ExpandingMap(Map):
                 f"{len(rules)} branches need {len(rules) - 1} breakpoints inside the domain, "
                 f"not {len(pieces) - 1}."
             )
-        self._pieces = [Monotone(Map(domain, r), p) for r, p in zip(rules, pieces, strict=True)]
+        maps = (Map(domain, rule, codomain=codomain) for rule in rules)
+        self._pieces = list(map(Monotone, maps, pieces))
         self._branches = [branch for piece in self._pieces for branch in _invert(piece)]
-        super().__init__(domain)
+        super().__init__(domain, codomain=codomain)
 
     @staticmethod
     def from_inverse(
         domain: Domain,
         branches: Rule | Sequence[Rule],
         index: tuple[sp.Symbol, int, Scalar] | None = None,
+        *,
+        codomain: Domain | None = None,
     ) -> "ExpandingMap":
-        """The map with these inverse branches, each defined on the whole domain.
+        """The map with these inverse branches, each defined on the whole codomain.
 
         With ``index=(n, first, last)``, one formula in n gives them all, and `last` may be
         ``sympy.oo``. The images may leave gaps, as for a repeller; the map is not defined there.
         """
+        codomain = _require_line(read_codomain(_require_line(domain), codomain))
         if index is None:
-            return _FromInverse(domain, _listed(branches, 1))
+            return _FromInverse(domain, _listed(branches, 1), codomain)
         if not (
             isinstance(index, tuple | list) and len(index) == 3 and isinstance(index[0], sp.Symbol)
         ):
             raise InputTypeError("index must be (symbol, first, last).")
-        formula = _require_line(domain)._formula(branches, "An indexed family of branches")
+        formula = read_formula(codomain, branches, "An indexed family of branches")
         n, first = index[0], as_count(index[1], "The first index", -(2**31))
         if index[2] == math.inf or index[2] == sp.oo:
-            return InfiniteMap(domain, formula, n, first)
+            return InfiniteMap(domain, BranchFamily(formula, n, first), codomain)
         last = as_count(index[2], "The last index", first)
-        return _FromInverse(domain, [formula.subs(n, k) for k in range(first, last + 1)])
+        return _FromInverse(domain, [formula.subs(n, k) for k in range(first, last + 1)], codomain)
 
     def evaluate(self, points: Points) -> Points:
         return (self._by_piece(points[0], 0),)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        (t,), shape = self.domain._read(coordinates)
+        (t,), shape = read_coordinates(self.domain, coordinates)
         return self._by_piece(t, 1).reshape(1, 1, *shape)
 
     def _by_piece(self, t: Reals, order: int) -> Reals:
@@ -108,14 +137,23 @@ class ExpandingMap(Map):
         return np.ravel([b.inverse._apply((np.array(b.ends),))[0] for b in self._branches])
 
 
+def inverse_branches(map: Map) -> list[Branch] | BranchFamily | None:
+    """Those that a map knows of itself. A branch has the one that leads back."""
+    if isinstance(map, _OneBranch):
+        return [map.way_back()]
+    if isinstance(map, ExpandingMap):
+        return map._family if isinstance(map, InfiniteMap) else map._branches
+    return None
+
+
 def markov_points(map: Map) -> list[float]:
     """The orbits of the points at which a branch stops short, if they close up soon."""
     if not isinstance(map, ExpandingMap) or isinstance(map, InfiniteMap):
         return []
     line = map.domain.axes[0]
-    known, todo = list(line._ends), [end for branch in map._branches for end in branch.ends]
+    known, todo = list(line.ends), [end for branch in map._branches for end in branch.ends]
     while todo and len(known) < 16:
-        if np.abs(np.subtract(known, point := todo.pop())).min() > 1e-11 * line._length:
+        if np.abs(np.subtract(known, point := todo.pop())).min() > 1e-11 * line.length:
             known.append(point)
             todo.append(float(map(point)))
     return [] if todo else known[2:]
@@ -135,13 +173,14 @@ def _require_line(domain: Domain) -> Domain:
 
 def _invert(piece: Monotone) -> list[Branch]:
     """One inverse branch for each turn that the piece makes round the domain."""
-    (start, stop), length = piece.line._ends, piece.line._length
+    (start, stop), length = piece.line.ends, piece.line.length
     lowest, highest = ((end - start) / length for end in piece.range)
     branches, slack = [], 1e-13 * (1 + highest - lowest)
     for turn in range(math.floor(lowest + slack), math.ceil(highest - slack)):
         lower = start if lowest - turn < slack else piece.range[0] - turn * length
         upper = stop if highest - turn > 1 - slack else piece.range[1] - turn * length
-        branches.append(Branch(_InverseBranch(piece.map, piece.ends, turn, piece), (lower, upper)))
+        inverse = _OneBranch(piece.map, piece.ends, turn, (lower, upper), True, piece)
+        branches.append(Branch(inverse, inverse.ends))
     return branches
 
 
@@ -152,23 +191,56 @@ class _OfPiece(Map):
         return self._call[0][:-1]
 
 
-class _InverseBranch(_OfPiece):
-    def __init__(self, map: Map, ends: tuple[float, float], turn: int, piece: Monotone) -> None:
-        self._piece, self._turn = piece, turn
-        super().__init__(map.domain)
+class _OneBranch(_OfPiece):
+    """One turn of a monotone piece, forwards or backwards. Beyond its `ends` it stands still."""
+
+    def __init__(
+        self,
+        map: Map,
+        stretch: tuple[float, float],
+        turn: int,
+        reached: tuple[float, float],
+        is_inverse: bool,
+        piece: Monotone,
+    ) -> None:
+        self._piece, self._turn, self._reached, self._is_inverse = piece, turn, reached, is_inverse
+        domain, codomain = (map.codomain, map.domain) if is_inverse else (map.domain, map.codomain)
+        super().__init__(domain, codomain=codomain)
+
+    def _preimages(self, y: Reals) -> Reals:
+        return self._piece.invert(y + self._turn * self._piece.line.length)
+
+    @functools.cached_property
+    def ends(self) -> tuple[float, float]:
+        if self._is_inverse:
+            return self._reached
+        lower, upper = sorted(self._preimages(np.array(self._reached)).tolist())
+        return lower, upper
+
+    def way_back(self) -> Branch:
+        piece = self._piece
+        back = _OneBranch(
+            piece.map, piece.ends, self._turn, self._reached, not self._is_inverse, piece
+        )
+        return Branch(back, back.ends)
 
     def evaluate(self, points: Points) -> Points:
-        return (self._piece.invert(points[0] + self._turn * self._piece.line._length),)
+        if self._is_inverse:
+            return (self._preimages(points[0]),)
+        lifted = self._piece.value(np.clip(points[0], *self.ends))
+        return (np.clip(lifted - self._turn * self._piece.line.length, *self._reached),)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        points, shape = self.domain._read(coordinates)
+        (t,), shape = read_coordinates(self.domain, coordinates)
+        slope = self._piece.slope(self._preimages(t) if self._is_inverse else t)
         with np.errstate(divide="ignore"):
-            return 1 / self._piece.slope(*self.evaluate(points)).reshape(1, 1, *shape)
+            return (1 / slope if self._is_inverse else slope).reshape(1, 1, *shape)
 
     def __repr__(self) -> str:
         turn = f", turn {self._turn}" * bool(self._turn)
         a, b = self._piece.ends
-        return f"inverse({self._piece.map!r} on [{a:.6g}, {b:.6g}]{turn})"
+        name = "inverse" if self._is_inverse else "branch"
+        return f"{name}({self._piece.map!r} on [{a:.6g}, {b:.6g}]{turn})"
 
 
 class _Smooth(_OfPiece):
@@ -176,13 +248,13 @@ class _Smooth(_OfPiece):
 
     def __init__(self, map: Map, piece: Monotone) -> None:
         self._piece = piece
-        super().__init__(map.domain)
+        super().__init__(map.domain, codomain=map.codomain)
 
     def evaluate(self, points: Points) -> Points:
         return self._piece.map._apply(points)
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        (t,), shape = self.domain._read(coordinates)
+        (t,), shape = read_coordinates(self.domain, coordinates)
         return self._piece.slope(t).reshape(1, 1, *shape)
 
     def __repr__(self) -> str:
@@ -190,24 +262,25 @@ class _Smooth(_OfPiece):
 
 
 class _FromInverse(ExpandingMap):
-    def __init__(self, domain: Domain, rules: Sequence[Rule]) -> None:
-        line = _require_line(domain).axes[0]
+    def __init__(self, domain: Domain, rules: Sequence[Rule], codomain: Domain) -> None:
+        line, ends = domain.axes[0], codomain.axes[0].ends
         if not rules:
             raise InputError("A map needs at least one branch.")
-        self._pieces = [Monotone(Map(domain, rule), line._ends, is_inverse=True) for rule in rules]
+        given = (Map(codomain, rule, codomain=domain) for rule in rules)
+        self._pieces = [Monotone(map, ends, is_inverse=True) for map in given]
         maps = (p.map if p.map.formulas else _Smooth(p.map, p) for p in self._pieces)
-        self._branches = [Branch(map, line._ends) for map in maps]
+        self._branches = [Branch(map, ends) for map in maps]
         for a, b in itertools.permutations(self._pieces, 2):
-            ahead = (b.range[0] - a.range[0]) % line._length
-            if ahead < a.range[1] - a.range[0] - 1e-12 * line._length:
+            ahead = (b.range[0] - a.range[0]) % line.length
+            if ahead < a.range[1] - a.range[0] - 1e-12 * line.length:
                 raise InputError(
                     f"The images of {a.map!r} and {b.map!r} overlap, so they are not inverse "
                     "branches of one map. Add up their operators M @ C instead."
                 )
-        Map.__init__(self, domain)
+        Map.__init__(self, domain, codomain=codomain)
 
     def _by_piece(self, t: Reals, order: int) -> Reals:
-        result, length = np.full(t.size, np.nan), self.domain.axes[0]._length
+        result, length = np.full(t.size, np.nan), self.domain.axes[0].length
         for turn, piece in itertools.product((1, -1, 0), self._pieces):
             lifted, (lower, upper) = t + turn * length, piece.range
             inside = (lower - 1e-14 * length <= lifted) & (lifted <= upper + 1e-14 * length)
@@ -230,41 +303,46 @@ def _defined(map: Map, t: Reals, images: Reals) -> Reals:
 class InfiniteMap(ExpandingMap):
     """A map with infinitely many branches, whose images follow each other in one direction."""
 
-    def __init__(self, domain: Domain, formula: sp.Expr, index: sp.Symbol, first: int) -> None:
+    def __init__(self, domain: Domain, family: BranchFamily, codomain: Domain) -> None:
+        formula, index, first = self._family = family
         if not formula.has(index):
             raise InputError(f"The branches {formula} do not depend on their index {index}.")
-        self._formula, self._index, self._first = formula, index, first
-        _FromInverse(domain, [formula.subs(index, first + n) for n in range(4)])  # for its checks
-        Map.__init__(self, domain)
+        some = [formula.subs(index, first + n) for n in range(4)]
+        _FromInverse(domain, some, codomain)  # for its checks
+        Map.__init__(self, domain, codomain=codomain)
 
     def _branch(self, n: Reals, t: Reals | float, order: int = 0) -> Reals:
-        symbols = self._index, *self.domain.symbols
-        function = compiled(self._formula.diff(symbols[1], order), symbols)
+        symbols = self._family.symbol, *self.codomain.symbols
+        function = compiled(self._family.formula.diff(symbols[1], order), symbols)
         with np.errstate(all="ignore"):
             return np.full(np.broadcast(n, t).shape, function(n, t), float)
 
     def _by_piece(self, t: Reals, order: int) -> Reals:
-        ends, first = self.domain.axes[0]._ends, np.full(t.size, float(self._first))
-        onwards = np.sign(
-            self._branch(first + 1, sum(ends) / 2) - self._branch(first, sum(ends) / 2)
-        )
-        # The first branch whose image reaches t, and then the point that it sends there.
-        before, n = first - 1, first + 2.0**52
-        for _ in range(53):
-            middle = np.ceil((before + n) / 2)
-            short = np.all([onwards * (self._branch(middle, end) - t) < 0 for end in ends], axis=0)
-            before, n = np.where(short, [middle, n], [before, middle])
-        a, b = (np.full(t.size, end) for end in ends)
-        rising = np.sign(self._branch(n, b) - self._branch(n, a))
-        for _ in range(56):
-            middle = (a + b) / 2
-            a, b = np.where(rising * (self._branch(n, middle) - t) < 0, [middle, b], [a, middle])
-        found = np.abs(self._branch(n, a) - t) <= 1e-12 * (ends[1] - ends[0])
-        return _defined(self, t, np.where(found, 1 / self._branch(n, a, 1) if order else a, np.nan))
+        n, y = locate_branch(self, t)
+        return 1 / self._branch(n, _defined(self, t, y), 1) if order else _defined(self, t, y)
 
     def breakpoints(self, axis: int) -> ArrayLike:
-        n = self._first + np.arange(256.0)
-        return np.ravel([self._branch(n, end) for end in self.domain.axes[0]._ends])
+        n = self._family.first + np.arange(256.0)
+        return np.ravel([self._branch(n, end) for end in self.codomain.axes[0].ends])
 
     def __repr__(self) -> str:
-        return f"ExpandingMap.from_inverse({self._formula}, {self._index} >= {self._first})"
+        return "ExpandingMap.from_inverse({}, {} >= {})".format(*self._family)
+
+
+def locate_branch(map: InfiniteMap, t: Reals) -> tuple[Reals, Reals]:
+    """The first branch whose image reaches t, and the point that it sends there; NaN in a gap."""
+    ends, first = map.codomain.axes[0].ends, np.full(t.size, float(map._family.first))
+    onwards = np.sign(map._branch(first + 1, sum(ends) / 2) - map._branch(first, sum(ends) / 2))
+    before, n = first - 1, first + 2.0**52
+    for _ in range(53):
+        middle = np.ceil((before + n) / 2)
+        short = np.all([onwards * (map._branch(middle, end) - t) < 0 for end in ends], axis=0)
+        before, n = np.where(short, [middle, n], [before, middle])
+    a, b = (np.full(t.size, end) for end in ends)
+    rising = np.sign(map._branch(n, b) - map._branch(n, a))
+    for _ in range(56):
+        middle = (a + b) / 2
+        a, b = np.where(rising * (map._branch(n, middle) - t) < 0, [middle, b], [a, middle])
+    return n, np.where(
+        np.abs(map._branch(n, a) - t) <= 1e-12 * map.domain.axes[0].length, a, np.nan
+    )

@@ -32,7 +32,7 @@ class LatticeMap:
     @classmethod
     def find(cls, domain: Domain, formulas: tuple[sp.Expr, ...]) -> "LatticeMap | None":
         """The lattice form of these formulas, if they have one."""
-        if not domain._is_torus:
+        if not domain.is_torus:
             return None
         periods = sp.diag(*(axis.upper - axis.lower for axis in domain.axes))
         image = periods.inv() * sp.Matrix(formulas)

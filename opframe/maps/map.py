@@ -1,21 +1,23 @@
 """The map interface, and products of powers of maps."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Self, TypeAlias, overload
+from collections.abc import Iterable, Sequence
+from typing import Self, overload
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from opframe.compiler.checked import compiled
-from opframe.core.arrays import Points, Reals, largest
-from opframe.core.callables import Routine, evaluate, evaluate_several
+from opframe.core.arrays import Points, Reals
+from opframe.core.callables import Routine, evaluate
 from opframe.core.differentiation import differentiate
 from opframe.core.domains import (
     Domain,
-    Periodic,
-    read_breakpoints,
+    gap_along,
+    read_codomain,
+    read_coordinates,
+    require_composable,
     require_domain,
     require_same_domain,
 )
@@ -24,7 +26,6 @@ from opframe.core.formulas import (
     Scalar,
     as_formula,
     as_whole,
-    is_scalar,
     latex,
     latex_word,
     rational,
@@ -32,37 +33,20 @@ from opframe.core.formulas import (
 )
 from opframe.core.plugins import PlugIn
 from opframe.core.resources import require_at_most
-from opframe.intervals.features import narrow_features
+from opframe.core.values import fill, parts_of, require_concrete
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
+from opframe.maps.graph import Graph
 from opframe.maps.lattice import LatticeMap
-
-Rule: TypeAlias = Scalar | Sequence[Scalar] | Callable[..., object]
-#: A map φ, an axis i, and the values of φ_i at which a function is not smooth.
-Break: TypeAlias = tuple["Map", int, Reals]
+from opframe.maps.round_trips import keeps_corners, undo_each_other
+from opframe.maps.rules import Method, Rule, apply_rule, read_rule
 
 #: The power beyond which an iterate is taken in one step where that can be, and the most steps.
 _LONG, _MOST_STEPS = 1000, 10**6
 
 
-class Graph(NamedTuple):
-    """Points of a map's graph, as `Map.graph` returns them.
-
-    Attributes
-    ----------
-    points, images
-        z(u) and φ(z(u)), each with one array for each axis.
-    jacobian
-        |det ∂z/∂u|; from `Map.quadrature`, the nodes' weights.
-    """
-
-    points: tuple[Reals, ...]
-    images: tuple[Reals, ...]
-    jacobian: Reals
-
-
 class Map(PlugIn):
-    """A map of a domain into itself. ``phi @ psi`` is φ ∘ ψ, and ``phi**n`` is an iterate.
+    """A map between domains. ``phi @ psi`` is φ ∘ ψ, and ``phi**n`` is an iterate.
 
     Parameters
     ----------
@@ -74,6 +58,9 @@ class Map(PlugIn):
     inverse
         The inverse as a rule or a `Map`; it is checked on sample points before its first use.
         Affine maps, twists and kicked maps with formulas find their own.
+    codomain
+        Where the images lie, if that is another domain. The rule then has a value for each of its
+        axes.
 
     Examples
     --------
@@ -86,26 +73,36 @@ class Map(PlugIn):
     """
 
     domain: Domain
+    #: Where the images lie.
+    codomain: Domain
     _rule: Formulas | Routine
     _given_inverse: "Map | None"
 
     def __init__(
-        self, domain: Domain, rule: Rule | None = None, inverse: "Rule | Map | None" = None
+        self,
+        domain: Domain,
+        rule: Rule | None = None,
+        inverse: "Rule | Map | None" = None,
+        *,
+        codomain: Domain | None = None,
     ) -> None:
-        self._set(domain=require_domain(domain, "Map"))
+        codomain = read_codomain(require_domain(domain, "Map"), codomain)
+        self._set(domain=domain, codomain=codomain)
+        has_repr = type(self).__repr__ is not Map.__repr__
         if rule is None:
             if type(self).evaluate is Map.evaluate:
                 raise InputTypeError(f"{type(self).__name__} needs a rule, or a method evaluate.")
-            rule = _Method(self, "evaluate")
+            rule = Method(self, "evaluate", has_repr)
         if inverse is None and type(self).evaluate_inverse is not Map.evaluate_inverse:
-            inverse = _Method(self, "evaluate_inverse")
-        self._set(_rule=_read_rule(domain, rule))
+            inverse = Method(self, "evaluate_inverse", has_repr)
+        self._set(_rule=read_rule(domain, rule, codomain))
         if inverse is not None and not isinstance(inverse, Map):
-            inverse = Map(domain, inverse)
-            inverse._set(_given_inverse=Map(domain, rule))
+            inverse = Map(codomain, inverse, codomain=domain)
+            fill(inverse, _given_inverse=Map(domain, rule, codomain=codomain))
         self._set(_given_inverse=inverse)
         if inverse is not None:
-            require_same_domain("the map", domain, inverse, inverse.domain)
+            require_same_domain("the map's image", codomain, inverse, inverse.domain)
+            require_same_domain("the map", domain, "the image of its inverse", inverse.codomain)
 
     @overload
     def __call__(self, t: ArrayLike, /) -> Reals: ...
@@ -113,7 +110,7 @@ class Map(PlugIn):
     def __call__(self, x: ArrayLike, y: ArrayLike, /, *more: ArrayLike) -> tuple[Reals, ...]: ...
     def __call__(self, *coordinates: ArrayLike) -> Reals | tuple[Reals, ...]:
         """The images of points: one array for each axis, or a bare array in one dimension."""
-        points, shape = self.domain._read(coordinates)
+        points, shape = read_coordinates(self.domain, coordinates)
         images = tuple(np.array(p).reshape(shape)[()] for p in self._apply(points))
         return images[0] if len(images) == 1 else images
 
@@ -135,10 +132,18 @@ class Map(PlugIn):
         It is exact for formulas, and found by finite differences for a callable. A subclass that
         knows the derivative may override this method.
         """
-        points, shape = self.domain._read(coordinates)
-        axes = range(self.domain.dimension)
-        entries = [[self._partial(i, j, points) for j in axes] for i in axes]
-        return np.array(entries).reshape(len(axes), len(axes), *shape)
+        points, shape = read_coordinates(self.domain, coordinates)
+        sizes = self.codomain.dimension, self.domain.dimension
+        entries = [self._partial(i, j, points) for i, j in np.ndindex(sizes)]
+        return np.array(entries).reshape(*sizes, *shape)
+
+    def _partial(self, i: int, j: int, points: Points) -> Reals:
+        domain, name = self.domain, f"the map {self!r}"
+        if not isinstance(self._rule, Routine):
+            formula = closed_forms.slope(self._rule[i], domain.symbols[j])
+            return evaluate(compiled(formula, domain.symbols), points, f"The derivative of {name}")
+        ends, gap = domain.axes[j].ends, functools.partial(gap_along, self.codomain.axes[i])
+        return differentiate(lambda p: self._apply(p)[i], points, j, ends, name, gap)
 
     def evaluate(self, points: Points) -> Sequence[Reals]:
         """The images of flat arrays of points: the one method that a subclass must override."""
@@ -171,18 +176,16 @@ class Map(PlugIn):
         """
         return ()
 
-    @property
-    def _has_quadrature(self) -> bool:
-        return type(self).quadrature is not Map.quadrature
-
     def __matmul__(self, other: "Map") -> "Map":
         if not isinstance(other, Map):
             return NotImplemented
-        require_same_domain(self, self.domain, other, other.domain)
-        return chain(self.domain, (*other._factors, *self._factors))
+        require_composable(self, self.domain, other, other.codomain)
+        return chain(other.domain, (*other._factors, *self._factors))
 
     def __pow__(self, n: Scalar) -> "Map":
         count = as_whole(n, "The power of a map")
+        if abs(count) != 1:
+            require_composable(self, self.domain, self, self.codomain)
         if count.is_negative:
             return self.inverse.__pow__(-count)
         if len(self._factors) == 1:
@@ -194,18 +197,18 @@ class Map(PlugIn):
 
     @property
     def _factors(self) -> tuple[tuple["Map", sp.Expr], ...]:
-        """The maps that this one is made of, with their exponents, in the order they act."""
         return ((self, sp.S.One),)
 
     @functools.cached_property
     def _lattice(self) -> LatticeMap | None:
-        return None if self.formulas is None else LatticeMap.find(self.domain, self.formulas)
+        formulas = self.formulas if self.codomain == self.domain else None
+        return None if formulas is None else LatticeMap.find(self.domain, formulas)
 
     @functools.cached_property
     def _inverse_or_reason(self) -> "Map | str":
         given = self._given_inverse
         if given is not None:
-            if self._undoes(given):
+            if undo_each_other(self, given):
                 vars(given).setdefault("_inverse_or_reason", self)
                 return given
             return f"The inverse given for {self!r} is wrong: {given!r} does not undo it."
@@ -213,12 +216,12 @@ class Map(PlugIn):
         if lattice is not None and abs(lattice.matrix.det()) != 1:
             return f"{self!r} has no inverse: it is not one-to-one."
         formulas = self.formulas and closed_forms.invert(
-            self.domain, tuple(map(rational, self.formulas))
+            self.domain, tuple(map(rational, self.formulas)), self.codomain
         )
         if formulas:
-            found = Map(self.domain, formulas)
-            if self._undoes(found):
-                found._set(_inverse_or_reason=self)
+            found = Map(self.codomain, formulas, codomain=self.domain)
+            if undo_each_other(self, found) and keeps_corners(found):
+                fill(found, _inverse_or_reason=self)
                 return found
         return f"No inverse of {self!r} is known. If it has one, pass it as Map(..., inverse=)."
 
@@ -228,69 +231,33 @@ class Map(PlugIn):
             k: v for k, v in vars(self).items() if k == "_inverse_or_reason"
         }
 
-    def _undoes(self, other: "Map") -> bool:
-        """Whether both round trips return: on sample points, or else by the formulas."""
-        axes = self.domain.axes
-        if self._unknowns() or other._unknowns():
-            return self.formulas is None or other.formulas is None or _cancel(self, other)
-        start = self.domain._sample(32)
-        try:
-            trips = self._apply(other._apply(start)), other._apply(self._apply(start))
-        except InputError:
-            return False
-        return all(
-            largest(axis._gap(a, b)) <= 1e-8 * axis._length
-            for end in trips
-            for axis, a, b in zip(axes, start, end, strict=True)
-        )
-
     def _apply(self, points: Points) -> Points:
-        """The images of flat arrays of points that lie in the domain."""
-        name = f"The map {self!r}"
-        if isinstance(self._rule, Routine):
-            images = evaluate_several(self._rule.function, points, name, len(points))
-        else:
-            symbols = self.domain.symbols
-            images = [evaluate(compiled(f, symbols), points, name) for f in self._rule]
-        if any(np.iscomplexobj(image) for image in images):
-            raise InputError(f"{name} returned complex coordinates.")
-        try:
-            return self.domain._fold(images)
-        except InputError as error:
-            raise InputError(f"{name} leaves its domain. {error}") from None
-
-    def _partial(self, i: int, j: int, points: Points) -> Reals:
-        domain, name = self.domain, f"the map {self!r}"
-        if not isinstance(self._rule, Routine):
-            formula = closed_forms.slope(self._rule[i], domain.symbols[j])
-            return evaluate(compiled(formula, domain.symbols), points, f"The derivative of {name}")
-        ends, gap = domain.axes[j]._ends, domain.axes[i]._gap
-        return differentiate(lambda p: self._apply(p)[i], points, j, ends, name, gap)
+        return apply_rule(self._rule, self.domain, self.codomain, points, f"The map {self!r}")
 
     def _parts(self) -> tuple[object, ...]:
-        return self.domain, self._rule, self._given_inverse
+        return self.domain, self._rule, self.codomain, self._given_inverse
 
     def _rebuild(self, parts: tuple[object, ...]) -> Self:
-        domain, rule, inverse = parts
+        domain, rule, _, inverse = parts
         new = object.__new__(type(self))
         if isinstance(rule, tuple):
             rule = tuple(as_formula(part, "A map's formula") for part in rule)
         kept = {k: v for k, v in vars(self).items() if k not in {"_lattice", "_inverse_or_reason"}}
-        new._set(**{**kept, "domain": domain, "_rule": rule, "_given_inverse": inverse})
+        fill(new, **{**kept, "domain": domain, "_rule": rule, "_given_inverse": inverse})
         return new
 
     def __eq__(self, other: object) -> bool:
         # Knowing the inverse does not make a different map.
         return isinstance(other, Map) and (
-            type(self) is type(other) and self._parts()[:2] == other._parts()[:2]
+            type(self) is type(other) and self._parts()[:3] == parts_of(other)[:3]
         )
 
     def __hash__(self) -> int:
-        return hash((type(self), self._parts()[:2]))
+        return hash((type(self), self._parts()[:3]))
 
     def __repr__(self) -> str:
         if isinstance(self._rule, Routine):
-            own = isinstance(self._rule.function, _Method)
+            own = isinstance(self._rule.function, Method)
             return self._rule.name if own else f"Map({self._rule.name})"
         return f"Map({', '.join(map(text, self._rule))})"
 
@@ -301,89 +268,38 @@ class Map(PlugIn):
         return rf"\left({source}\right) \mapsto \left({target}\right)"
 
 
-class _Method:
-    """A method of a map as its rule. Unlike a bound method, it is equal for equal maps."""
-
-    def __init__(self, map: Map, name: str) -> None:
-        self.map, self.name, self.key = map, name, (type(map), name, map._identity())
-
-    def __call__(self, *points: Reals) -> object:
-        images = getattr(self.map, self.name)(points)
-        return tuple(images) if isinstance(images, list) else images
-
-    @property
-    def __name__(self) -> str:
-        plain = type(self.map).__repr__ is Map.__repr__
-        name = self.map._written_call() if plain else repr(self.map)
-        return name + ".inverse" * (self.name != "evaluate")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Method) and self.key == other.key
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-
-def _read_rule(domain: Domain, rule: object) -> Formulas | Routine:
-    if isinstance(rule, _Method):
-        return Routine.of(rule, domain._sample(4), vectorised=True)
-    if isinstance(rule, sp.Lambda) and len(rule.variables) == domain.dimension:
-        rule = rule(*domain.symbols)
-    if callable(rule) and not is_scalar(rule):
-        return Routine.of(rule, domain._sample(24), [axis._ends for axis in domain.axes])
-
-    parts = list(rule) if isinstance(rule, list | tuple | sp.MatrixBase | sp.Tuple) else [rule]
-    formulas = tuple(domain._formula(part, "A map's formula") for part in parts)
-    if len(formulas) != domain.dimension:
-        raise InputTypeError(
-            f"A map of {domain!r} needs {domain.dimension} formulas, not {len(formulas)}."
-        )
-    return tuple(map(closed_forms.unwrapped, formulas, domain.axes))
-
-
-def _cancel(a: Map, b: Map) -> bool:
-    """Whether two maps with free symbols undo each other, but for whole periods."""
-    assert a.formulas is not None
-    assert b.formulas is not None
-    domain = a.domain
-    for outer, inner in ((a.formulas, b.formulas), (b.formulas, a.formulas)):
-        trip = closed_forms.compose(domain, outer, inner)
-        for formula, symbol, axis in zip(trip, domain.symbols, domain.axes, strict=True):
-            if not closed_forms.is_whole_periods(formula - symbol, axis):
-                return False
-    return True
-
-
 class Chain(Map):
     """A composition of iterates of maps. With no factors it is the identity."""
 
     _links: tuple[tuple[Map, sp.Expr], ...]
 
     def __init__(self, domain: Domain, links: tuple[tuple[Map, sp.Expr], ...]) -> None:
-        self._set(domain=domain, _links=links)
+        self._set(domain=domain, codomain=links[-1][0].codomain if links else domain, _links=links)
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...] | None:
         result = self.domain.symbols
         for base, n in self._links:
-            step = base.formulas and closed_forms.iterate(self.domain, base.formulas, n)
+            step = base.formulas
+            if step and base.codomain == base.domain:
+                step = closed_forms.iterate(base.domain, step, n)
             if not step:
                 return None
-            result = closed_forms.compose(self.domain, step, result)
+            result = closed_forms.compose(step, result, self.domain, base.domain, base.codomain)
         return result
 
     @property
     def inverse(self) -> Map:
-        return chain(self.domain, [(base.inverse, n) for base, n in reversed(self._links)])
+        return chain(self.codomain, [(base.inverse, n) for base, n in reversed(self._links)])
 
     def jacobian(self, *coordinates: ArrayLike) -> Reals:
-        points, shape = self.domain._read(coordinates)
+        points, shape = read_coordinates(self.domain, coordinates)
         d = self.domain.dimension
         total = np.broadcast_to(np.eye(d)[..., None], (d, d, points[0].size))
         for step in steps(self):
             total = np.einsum("ij...,jk...->ik...", step.jacobian(*points), total)
             points = step._apply(points)
-        return np.array(total).reshape(d, d, *shape)
+        return np.array(total).reshape(len(total), d, *shape)
 
     @property
     def _factors(self) -> tuple[tuple[Map, sp.Expr], ...]:
@@ -444,6 +360,25 @@ def chain(domain: Domain, factors: Iterable[tuple[Map, sp.Expr]] = (), cancel: b
     return Chain(domain, tuple(links))
 
 
+def images_of(map: Map, points: Points) -> Points:
+    """The checked images of flat arrays of points that lie in the domain."""
+    return map._apply(points)
+
+
+def links_of(map: Map) -> tuple[tuple[Map, sp.Expr], ...]:
+    """The maps that this one is made of, with their exponents, in the order they act."""
+    return map._factors
+
+
+def lattice_of(map: Map) -> LatticeMap | None:
+    return map._lattice
+
+
+def claims_inverse(map: Map) -> bool:
+    """Whether an inverse was given, right or wrong."""
+    return vars(map).get("_given_inverse") is not None
+
+
 def cancelled(map: Map) -> Map:
     """The map without the steps that undo each other.
 
@@ -460,30 +395,12 @@ def known_inverse(map: Map) -> Map | None:
         return None
 
 
-def breaks_of(map: Map) -> Iterator[Break]:
-    """The breakpoints of each step of a map, with the steps that lead there."""
-    domain, path = map.domain, steps(map)
-    for n, step in enumerate(path):
-        for axis, line in enumerate(domain.axes):
-            values = np.concatenate([np.ravel(step.breakpoints(axis)), *_features(step, axis)])
-            if values.size or step._has_quadrature:
-                before = chain(domain, [(earlier, sp.S.One) for earlier in path[:n]])
-                yield before, axis, read_breakpoints(line, values, step)
-
-
-def _features(map: Map, axis: int) -> Iterator[Reals]:
-    """The points that close in on narrow features of a single map's formulas."""
-    ends = tuple(line._ends for line in map.domain.axes)
-    found = (narrow_features(formula, map.domain.symbols, ends) for formula in map.formulas or ())
-    return (features.breakpoints[axis] for features in found if features)
-
-
 def steps(map: Map) -> list[Map]:
     """The single applications that make up a map, in order."""
     if not isinstance(map, Chain):
         return [map]
     if not all(n.is_Integer for _, n in map._links):
-        map._require_numeric()
+        require_concrete(map)
     runs = [_leap(base, n) if n > _LONG else (base, n) for base, n in map._links]
     count = sum(len(steps(base)) * int(n) for base, n in runs)
     require_at_most(
@@ -495,17 +412,12 @@ def steps(map: Map) -> list[Map]:
 @functools.lru_cache(maxsize=64)
 def _leap(base: Map, n: sp.Expr) -> tuple[Map, sp.Expr]:
     """The iterate of a twist or a rotation as one map; any other as it is."""
-    domain, shifts = base.domain, []
-    if not (moves := base.formulas and closed_forms.translation(domain, base.formulas)):
+    domain = base.domain
+    if not (shifts := base.formulas and closed_forms.long_shift(domain, base.formulas, n)):
         return base, n
-    for axis, move in zip(domain.axes, moves, strict=True):
-        period, shift = axis.upper - axis.lower, n * rational(move)
-        if shift.is_number and isinstance(axis, Periodic):
-            shift -= period * sp.floor(shift / period)
-        shifts.append(shift)
     pairs = list(zip(domain.symbols, shifts, strict=True))
     leap, back = (Map(domain, [z + sign * shift for z, shift in pairs]) for sign in (1, -1))
     if known_inverse(base) is not None:  # rounding would fail the check of a round trip
-        leap._set(_inverse_or_reason=back)
-        back._set(_inverse_or_reason=leap)
+        fill(leap, _inverse_or_reason=back)
+        fill(back, _inverse_or_reason=leap)
     return leap, sp.S.One

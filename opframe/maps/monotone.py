@@ -24,17 +24,17 @@ _MANY_BRANCHES = (
 
 
 class Monotone:
-    """A map between two ends, with its jumps by the length of the axis taken out."""
+    """A map between two ends, with its jumps by the length of the codomain's `line` taken out."""
 
     def __init__(self, map: Map, ends: tuple[float, float], is_inverse: bool = False) -> None:
         self._advice = _ONE_PIECE if is_inverse else "Split it there, with breakpoints=."
-        self.map, self.ends, self.line = map, ends, map.domain.axes[0]
+        self.map, self.ends, self.line = map, ends, map.codomain.axes[0]
         # At an end itself, a rule may already give the value of the next branch.
         inset = 2 * EPS * max(map_ends := np.abs(ends))
         self._inside = ends[0] + inset * bool(map_ends[0]), ends[1] - inset
         self._t = np.linspace(*self._inside, _SAMPLES)
         try:
-            self._table: Reals = np.unwrap(map._apply((self._t,))[0], period=self.line._length)
+            self._table: Reals = np.unwrap(map._apply((self._t,))[0], period=self.line.length)
         except NotFinite as error:
             raise InputError(f"{error} {_ONE_PIECE if is_inverse else _MANY_BRANCHES}") from None
         rises = np.sign(np.diff(self._table))
@@ -52,7 +52,7 @@ class Monotone:
         return float(self._table.min()), float(self._table.max())
 
     def value(self, t: Reals) -> Reals:
-        raw, length = self.map._apply((np.clip(t, *self._inside),))[0], self.line._length
+        raw, length = self.map._apply((np.clip(t, *self._inside),))[0], self.line.length
         return np.asarray(
             raw + length * np.round((np.interp(t, self._t, self._table) - raw) / length)
         )
@@ -71,7 +71,7 @@ class Monotone:
             )
             before, low, t = t, miss, np.clip(t - step, a, b)
             miss = self.value(t) - y
-        slow = np.abs(miss) > 8 * EPS * max(*np.abs(self.range), self.line._length)
+        slow = np.abs(miss) > 8 * EPS * max(*np.abs(self.range), self.line.length)
         if slow.any():
             t[slow] = self._bisect(a[slow], b[slow], y[slow])
         return t
@@ -80,7 +80,7 @@ class Monotone:
         for _ in range(54):
             middle = (a + b) / 2
             a, b = np.where(self.sign * (self.value(middle) - y) < 0, [middle, b], [a, middle])
-        if (jumps := np.abs(self.value(b) - self.value(a)) > 1e-6 * self.line._length).any():
+        if (jumps := np.abs(self.value(b) - self.value(a)) > 1e-6 * self.line.length).any():
             raise InputError(f"The branch {self.map!r} jumps at {a[jumps][0]:.6g}. {self._advice}")
         return b
 

@@ -1,13 +1,21 @@
 """Operators, and their sums, products, multiples and powers."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import sympy as sp
 
-from opframe.core.domains import Domain, require_domain, require_same_domain
+import opframe
+from opframe.core.domains import (
+    Domain,
+    read_codomain,
+    read_formula,
+    require_composable,
+    require_domain,
+    require_same_domain,
+)
 from opframe.core.errors import InputError, InputTypeError, SingularError
 from opframe.core.formulas import (
     Scalar,
@@ -16,49 +24,132 @@ from opframe.core.formulas import (
     exactly,
     is_scalar,
     latex,
+    rational,
     reject_string,
+    require_numeric,
     text,
+    with_coordinates,
 )
 from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
-from opframe.core.values import Parametric
-from opframe.expressions import nodes
+from opframe.core.plugins import Constructed, DefaultDomain
+from opframe.core.values import descendants, fill, tex_of
+from opframe.expressions import arithmetic
+from opframe.expressions.formula import constant
 from opframe.expressions.nodes import Node
-from opframe.functions.function import Function, FunctionLike, as_node
+from opframe.functions.function import Function, FunctionLike, as_node, function_of
+from opframe.maps.map import Map, chain
+from opframe.operators.folding import WeightedComposition
+from opframe.operators.plugin_images import plugin_image
+from opframe.operators.repetition import repeated
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from scipy.sparse import sparray, spmatrix
+    from scipy.sparse.linalg import LinearOperator
+
     from opframe.analysis.typed import TypedOperator
+    from opframe.bases.basis import Basis
     from opframe.spaces.space import Space
+
+    SectionLike: TypeAlias = ArrayLike | sparray | spmatrix | LinearOperator[Any]
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
-class Operator(Parametric):
-    """A linear operator on the functions of a domain, as an immutable expression.
+#: Beyond this power, a number or a weight is raised to it in one step.
+FEW_STEPS = 64
+
+
+class Operator(Constructed):
+    """A linear operator between the functions of two domains, as an immutable expression.
 
     ``A @ B`` composes, ``c * A`` scales, ``A + B`` adds, ``A**n`` is a power (negative or symbolic
     too), and ``A(f)`` is a `Function`. In a sum, a scalar stands for that multiple of the
     identity. ``==`` compares expressions as they are written.
+
+    A new operator overrides `apply`, and any of the optional methods after it. Equality, `repr`
+    and `subs` come from its constructor's arguments, so it must not change afterwards.
+
+    Attributes
+    ----------
+    domain, codomain
+        Where f lives, and where A(f) does. By default they are the same.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> class Centre(of.Operator):
+    ...     def apply(self, f):
+    ...         return f - f.mean()
+    >>> unit = of.Domain(t=of.Interval(0, 1))
+    >>> (t,) = unit.symbols
+    >>> float(of.solve(1 + Centre(unit), t).function(1.0).round(9))
+    0.75
     """
 
     __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
     _precedence: ClassVar[int] = _ATOM
+    _required = "apply"
 
-    domain: Domain
+    domain: Domain = cast("Domain", DefaultDomain())
+    codomain: Domain = cast("Domain", DefaultDomain())
+
+    def __init__(self, domain: Domain, codomain: Domain | None = None) -> None:
+        self._set(domain=require_domain(domain, type(self).__name__))
+        self._set(codomain=read_codomain(domain, codomain))
 
     def __call__(self, function: FunctionLike) -> Function:
         """The image of a function."""
-        return Function._of(self._act(as_node(self.domain, function)))
+        return function_of(self._act(as_node(self.domain, function)))
 
     @property
     def inverse(self) -> "Operator":
         """The same as ``self**-1``."""
         return self**-1
 
+    @property
+    def adjoint(self) -> "Operator":
+        """The A* with (A f, g) = (f, A* g) in plain L². For other spaces, see `on`."""
+        return Adjoint(self.codomain, self)
+
     def on(self, domain: "Space", codomain: "Space | None" = None) -> "TypedOperator":
         """This operator from one Hilbert space to another, by default the same."""
-        from opframe.analysis.typed import TypedOperator  # a convenience that reaches a later layer
+        return opframe.TypedOperator(self, domain, domain if codomain is None else codomain)
 
-        return TypedOperator(self, domain, domain if codomain is None else codomain)
+    def apply(self, f: Function, /) -> FunctionLike:
+        """The image of f, as anything that `Function` takes: the one method that is required."""
+        raise NotImplementedError
+
+    def apply_adjoint(self, g: Function, /) -> FunctionLike:
+        """Optional: the image of g under the adjoint in plain L², with normalised measures."""
+        raise InputError(
+            f"The adjoint of {self!r} cannot be applied to a function: "
+            f"give {type(self).__name__} a method apply_adjoint."
+        )
+
+    def norm_bound(self, H: "Space", G: "Space", /) -> Scalar | None:
+        """Optional: an upper bound on the norm from H to G, or None if there is none to give."""
+        return None
+
+    def section(self, rows: "Basis", columns: "Basis", tol: float, /) -> "SectionLike | None":
+        """Optional: the matrix [l, k] = (A e_k, e_l), for e_l in `rows` and e_k in `columns`.
+
+        It is an array, a sparse array or a SciPy `LinearOperator`, good to `tol`. For other bases
+        than it knows, the method returns None.
+        """
+        return None
+
+    def exact_inverse(self) -> "Operator | None":
+        """Optional: the inverse, as an operator that can be applied."""
+        return None
+
+    def relations(self) -> Iterable[tuple["Operator", "Operator | Scalar"]]:
+        """Optional: pairs of equal operators, which `verify` may use and then lists."""
+        return ()
+
+    def fourier_symbol(self) -> Scalar | None:
+        """Optional: if A e_k = m(k) e_k for each mode, then m in the ``domain.wavenumbers``."""
+        return None
 
     @functools.cached_property
     def _depth(self) -> int:
@@ -70,19 +161,32 @@ class Operator(Parametric):
         """What later layers have worked out about this expression."""
         return {}
 
-    def _act(self, function: Node) -> Node:
-        raise NotImplementedError
+    def _coordinates(self) -> tuple[sp.Symbol, ...]:
+        inner = super()._coordinates()
+        if self._by_fields:
+            return inner
+        modes = self.domain.wavenumbers if self.domain.is_torus else ()
+        return *inner, *self.domain.symbols, *self.codomain.symbols, *modes
 
-    def _inverted(self) -> "Operator | None":
-        """The inverse as an expression in which it no longer appears, where there is one."""
+    def _act(self, function: Node) -> Node:
+        return plugin_image(self, function)
+
+    def _act_adjoint(self, function: Node) -> Node:
+        return plugin_image(self, function, is_adjoint=True)
+
+    def _raised(self, n: sp.Expr) -> "Operator | None":
+        """The n-th power, if that can be applied in one step."""
         return None
 
-    def _operand(self, other: object) -> "Operator":
-        """A term of a sum."""
-        if isinstance(other, Operator):
-            require_same_domain(self, self.domain, other, other.domain)
-            return other
-        return scale(self._scalar(other), Identity(self.domain))
+    def _folded(self) -> WeightedComposition | None:
+        return None
+
+    def _closed_adjoint(self) -> "Operator | None":
+        """An expression for the adjoint, where `adjoint` does not give it at once."""
+        return None
+
+    def _refuse_inverse(self) -> None:
+        """Raise the reason why there is no inverse, if one is known."""
 
     def _scalar(self, value: object) -> sp.Expr:
         reject_string(value, "An operand")
@@ -93,19 +197,19 @@ class Operator(Parametric):
                 f"An operator combines with scalars and operators, not {type(value).__name__}. "
                 "For a function, use Multiplication(domain, f) or apply the operator as A(f)."
             )
-        return self.domain._formula(value, "A scalar")
+        return read_formula(self.domain, value, "A scalar")
 
     def __add__(self, other: "Operator | Scalar") -> "Operator":
-        return add(self, self._operand(other))
+        return add(self, as_term(self, other))
 
     def __radd__(self, other: Scalar) -> "Operator":
-        return add(self._operand(other), self)
+        return add(as_term(self, other), self)
 
     def __sub__(self, other: "Operator | Scalar") -> "Operator":
-        return self + -self._operand(other)
+        return self + -as_term(self, other)
 
     def __rsub__(self, other: Scalar) -> "Operator":
-        return self._operand(other) + -self
+        return as_term(self, other) + -self
 
     def __neg__(self) -> "Operator":
         return self * -1
@@ -129,7 +233,8 @@ class Operator(Parametric):
                 f"@ composes two operators, and the second is {type(other).__name__}. "
                 "Apply an operator to a function as A(f), and scale it with *."
             )
-        return multiply(self, self._operand(other))
+        require_composable(self, self.domain, other, other.codomain)
+        return multiply(self, other)
 
     def __pow__(self, n: Scalar) -> "Operator":
         return power(self, as_whole(n, "The power of an operator"))
@@ -141,8 +246,37 @@ class Operator(Parametric):
         return rf"\left({self._tex()}\right)" if self._precedence < precedence else self._tex()
 
 
+class BuiltIn(Operator):
+    """An operator with rules of its own in every pass, which a subclass could not change."""
+
+    _by_fields = True
+
+    def __init_subclass__(cls) -> None:
+        if "apply" in vars(cls) and not cls.__module__.startswith("opframe."):
+            raise InputTypeError(
+                f"{cls.__name__} cannot change how a built-in operator acts. "
+                "Derive it from Operator."
+            )
+
+    def _act(self, function: Node) -> Node:
+        return as_node(self.codomain, self.apply(function_of(function)))
+
+    def _act_adjoint(self, function: Node) -> Node:
+        return as_node(self.domain, self.apply_adjoint(function_of(function)))
+
+    def apply_adjoint(self, g: Function, /) -> Function:
+        return self.adjoint(g)
+
+
+class Combinator(BuiltIn):
+    """An operator that is made of others."""
+
+    def apply(self, f: Function, /) -> Function:
+        return self(f)
+
+
 @dataclass(frozen=True, repr=False)
-class Identity(Operator):
+class Identity(Combinator):
     """The operator f ↦ f."""
 
     domain: Domain
@@ -153,8 +287,15 @@ class Identity(Operator):
     def _act(self, function: Node) -> Node:
         return function
 
-    def _inverted(self) -> Operator:
+    @property
+    def adjoint(self) -> Operator:
         return self
+
+    def exact_inverse(self) -> Operator:
+        return self
+
+    def _folded(self) -> WeightedComposition:
+        return WeightedComposition.identity(self.domain)
 
     def __repr__(self) -> str:
         return "I"
@@ -164,23 +305,40 @@ class Identity(Operator):
 
 
 @dataclass(frozen=True, repr=False)
-class Scaled(Operator):
-    """c · A. The zero operator is 0 · I."""
+class Scaled(Combinator):
+    """c · A. The zero operator on one domain is 0 · I."""
 
     _precedence = _PRODUCT
     domain: Domain
     scalar: sp.Expr
     operator: Operator
 
-    def _act(self, function: Node) -> Node:
-        return nodes.multiply(
-            nodes.constant(self.domain, self.scalar), self.operator._act(function)
-        )
+    def __post_init__(self) -> None:
+        self._set(codomain=self.operator.codomain)
 
-    def _inverted(self) -> Operator:
-        if self.scalar.is_zero:
-            raise SingularError("The zero operator is singular: it has no inverse.")
-        return (self.operator**-1).__truediv__(self.scalar)
+    def _act(self, function: Node) -> Node:
+        image = self.operator._act(function)
+        return arithmetic.multiply(constant(self.codomain, self.scalar), image)
+
+    @property
+    def adjoint(self) -> Operator:
+        return scale(exactly(sp.conjugate, self.scalar), self.operator.adjoint)
+
+    def _raised(self, n: sp.Expr) -> Operator | None:
+        if not n.is_Integer or abs(n) <= FEW_STEPS or self.scalar.is_zero:
+            return None
+        factor = rational(self.scalar)
+        return scale((factor.evalf(40) if abs(n) > 1000 else factor) ** n, self.operator**n)
+
+    def _folded(self) -> WeightedComposition | None:
+        factor = WeightedComposition(constant(self.codomain, self.scalar), chain(self.codomain))
+        return (inner := self.operator._folded()) and factor.after(inner)
+
+    def exact_inverse(self) -> Operator | None:
+        return None if self.scalar.is_zero else (self.operator**-1).__truediv__(self.scalar)
+
+    def _refuse_inverse(self) -> None:
+        raise SingularError("The zero operator is singular: it has no inverse.")
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[2], Operator)
@@ -197,15 +355,22 @@ class Scaled(Operator):
 
 
 @dataclass(frozen=True, repr=False)
-class Plus(Operator):
+class Plus(Combinator):
     """A + B + …"""
 
     _precedence = _SUM
     domain: Domain
     terms: tuple[Operator, ...]
 
+    def __post_init__(self) -> None:
+        self._set(codomain=self.terms[0].codomain)
+
     def _act(self, function: Node) -> Node:
-        return nodes.add(*(term._act(function) for term in self.terms))
+        return arithmetic.add(*(term._act(function) for term in self.terms))
+
+    @property
+    def adjoint(self) -> Operator:
+        return add(*(term.adjoint for term in self.terms))
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[1], tuple)
@@ -215,7 +380,7 @@ class Plus(Operator):
         return _signed([repr(term) for term in self.terms])
 
     def _tex(self) -> str:
-        return _signed([term._tex() for term in self.terms])
+        return _signed([tex_of(term) for term in self.terms])
 
 
 def _signed(terms: list[str]) -> str:
@@ -224,7 +389,7 @@ def _signed(terms: list[str]) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Times(Operator):
+class Times(Combinator):
     """A B …, with the last factor acting first."""
 
     _precedence = _PRODUCT
@@ -236,8 +401,29 @@ class Times(Operator):
             function = factor._act(function)
         return function
 
-    def _inverted(self) -> Operator:
+    def __post_init__(self) -> None:
+        self._set(codomain=self.factors[0].codomain)
+
+    @property
+    def adjoint(self) -> Operator:
+        return multiply(*(factor.adjoint for factor in reversed(self.factors)))
+
+    def exact_inverse(self) -> Operator | None:
+        """A product may be invertible although its factors are not, as D V is."""
+        for part in descendants(self):
+            if isinstance(part, Operator) and not isinstance(part, Combinator):
+                doubtful = not isinstance(part, BuiltIn) or part.domain != part.codomain
+                if doubtful and part.exact_inverse() is None:
+                    return None
         return multiply(*(factor**-1 for factor in reversed(self.factors)))
+
+    def _folded(self) -> WeightedComposition | None:
+        total = WeightedComposition.identity(self.domain)
+        for factor in reversed(self.factors):
+            if (step := factor._folded()) is None:
+                return None
+            total = step.after(total)
+        return total
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
         assert isinstance(parts[1], tuple)
@@ -251,7 +437,7 @@ class Times(Operator):
 
 
 @dataclass(frozen=True, repr=False)
-class Power(Operator):
+class Power(Combinator):
     """Aⁿ, for a whole n of either sign."""
 
     _precedence = _POWER
@@ -259,13 +445,28 @@ class Power(Operator):
     base: Operator
     exponent: sp.Expr
 
+    def __post_init__(self) -> None:
+        self._set(codomain=self.base.domain)  # between two domains, the exponent is −1
+
     def _act(self, function: Node) -> Node:
-        # Action on functions reaches the normal form and the ray sum, which are built on this file.
-        from opframe.analysis.inverses import apply_power
+        base, n = self.base, self.exponent
+        if (whole := base._raised(n)) is not None:
+            return whole._act(function)
+        require_numeric(n.free_symbols, self)
+        once = base if n > 0 else inverse_of(base)
 
-        return apply_power(self, function)
+        def step(f: Node) -> Node:
+            if once is None:
+                return opframe._apply_inverse(base, f)
+            return arithmetic.gathered(once._act(f))
 
-    def _inverted(self) -> Operator:
+        return repeated(step, abs(int(n)), function, f"Applying {self!r}")
+
+    @property
+    def adjoint(self) -> Operator:
+        return power(self.base.adjoint, self.exponent)
+
+    def exact_inverse(self) -> Operator:
         return power(self.base, -self.exponent)
 
     def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
@@ -278,6 +479,136 @@ class Power(Operator):
 
     def _tex(self) -> str:
         return f"{{{self.base._tex_within(_ATOM)}}}^{{{latex(self.exponent)}}}"
+
+
+@dataclass(frozen=True, repr=False)
+class Adjoint(Combinator):
+    """The adjoint of a single factor, as it is written."""
+
+    domain: Domain
+    operator: Operator
+
+    def __post_init__(self) -> None:
+        self._set(codomain=self.operator.domain)
+
+    def _act(self, function: Node) -> Node:
+        return self.operator._act_adjoint(function)
+
+    @property
+    def adjoint(self) -> Operator:
+        return self.operator
+
+    def exact_inverse(self) -> Operator | None:
+        return (inverse := inverse_of(self.operator)) and inverse.adjoint
+
+    def fourier_symbol(self) -> sp.Expr | None:
+        symbol = declared_symbol(self.operator)
+        return None if symbol is None else sp.conjugate(symbol)
+
+    def _rebuild(self, parts: tuple[object, ...]) -> Operator:  # type: ignore[override]
+        assert isinstance(parts[1], Operator)
+        return parts[1].adjoint
+
+    def __repr__(self) -> str:
+        return f"{self.operator._text_within(_ATOM)}.adjoint"
+
+    def _tex(self) -> str:
+        return f"{{{self.operator._tex_within(_ATOM)}}}^{{*}}"
+
+
+def as_term(like: Operator, other: object) -> Operator:
+    """A term of a sum with `like`. A scalar is that multiple of the identity."""
+    if isinstance(other, Operator):
+        term = other
+    else:
+        scalar = like._scalar(other)
+        term = scale(scalar, like if scalar.is_zero else Identity(like.domain))
+    require_same_domains(like, term)
+    return term
+
+
+def act(operator: Operator, function: Node) -> Node:
+    return operator._act(function)
+
+
+def folded(operator: Operator) -> WeightedComposition | None:
+    """A product of scalars, weights and compositions as one weighted composition."""
+    return operator._folded()
+
+
+def closed_adjoint(adjoint: Adjoint) -> Operator | None:
+    """The same operator without an adjoint in it, where that can be had."""
+    return adjoint.operator._closed_adjoint()
+
+
+def inverse_of(operator: Operator) -> Operator | None:
+    """The checked `exact_inverse`. An operator that is known to have none raises an error."""
+    found = operator.exact_inverse()
+    if found is None:
+        operator._refuse_inverse()
+    elif not isinstance(operator, BuiltIn):
+        if not isinstance(found, Operator):
+            raise InputTypeError(f"exact_inverse of {operator!r} gave {found!r}, not an operator.")
+        require_same_domains(operator**-1, found)
+        return None if found == operator**-1 else found
+    return found
+
+
+def declared_symbol(operator: Operator) -> sp.Expr | None:
+    """The checked `fourier_symbol`."""
+    if (symbol := operator.fourier_symbol()) is None:
+        return None
+    what, domain = f"The fourier_symbol of {operator!r}", operator.domain
+    formula = with_coordinates(read_formula(domain, symbol, what), domain.wavenumbers)
+    if formula.has(*domain.symbols) or operator.codomain != domain:
+        raise InputError(f"{what} must be a formula in the wavenumbers of one domain.")
+    return formula
+
+
+def declared_relations(operator: Operator) -> list[tuple[Operator, Operator]]:
+    """The checked `relations`, with a scalar as that multiple of the identity."""
+    found = []
+    for pair in operator.relations() or ():
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise InputTypeError(f"relations of {operator!r} must give pairs, not {pair!r}.")
+        lhs, rhs = pair if isinstance(pair[0], Operator) else pair[::-1]
+        if not isinstance(lhs, Operator):
+            raise InputTypeError(f"relations of {operator!r} must give operators, not {pair!r}.")
+        found.append((lhs, as_term(lhs, rhs)))
+    return found
+
+
+def domains_in(operator: Operator) -> list[Domain]:
+    """All that it passes through, its own two first."""
+    parts = (p for p in descendants(operator) if isinstance(p, Operator | Map))
+    return list(dict.fromkeys(d for part in parts for d in (part.domain, part.codomain)))
+
+
+def is_opaque(factor: Operator) -> bool:
+    """Whether it is known only through the public methods."""
+    return isinstance(factor, Adjoint) or is_plugin(factor)
+
+
+def is_plugin(part: object) -> bool:
+    return isinstance(part, Operator) and not isinstance(part, BuiltIn)
+
+
+def require_same_domains(a: Operator, b: Operator) -> None:
+    if a.domain == a.codomain and b.domain == b.codomain:
+        require_same_domain(a, a.domain, b, b.domain)
+    elif (a.domain, a.codomain) != (b.domain, b.codomain):
+        raise InputError(
+            f"The domains differ: {a!r} goes from {a.domain!r} to {a.codomain!r}, "
+            f"but {b!r} goes from {b.domain!r} to {b.codomain!r}."
+        )
+
+
+def require_one_domain(operator: Operator, what: str) -> None:
+    if operator.domain != operator.codomain:
+        raise InputError(
+            f"{what} needs an operator on one domain, "
+            f"but {operator!r} goes from {operator.domain!r} to {operator.codomain!r}."
+        )
 
 
 def commutator(a: Operator, b: Operator) -> Operator:
@@ -294,7 +625,9 @@ def split(operator: Operator) -> tuple[sp.Expr, Operator]:
 
 def scale(scalar: sp.Expr, operator: Operator) -> Operator:
     domain = operator.domain
-    if scalar.has(*domain.symbols):
+    if with_coordinates(scalar, operator.codomain.symbols).has(
+        *domain.symbols, *operator.codomain.symbols
+    ):
         raise InputError(
             f"{text(scalar)} depends on the coordinates, so it is no scalar. "
             f"Use Multiplication(domain, {text(scalar)})."
@@ -302,7 +635,7 @@ def scale(scalar: sp.Expr, operator: Operator) -> Operator:
     own, rest = split(operator)
     scalar = exactly(sp.Mul, scalar, own)
     if scalar.is_zero:
-        return Scaled(domain, sp.S.Zero, Identity(domain))
+        return Scaled(domain, sp.S.Zero, Identity(domain) if rest.codomain == domain else rest)
     return rest if scalar == 1 else Scaled(domain, scalar, rest)
 
 
@@ -313,7 +646,7 @@ def add(*operators: Operator) -> Operator:
         return parts[0]
     total = Plus(parts[0].domain, joined([a.terms if isinstance(a, Plus) else (a,) for a in parts]))
     depth = max(part._depth + (not isinstance(part, Plus)) for part in parts)
-    total._set(_depth=checked_depth(depth, "An operator"))
+    fill(total, _depth=checked_depth(depth, "An operator"))
     return total
 
 
@@ -331,7 +664,7 @@ def _spread(operator: Operator) -> Iterator[Operator]:
 
 
 def multiply(*operators: Operator) -> Operator:
-    domain = operators[0].domain
+    domain = operators[-1].domain
     scalars, rests = zip(*map(split, operators), strict=True)
     flat = [factor for a in rests for factor in (a.factors if isinstance(a, Times) else [a])]
     factors = [factor for factor in flat if not isinstance(factor, Identity)] or flat[:1]
@@ -342,10 +675,12 @@ def multiply(*operators: Operator) -> Operator:
 def power(base: Operator, n: sp.Expr) -> Operator:
     if n.has(*base.domain.symbols):
         raise InputError(f"The power {n} depends on the coordinates.")
+    if abs(n) != 1:
+        require_one_domain(base, f"The power {n}")
     if n == 0 or isinstance(base, Identity):
         return Identity(base.domain)
     # (A⁻¹)⁻¹ is left as written, since it says that A has an inverse.
     if isinstance(base, Power) and (base.exponent.is_nonnegative or n.is_positive):
         return power(base.base, base.exponent * n)
     checked_depth(base._depth + 1, "An operator")
-    return base if n == 1 else Power(base.domain, base, n)
+    return base if n == 1 else Power(base.codomain, base, n)

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from opframe.core.domains import volume_of
 from opframe.core.errors import InputError
-from opframe.expressions import nodes
+from opframe.expressions import arithmetic
+from opframe.expressions.formula import constant_value
 from opframe.expressions.nodes import Node
-from opframe.functions.function import Function
+from opframe.functions.function import function_of, tree_of
 from opframe.functions.suprema import sup_modulus
-from opframe.maps.map import Map, known_inverse
+from opframe.maps.map import Map, known_inverse, lattice_of, links_of
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Composition, Multiplication, Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication, Projection
 from opframe.operators.expansion import ExactPolynomial, Word, as_transfer, exact_words, rebuild
 
 
@@ -36,6 +39,8 @@ class Dominance(NamedTuple):
 def dominance(operator: Operator) -> Dominance | None:
     """For an operator without free symbols."""
     domain, words = operator.domain, exact_words(operator)
+    if operator.codomain != domain:
+        return None
     groups: dict[Map | Word, ExactPolynomial] = {}
     for word, c in words.items():
         if not all(isinstance(f, Multiplication | Composition | Projection) for f in word):
@@ -44,13 +49,13 @@ def dominance(operator: Operator) -> Dominance | None:
         groups.setdefault(transfer.map if transfer else word, {})[word] = c
     in_l2 = not all(isinstance(key, Map) for key in groups)
     weights = {k: t.weight for k, group in groups.items() if (t := as_transfer(operator, group))}
-    for map in sorted((k for k in weights if isinstance(k, Map)), key=lambda m: len(m._factors)):
+    for map in sorted((k for k in weights if isinstance(k, Map)), key=lambda m: len(links_of(m))):
         if (back := known_inverse(map)) is None:
             continue
-        sizes, divide = _Sizes(in_l2), nodes.reciprocal(weights[map])
+        sizes, divide = _Sizes(in_l2), arithmetic.reciprocal(weights[map])
         try:
             others = (
-                sizes.of_weight(nodes.multiply(divide, weights[key])) * sizes.of_map(key)
+                sizes.of_weight(arithmetic.multiply(divide, weights[key])) * sizes.of_map(key)
                 if isinstance(key, Map)
                 else sizes.of_weight(divide) * abs(group[key]) * sizes.of_word(key)
                 for key, group in groups.items()
@@ -58,9 +63,9 @@ def dominance(operator: Operator) -> Dominance | None:
             )
             size = sizes.of_map(back) * sp.Add(*others)
             if size.is_finite and size <= 1 and sizes.of_weight(divide).is_finite:
-                inverse = Composition(back) @ Multiplication(domain, Function._of(divide))
-                rest = rebuild(domain, {w: -c for w, c in words.items() if w not in groups[map]})
-                return Dominance(inverse, inverse @ rest, size, sizes.sampled, bool(map._factors))
+                inverse = Composition(back) @ Multiplication(domain, function_of(divide))
+                rest = rebuild(operator, {w: -c for w, c in words.items() if w not in groups[map]})
+                return Dominance(inverse, inverse @ rest, size, sizes.sampled, bool(links_of(map)))
         except InputError:  # the weight has a zero
             continue
     return None
@@ -86,7 +91,7 @@ class _Sizes:
         self.in_l2, self.sampled = in_l2, False
 
     def of_weight(self, weight: Node) -> sp.Expr:
-        if (value := nodes.constant_value(weight)) is not None:
+        if (value := constant_value(weight)) is not None:
             return abs(value)
         found = sup_modulus(weight)
         self.sampled |= found.sampled
@@ -95,14 +100,17 @@ class _Sizes:
         return sp.S.One if near_one else sp.Float(found.upper)
 
     def of_map(self, map: Map) -> sp.Expr:
-        if not self.in_l2 or not map._factors or (map._lattice and map._lattice.matrix.det() != 0):
+        lattice = lattice_of(map)
+        if not self.in_l2 or not links_of(map) or (lattice and lattice.matrix.det() != 0):
             return sp.S.One
         if known_inverse(map) is None:
             return sp.oo
         self.sampled = True
-        volumes = np.linalg.det(np.moveaxis(map.jacobian(*map.domain._sample(1024)), -1, 0))
+        volumes = float(volume_of(map.domain) / volume_of(map.codomain)) * np.linalg.det(
+            np.moveaxis(map.jacobian(*map.domain.sample(1024)), -1, 0)
+        )
         return sp.Float(1 / math.sqrt(np.abs(volumes).min() + 1e-300))
 
     def of_word(self, word: Word) -> sp.Expr:
-        weights = (self.of_weight(f.weight._node) for f in word if isinstance(f, Multiplication))
+        weights = (self.of_weight(tree_of(f.weight)) for f in word if isinstance(f, Multiplication))
         return sp.Mul(*weights, *(self.of_map(f.map) for f in word if isinstance(f, Composition)))

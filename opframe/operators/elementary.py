@@ -1,48 +1,47 @@
-"""The operators that all others are built from."""
+"""Multiplications, derivatives and projections."""
 
+import contextlib
+import contextvars
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from opframe.bases.basis import Basis, require_basis
-from opframe.bases.fourier import Fourier
-from opframe.core.domains import Domain, require_domain
-from opframe.core.errors import InputTypeError, SingularError
+from opframe.bases.fourier import Fourier, index_set_of
+from opframe.core.domains import Domain, Periodic, axis_number, require_domain
+from opframe.core.errors import InputError, SingularError
 from opframe.core.formulas import latex
-from opframe.core.values import Value
-from opframe.expressions import nodes
-from opframe.expressions.nodes import Node
-from opframe.functions.function import Function, FunctionLike
-from opframe.maps.map import Map
-from opframe.operators.algebra import Operator
+from opframe.core.values import Value, tex_of
+from opframe.expressions import arithmetic
+from opframe.expressions.arithmetic import VALUE
+from opframe.expressions.derivatives import derivative
+from opframe.expressions.formula import constant_value
+from opframe.functions.function import Function, FunctionLike, function_of, tree_of
+from opframe.maps.map import chain
+from opframe.operators.algebra import FEW_STEPS, Adjoint, BuiltIn, Identity, Operator
+from opframe.operators.folding import WeightedComposition
+from opframe.quadrature.adaptive import require_weak_derivative
+
+if TYPE_CHECKING:
+    from opframe.spaces.space import Space
+
+_weakly = contextvars.ContextVar[str | None]("weakly", default=None)
+
+
+@contextlib.contextmanager
+def weak_derivatives(context: str) -> Iterator[None]:
+    """Inside, the derivative of a jump is an error and not 0, also within a user's operator."""
+    token = _weakly.set(context)
+    try:
+        yield
+    finally:
+        _weakly.reset(token)
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Composition(Operator):
-    """The operator f ↦ f ∘ φ."""
-
-    map: Map
-
-    def __init__(self, map: Map) -> None:
-        if not isinstance(map, Map):
-            raise InputTypeError(f"Composition takes a Map, as in Map(domain, rule), not {map!r}.")
-        self._set(domain=map.domain, map=map)
-
-    def _act(self, function: Node) -> Node:
-        return function.compose(self.map)
-
-    def _inverted(self) -> Operator:
-        return Composition(self.map.inverse)
-
-    def __repr__(self) -> str:
-        return f"C[{self.map!r}]"
-
-    def _tex(self) -> str:
-        return rf"\mathcal{{C}}_{{{self.map._tex()}}}"
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Multiplication(Operator):
+class Multiplication(BuiltIn):
     """The operator f ↦ w f. The weight w is a number, a formula, a callable or a `Function`."""
 
     domain: Domain
@@ -51,45 +50,79 @@ class Multiplication(Operator):
     def __init__(self, domain: Domain, weight: FunctionLike) -> None:
         self._set(domain=require_domain(domain, "Multiplication"), weight=Function(domain, weight))
 
-    def _act(self, function: Node) -> Node:
-        return nodes.multiply(self.weight._node, function)
+    def apply(self, f: Function, /) -> Function:
+        return self.weight * f
 
-    def _inverted(self) -> Operator:
-        value = nodes.constant_value(self.weight._node)
+    @property
+    def adjoint(self) -> Operator:
+        return Multiplication(self.domain, function_of(arithmetic.conjugate(tree_of(self.weight))))
+
+    def _raised(self, n: sp.Expr) -> Operator | None:
+        if not n.is_Integer or n <= FEW_STEPS:
+            return None
+        raised = arithmetic.apply(sp.Lambda(VALUE, VALUE**n), tree_of(self.weight))
+        return Multiplication(self.domain, function_of(raised))
+
+    def _folded(self) -> WeightedComposition:
+        return WeightedComposition(tree_of(self.weight), chain(self.domain))
+
+    def exact_inverse(self) -> Operator | None:
+        value = constant_value(weight := tree_of(self.weight))
         if value is not None and value.is_zero:
-            raise SingularError(f"{self!r} is singular: it has no inverse.")
-        return Multiplication(self.domain, Function._of(nodes.reciprocal(self.weight._node)))
+            return None
+        return Multiplication(self.domain, function_of(arithmetic.reciprocal(weight)))
+
+    def _refuse_inverse(self) -> None:
+        raise SingularError(f"{self!r} is singular: it has no inverse.")
 
     def __repr__(self) -> str:
-        return f"M[{self.weight._node!r}]"
+        return f"M[{tree_of(self.weight)!r}]"
 
     def _tex(self) -> str:
-        return rf"\mathcal{{M}}_{{{self.weight._tex()}}}"
+        return rf"\mathcal{{M}}_{{{tex_of(self.weight)}}}"
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Derivative(Operator):
+class Derivative(BuiltIn):
     """The partial derivative along a coordinate, given as one of ``domain.symbols`` or by name.
 
     Applied to a function it gives the pointwise derivative, which does not see a jump. In a
-    Galerkin section it is the weak derivative, which does.
+    Galerkin section it is the weak derivative, which does. Its adjoint is −D on a periodic axis. On
+    an interval the adjoint has sections, but no values: it holds terms at the two ends.
     """
 
     domain: Domain
     coordinate: sp.Symbol
 
     def __init__(self, domain: Domain, coordinate: sp.Symbol | str) -> None:
-        axis = require_domain(domain, "Derivative")._index(coordinate)
+        axis = axis_number(require_domain(domain, "Derivative"), coordinate)
         self._set(domain=domain, coordinate=domain.symbols[axis])
 
+    def apply(self, f: Function, /) -> Function:
+        node, axis = tree_of(f), axis_of(self)
+        if (context := _weakly.get()) is not None:
+            require_weak_derivative(node, axis, f"{context}: {node!r}")
+        return function_of(derivative(node, axis))
+
     @property
-    def _axis(self) -> int:
-        return self.domain.symbols.index(self.coordinate)
+    def adjoint(self) -> Operator:
+        return -self if isinstance(self.domain.axes[axis_of(self)], Periodic) else super().adjoint
 
-    def _act(self, function: Node) -> Node:
-        return function.derivative(self._axis)
+    def apply_adjoint(self, g: Function, /) -> Function:
+        if isinstance(self.adjoint, Adjoint):
+            raise InputError(
+                f"The adjoint of {self!r} on an interval needs boundary conditions: without "
+                "them it has sections, but cannot be applied to a function."
+            )
+        return self.adjoint(g)
 
-    def _inverted(self) -> Operator:
+    def fourier_symbol(self) -> sp.Expr | None:
+        if not self.domain.is_torus:
+            return None
+        line, k = self.domain.axes[axis_of(self)], self.domain.wavenumbers[axis_of(self)]
+        return 2 * sp.pi * sp.I * k / (line.upper - line.lower)
+
+    def _refuse_inverse(self) -> None:
         raise SingularError(f"{self!r} is singular: it sends constants to zero.")
 
     def __repr__(self) -> str:
@@ -100,7 +133,7 @@ class Derivative(Operator):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Projection(Operator):
+class Projection(BuiltIn):
     """The orthogonal projection in L² onto the span of a basis."""
 
     basis: Basis
@@ -108,22 +141,36 @@ class Projection(Operator):
     def __init__(self, basis: Basis) -> None:
         self._set(domain=require_basis(basis, "Projection").domain, basis=basis)
 
+    def apply(self, f: Function, /) -> Function:
+        return self.basis.project(f)
+
     @property
-    def _is_fourier(self) -> bool:
-        return isinstance(self.basis, Fourier)
+    def adjoint(self) -> Operator:
+        return self
 
-    def _act(self, function: Node) -> Node:
-        return self.basis.project(Function._of(function))._node
+    def norm_bound(self, H: "Space", G: "Space", /) -> int | None:
+        return 1 if H.gram_operator() == G.gram_operator() == Identity(self.domain) else None
 
-    def _inverted(self) -> Operator:
+    def _raised(self, n: sp.Expr) -> Operator | None:
+        return self if n.is_Integer and n > 0 else None
+
+    def _refuse_inverse(self) -> None:
         raise SingularError(f"{self!r} is singular: it has finite rank.")
 
     def __repr__(self) -> str:
         return f"P[{self._shown!r}]"
 
     def _tex(self) -> str:
-        return f"P_{{{self._shown._tex()}}}"
+        return f"P_{{{tex_of(self._shown)}}}"
 
     @property
     def _shown(self) -> Value:
-        return self.basis._index_set if isinstance(self.basis, Fourier) else self.basis
+        return index_set_of(self.basis) if isinstance(self.basis, Fourier) else self.basis
+
+
+def axis_of(derivative: Derivative) -> int:
+    return derivative.domain.symbols.index(derivative.coordinate)
+
+
+def is_fourier_projection(operator: Operator) -> bool:
+    return isinstance(operator, Projection) and isinstance(operator.basis, Fourier)

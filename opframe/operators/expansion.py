@@ -2,24 +2,38 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 
-from opframe.core.domains import Domain
-from opframe.core.errors import InputError, InputTypeError
+from opframe.core.errors import InputError
 from opframe.core.formulas import as_complex, rational
 from opframe.core.resources import require_at_most
-from opframe.expressions import nodes
-from opframe.expressions.nodes import Node
-from opframe.functions.function import Function
-from opframe.maps.map import Map, cancelled, chain
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add, multiply
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.indexed import Indexed
-from opframe.operators.multipliers import Weighting
+from opframe.expressions import arithmetic
+from opframe.expressions.formula import constant, constant_value
+from opframe.functions.function import function_of, tree_of
+from opframe.maps.map import cancelled, chain, links_of
+from opframe.operators.algebra import (
+    Adjoint,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    add,
+    closed_adjoint,
+    folded,
+    inverse_of,
+    multiply,
+    scale,
+)
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication, Projection
+from opframe.operators.folding import WeightedComposition
+from opframe.operators.indexed import Indexed, is_infinite
 
-#: A product of elementary operators and inverses of sums. The empty word is the identity.
+#: A product of factors that cannot be multiplied out. The empty word is the identity.
 Word: TypeAlias = tuple[Operator, ...]
 Polynomial: TypeAlias = dict[Word, complex]
 ExactPolynomial: TypeAlias = dict[Word, sp.Expr]
@@ -62,30 +76,30 @@ def _exact_words(operator: Operator) -> ExactPolynomial:
         case Power():
             return _power(exact_words(operator.base), int(operator.exponent))
         case Multiplication():
-            scale, weight = nodes.split_constant(operator.weight._node)
-            constant = nodes.constant_value(weight) is not None
-            word = () if constant else (Multiplication(weight.domain, Function._of(weight)),)
-            return _sum([(rational(scale), {word: one})])
+            number, weight = arithmetic.split_constant(tree_of(operator.weight))
+            constant = constant_value(weight) is not None
+            word = () if constant else (Multiplication(weight.domain, function_of(weight)),)
+            return _sum([(rational(number), {word: one})])
         case Composition():
-            return {(operator,) if operator.map._factors else (): one}
-        case Indexed() if not operator._is_infinite:
+            return {(operator,) if links_of(operator.map) else (): one}
+        case Indexed() if not is_infinite(operator):
             return exact_words(operator._written_out())
-        case Derivative() | Projection() | Weighting() | Indexed():
-            return {(operator,): one}
-    raise InputTypeError(f"{type(operator).__name__} is not built from opframe's operators.")
+        case Adjoint() if (closed := closed_adjoint(operator)) is not None:
+            return exact_words(closed)
+    return {(operator,): one}
 
 
-def rebuild(domain: Domain, words: Mapping[Word, sp.Expr]) -> Operator:
-    """Exact words as an operator again."""
-    identity = Identity(domain)
-    return add(0 * identity, *(multiply(identity, *word) * c for word, c in words.items()))
+def rebuild(like: Operator, words: Mapping[Word, sp.Expr]) -> Operator:
+    """Exact words as an operator again, between the domains of another."""
+    identity = Identity(like.domain)
+    return add(0 * like, *(multiply(*word, identity) * c for word, c in words.items()))
 
 
 def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
     terms: dict[Word, list[sp.Expr]] = defaultdict(list)
-    for scale, part in parts:
+    for factor, part in parts:
         for word, coefficient in part.items():
-            terms[word].append(scale * coefficient)
+            terms[word].append(factor * coefficient)
     return {word: c for word, items in terms.items() if (c := exact_sum(items)) != 0}
 
 
@@ -124,7 +138,7 @@ def _too_long() -> InputError:
 def _join(u: Word, v: Word) -> Word:
     if u and v and isinstance(u[-1], Composition) and isinstance(v[0], Composition):
         map = cancelled(v[0].map @ u[-1].map)  # (f ∘ ψ) ∘ φ = f ∘ (ψ ∘ φ)
-        return (*u[:-1], Composition(map), *v[1:]) if map._factors else _join(u[:-1], v[1:])
+        return (*u[:-1], Composition(map), *v[1:]) if links_of(map) else _join(u[:-1], v[1:])
     if u and v and isinstance(v[0], Projection) and u[-1] == v[0]:
         return u + v[1:]
     return u + v
@@ -139,38 +153,23 @@ def _power(a: ExactPolynomial, n: int) -> ExactPolynomial:
 
 
 def _inverse(operator: Operator) -> ExactPolynomial:
-    inverted = operator._inverted()
-    if inverted is not None:
+    if (inverted := inverse_of(operator)) is not None:
         return exact_words(inverted)
     words = exact_words(operator)
-    if len(words) > 1 or any(isinstance(f, Indexed) for word in words for f in word):
+    if len(words) > 1 or (collapsed := rebuild(operator, words)) == operator:
         return {(operator**-1,): sp.S.One}
-    # A sum that has collapsed to one word, or to none.
-    return exact_words(rebuild(operator.domain, words) ** -1)
-
-
-class WeightedComposition(NamedTuple):
-    """The operator f ↦ weight · (f ∘ map)."""
-
-    weight: Node
-    map: Map
+    return exact_words(collapsed**-1)
 
 
 def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> WeightedComposition | None:
     """These words of `operator` as one weighted composition, if they are that."""
-    domain = operator.domain
-    weights, maps = [nodes.constant(domain, 0)], set()
-    for word, coefficient in words.items():
-        if not all(isinstance(factor, Composition | Multiplication) for factor in word):
+    identity, pairs = Identity(operator.domain), []
+    for word, c in words.items():
+        if (pair := folded(scale(c, multiply(*word, identity)))) is None:
             return None
-        weight, map = nodes.constant(domain, coefficient), chain(domain)
-        for factor in reversed(word):
-            weight = factor._act(weight)
-            map = map @ factor.map if isinstance(factor, Composition) else map
-        weights.append(weight)
-        maps.add(cancelled(map))
-    return (
-        None
-        if len(maps) > 1
-        else WeightedComposition(nodes.add(*weights), (*maps, chain(domain))[0])
-    )
+        pairs.append(pair)
+    maps = {cancelled(pair.map) for pair in pairs} or {chain(operator.codomain)}
+    if len(maps) > 1 or (map := maps.pop()).codomain != operator.domain:
+        return None
+    weights = (pair.weight for pair in pairs)
+    return WeightedComposition(arithmetic.add(constant(operator.codomain, 0), *weights), map)

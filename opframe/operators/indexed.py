@@ -1,7 +1,7 @@
 """Sums and ordered products of operators over an index, with limits that may be symbols."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -11,14 +11,22 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_whole, latex, require_numeric
 from opframe.core.values import substitute
 from opframe.expressions.nodes import Node
-from opframe.operators.algebra import Identity, Operator, add, multiply
-from opframe.operators.infinite_sums import Summed
+from opframe.operators.algebra import (
+    Combinator,
+    Identity,
+    Operator,
+    Times,
+    add,
+    multiply,
+    require_one_domain,
+)
+from opframe.operators.infinite_sums import Summed, summed_adjoint
 
 _MOST_ITEMS = 100_000
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Indexed(Operator):
+class Indexed(Combinator):
     """An operator for each whole number from `lower` to `upper`, both included."""
 
     _sign: ClassVar[str]
@@ -36,15 +44,15 @@ class Indexed(Operator):
         index, lower = limits[0], as_whole(limits[1], "A limit")
         endless = isinstance(self, Sum) and limits[2] in (sp.oo, math.inf)
         upper = sp.oo if endless else as_whole(limits[2], "A limit")
-        if not index.is_Dummy and index.name in {symbol.name for symbol in body.domain.symbols}:
+        coordinates = *body.domain.symbols, *body.codomain.symbols
+        if not index.is_Dummy and index.name in {symbol.name for symbol in coordinates}:
             raise InputError(f"The index {index} of a {name} is a coordinate. Use another symbol.")
-        if sp.Tuple(lower, upper).has(index, *body.domain.symbols):
+        if sp.Tuple(lower, upper).has(index, *coordinates):
             raise InputError(f"The limits of a {name} must not hold its index or a coordinate.")
-        self._set(domain=body.domain, body=body, index=index, lower=lower, upper=upper)
-
-    @property
-    def _is_infinite(self) -> bool:
-        return self.upper is sp.oo
+        if isinstance(self, Product):
+            require_one_domain(body, "A Product")
+        self._set(domain=body.domain, codomain=body.codomain)
+        self._set(body=body, index=index, lower=lower, upper=upper)
 
     def _at(self, value: sp.Expr) -> Operator:
         item = substitute(self.body, {self.index: value})
@@ -94,10 +102,21 @@ class Sum(Indexed):
     _sign = r"\sum"
 
     def _act(self, function: Node) -> Node:
-        return Summed(self.domain, self, function) if self._is_infinite else super()._act(function)
+        return (
+            Summed(self.codomain, self, function) if is_infinite(self) else super()._act(function)
+        )
+
+    @property
+    def adjoint(self) -> Operator:
+        if is_infinite(self):
+            return super().adjoint
+        return Sum(self.body.adjoint, (self.index, self.lower, self.upper))
+
+    def _act_adjoint(self, function: Node) -> Node:
+        return summed_adjoint(self, function)
 
     def _written_out(self) -> Operator:
-        return add(0 * Identity(self.domain), *self._items())
+        return add(0 * self, *self._items())
 
 
 class Product(Indexed):
@@ -108,6 +127,26 @@ class Product(Indexed):
     def _written_out(self) -> Operator:
         return multiply(Identity(self.domain), *self._items())
 
-    def _inverted(self) -> Operator:
+    @property
+    def adjoint(self) -> Operator:
+        return self._reversed(lambda item: item.adjoint)
+
+    def exact_inverse(self) -> Operator | None:
+        factorwise = Times(self.domain, (self.body,)).exact_inverse() is not None
+        return self._reversed(lambda item: item**-1) if factorwise else None
+
+    def _reversed(self, change: Callable[[Operator], Operator]) -> Operator:
         mirrored = self._at(self.lower + self.upper - self.index)
-        return Product(mirrored**-1, (self.index, self.lower, self.upper))
+        return Product(change(mirrored), (self.index, self.lower, self.upper))
+
+
+def is_infinite(operator: Indexed) -> bool:
+    return operator.upper is sp.oo
+
+
+def item_at(operator: Indexed, value: sp.Expr) -> Operator:
+    return operator._at(value)
+
+
+def written_out(operator: Indexed) -> Operator:
+    return operator._written_out()

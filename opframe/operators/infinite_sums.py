@@ -5,6 +5,7 @@ each block is summed by the Gauss rule for its whole numbers, whose nodes lie be
 converges exponentially if the terms are smooth in the index, however slowly they decay.
 """
 
+import contextlib
 import functools
 import itertools
 import math
@@ -19,19 +20,28 @@ import sympy as sp
 from opframe.compiler.checked import compiled
 from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks, largest
 from opframe.core.callables import evaluate
+from opframe.core.domains import volume_of
 from opframe.core.errors import ConvergenceError, InputError, warn_inaccurate
+from opframe.core.formulas import text
 from opframe.core.interpolation import interpolated
-from opframe.expressions import nodes
+from opframe.core.values import require_concrete
+from opframe.expressions import arithmetic
 from opframe.expressions.nodes import Node
+from opframe.maps.breakpoints import Break, breaks_of
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Break, chain
-from opframe.operators.algebra import Identity, Plus, Times, split
-from opframe.operators.elementary import Composition, Multiplication
+from opframe.maps.closed_forms import slope
+from opframe.maps.expanding import BranchFamily, InfiniteMap, locate_branch
+from opframe.maps.map import chain
+from opframe.operators.algebra import Plus, act, folded
 from opframe.quadrature import cut_cells
 from opframe.quadrature.cut_cells import Edges, cell_labels
 
 if TYPE_CHECKING:
     from opframe.operators.indexed import Sum
+
+
+#: For the adjoint of a sum whose maps overlap.
+_MOST_TERMS = 256
 
 
 class Fan(NamedTuple):
@@ -44,20 +54,15 @@ class Fan(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _formulas(total: "Sum") -> list[tuple[sp.Expr, ...]]:
     """For each term of the body, its weight and its map's coordinates."""
-    domain, found = total.domain, []
+    found = []
     for term in total.body.terms if isinstance(total.body, Plus) else [total.body]:
-        rest, map = split(term)[1], chain(domain)
-        factors = rest.factors if isinstance(rest, Times) else [rest]
-        for factor in factors:
-            map = factor.map @ map if isinstance(factor, Composition) else map
-        plain = all(isinstance(f, Multiplication | Composition | Identity) for f in factors)
-        weight = term._act(nodes.constant(domain, 1)).formula if plain else None
-        if weight is None or map.formulas is None:
+        pair = folded(term)
+        if pair is None or pair.weight.formula is None or pair.map.formulas is None:
             raise InputError(
                 f"An infinite Sum needs terms M @ C with formulas, unlike {term!r}. "
                 "Keep other factors outside the Sum."
             )
-        found.append((weight, *map.formulas))
+        found.append((pair.weight.formula, *pair.map.formulas))
     return found
 
 
@@ -65,11 +70,11 @@ def _terms(total: "Sum", n: Reals, points: Points) -> Fan:
     """The terms with these indices."""
     domain, name = total.domain, f"A term of {total!r}"
     at = np.repeat(n, points[0].size), *(np.tile(p, n.size) for p in points)
-    symbols = total.index, *domain.symbols
+    symbols = total.index, *total.codomain.symbols
     parts = [[evaluate(compiled(f, symbols), at, name) for f in term] for term in _formulas(total)]
     weights, *images = np.concatenate(parts, axis=1)
     try:
-        return Fan(weights.reshape(-1, points[0].size), domain._fold([p.real for p in images]))
+        return Fan(weights.reshape(-1, points[0].size), domain.fold([p.real for p in images]))
     except InputError as error:
         raise InputError(f"{name} leaves its domain. {error}") from None
 
@@ -77,7 +82,7 @@ def _terms(total: "Sum", n: Reals, points: Points) -> Fan:
 @functools.lru_cache(maxsize=64)
 def _rule(total: "Sum", digits: int, direct: int) -> tuple[Reals, Reals]:
     """Indices and their weights, for about so many digits."""
-    first, sample = float(total.lower), total.domain._sample(8)
+    first, sample = float(total.lower), total.codomain.sample(8)
     start = float(max(digits, direct))
     indices, weights = [first + np.arange(start)], [np.ones(int(start))]
     size = largest(np.abs(_terms(total, indices[0], sample).weights).sum(axis=0))
@@ -122,7 +127,7 @@ class Summed(Node):
 
     @functools.cached_property
     def _quick(self) -> Callable[[Reals], Numbers]:
-        return interpolated(self._sum, self.domain.axes[0]._ends, 2 * self.reach + 48)
+        return interpolated(self._sum, self.domain.axes[0].ends, 2 * self.reach + 48)
 
     def _sum(self, *points: Reals) -> Numbers:
         parts = chunks(points[0].size, 2**19 // self.width)
@@ -146,7 +151,7 @@ class Summed(Node):
     @functools.cached_property
     def accuracy(self) -> tuple[int, float]:
         """The digits to ask of the rule, and the relative change from asking for more."""
-        sample, ladder = self.domain._sample(16), (16, 22, 30, 42, 60, 85, 120, 170, 240)
+        sample, ladder = self.domain.sample(16), (16, 22, 30, 42, 60, 85, 120, 170, 240)
         trials = ((digits, self._terms(sample, digits)) for digits in ladder)
         for (digits, coarse), (_, fine) in itertools.pairwise(trials):
             change = largest(coarse.sum(axis=0) - fine.sum(axis=0))
@@ -171,7 +176,7 @@ class Summed(Node):
         if not any(edges.values.size for edges in self._edges):
             return 0
         reach = np.ceil(1.25 ** np.arange(56.0))
-        images = _terms(self.total, float(self.total.lower) + reach, self.domain._sample(16)).images
+        images = _terms(self.total, float(self.total.lower) + reach, self.domain.sample(16)).images
         labels = cell_labels(CachedPoints(images), self._edges).reshape(-1, reach.size, 16)
         moving = np.flatnonzero((labels != labels[:, -1:, :1]).any(axis=(0, 2)))
         return int(1.25 * reach[moving[-1]]) + 2 if moving.size else 0
@@ -182,9 +187,9 @@ class Summed(Node):
     @functools.cached_property
     def _breakpoints(self) -> Reals:
         """On a line, the points that some term sends to an edge of the function."""
-        if self.domain.dimension > 1 or not self._direct:
+        if max(self.domain.dimension, self.total.domain.dimension) > 1 or not self._direct:
             return np.empty(0)
-        first, ends = float(self.total.lower), self.domain.axes[0]._ends
+        first, ends = float(self.total.lower), self.domain.axes[0].ends
         maps = [
             compiled(term[1], (self.total.index, *self.domain.symbols))
             for term in _formulas(self.total)
@@ -192,7 +197,7 @@ class Summed(Node):
 
         def label(n: Integers, t: Reals) -> Integers:
             images = (
-                self.domain._fold([evaluate(map, (n.astype(float) + first, t), repr(self))])
+                self.total.domain.fold([evaluate(map, (n.astype(float) + first, t), repr(self))])
                 for map in maps
             )
             return sum((cell_labels(CachedPoints(points), self._edges) for points in images), 0 * n)
@@ -208,3 +213,63 @@ class Summed(Node):
 
     def __repr__(self) -> str:
         return f"{self.total!r}({self.function!r})"
+
+
+def summed_adjoint(total: "Sum", function: Node) -> Node:
+    """The adjoint of an infinite sum, applied to a function.
+
+    If the terms' images do not overlap, one term reaches each point. If they do, the terms must die
+    out quickly, since the adjoint of a term is not smooth in the index.
+    """
+    require_concrete(total)
+    domain, codomain, parts = total.domain, total.codomain, []
+    if domain.dimension == codomain.dimension == 1:
+        with contextlib.suppress(InputError):
+            for weight, branch in _formulas(total):
+                family = BranchFamily(branch, total.index, int(total.lower))
+                gain = sp.conjugate(weight) / sp.Abs(slope(branch, *codomain.symbols))
+                gain *= volume_of(domain) / volume_of(codomain)
+                map = InfiniteMap(domain, family, codomain)
+                parts.append(
+                    OnOneBranch(
+                        domain, map, sp.Lambda((total.index, *codomain.symbols), gain), function
+                    )
+                )
+            return arithmetic.add(*parts)
+    n = float(total.lower) + np.arange(2 * _MOST_TERMS, dtype=np.float64)
+    sizes = (
+        np.abs(_terms(total, n, codomain.sample(64)).weights)
+        .reshape(-1, n.size, 64)
+        .max(axis=(0, 2))
+    )
+    if (count := np.flatnonzero(sizes > 1e-20 * sizes.max()).max(initial=0) + 1) > _MOST_TERMS:
+        raise InputError(
+            f"The adjoint of {total!r} has sections, but cannot be applied to a function: "
+            "the images of its maps overlap, and its weights die out slowly."
+        )
+    items = (total._at(total.lower + i).adjoint for i in range(count))
+    return arithmetic.add(*(act(item, function) for item in items))
+
+
+@dataclass(frozen=True, repr=False)
+class OnOneBranch(Node):
+    """t ↦ gain(n, y) f(y), where branch n sends y to t; and 0 where none does."""
+
+    map: InfiniteMap
+    gain: sp.Lambda
+    function: Node
+
+    def evaluate(self, cloud: CachedPoints) -> Numbers:
+        n, y = locate_branch(self.map, cloud.points[0])
+        reached, gain = ~np.isnan(y), compiled(self.gain.expr, self.gain.variables)
+        found = evaluate(gain, (n[reached], y[reached]), f"The weight of {self!r}")
+        found = found * self.function.evaluate(CachedPoints((y[reached],)))
+        values = np.zeros(y.size, found.dtype)
+        values[reached] = found
+        return values
+
+    def breaks(self) -> Iterator[Break]:
+        return breaks_of(self.map)
+
+    def __repr__(self) -> str:
+        return f"{text(self.gain.expr)} * ({self.function!r}) at {self.map!r}"

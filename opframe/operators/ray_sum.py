@@ -10,12 +10,13 @@ from opframe.core.arrays import EPS, Numbers, Points, largest
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, warn_inaccurate
 from opframe.core.formulas import as_tolerance
 from opframe.core.resources import progress
+from opframe.core.values import require_concrete
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
-from opframe.functions.function import Function, FunctionLike, as_node
+from opframe.functions.function import Function, FunctionLike, as_node, function_of
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Operator, require_one_domain
 from opframe.operators.expansion import as_transfer, exact_words
 
 _MOST_STEPS = 100_000
@@ -38,13 +39,14 @@ def ray_sum(operator: Operator, source: FunctionLike, *, tol: float = 1e-10) -> 
     """
     if not isinstance(operator, Operator):
         raise InputTypeError(f"ray_sum takes an operator first, not {type(operator).__name__}.")
+    require_one_domain(operator, "A ray sum")
     node = as_node(operator.domain, source)
-    operator._require_numeric()
-    node._require_numeric()
+    require_concrete(operator)
+    require_concrete(node)
     transfer = as_transfer(operator, exact_words(operator))
     if transfer is None:
         raise InputError(f"A ray sum needs a weighted composition such as M @ C, not {operator!r}.")
-    return Function._of(RaySum(operator.domain, *transfer, node, as_tolerance(tol)))
+    return function_of(RaySum(operator.domain, *transfer, node, as_tolerance(tol)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +57,7 @@ class RaySum(Node):
     tol: float = 1e-10
 
     def __post_init__(self) -> None:
-        least = np.abs(self.weight.evaluate(CachedPoints(self.domain._sample(1024)))).min()
+        least = np.abs(self.weight.evaluate(CachedPoints(self.domain.sample(1024)))).min()
         if least >= 1:
             raise ConvergenceError(
                 f"The ray sum does not converge: the weight {self.weight!r} is nowhere below 1."
@@ -79,11 +81,11 @@ class RaySum(Node):
     def _trace(self, points: Points, twins: int) -> tuple[Numbers, float]:
         """The sums, and the largest value of the source."""
         samples = [
-            self.domain._sample(1024),
-            *(box.sample(64) for _, box in self.source.supports()),
+            self.domain.sample(1024),
+            *(box.sample(64) for _, box in self.source.supports() if box.domain == self.domain),
         ]
         height = max(
-            largest(self.source.evaluate(CachedPoints(self.domain._fold(p)))) for p in samples
+            largest(self.source.evaluate(CachedPoints(self.domain.fold(p)))) for p in samples
         )
         total, live = np.zeros(points[0].size, complex), np.arange(points[0].size)
         carried: Numbers = np.ones(live.size)
@@ -117,7 +119,7 @@ class RaySum(Node):
         """The last `count` points moved by a rounding error."""
         moved = [p.copy() for p in points]
         for p, axis in zip(moved, self.domain.axes, strict=True):
-            p[-count:] -= 2 * EPS * (p[-count:] - sum(axis._ends) / 2)
+            p[-count:] -= 2 * EPS * (p[-count:] - sum(axis.ends) / 2)
         return tuple(moved)
 
     @property

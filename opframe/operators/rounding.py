@@ -12,33 +12,54 @@ import sympy as sp
 
 from opframe.compiler.checked import compiled
 from opframe.core.arrays import EPS, Reals, largest
-from opframe.core.domains import Domain
+from opframe.core.domains import Axis, Domain, gap_along, remoteness
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
 from opframe.core.values import descendants
-from opframe.expressions.nodes import Formula
-from opframe.maps.map import Chain, Map
-from opframe.operators.algebra import Operator, Plus, Power, Scaled, Times
-from opframe.operators.elementary import Composition, Multiplication
-from opframe.operators.indexed import Indexed
+from opframe.expressions import arithmetic
+from opframe.expressions.formula import Formula, constant
+from opframe.functions.function import tree_of
+from opframe.maps.cached_points import CachedPoints
+from opframe.maps.map import Chain, Map, images_of, lattice_of, links_of
+from opframe.operators.algebra import (
+    Adjoint,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    act,
+    domains_in,
+    inverse_of,
+)
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
+from opframe.operators.indexed import Indexed, is_infinite, written_out
+from opframe.quadrature.adaptive import generic_function
 
 
 def rounding_error(operator: Operator) -> float:
     """An estimate of the error of A f for a slow wave f, relative to the size of A's terms."""
-    domain, error = operator.domain, EPS
+    error = EPS
     for part in descendants(operator):
         if isinstance(part, Formula) and part.support.is_whole:
-            error = max(error, _formula_error(part.expression, domain, None))
+            error = max(error, _formula_error(part.expression, part.domain, None))
         elif isinstance(part, Map) and not isinstance(part, Chain):
-            pairs = enumerate(part.formulas or ())
-            error = max([error, *(_formula_error(f, domain, axis) for axis, f in pairs)])
-    return 10 * domain._remoteness * error * math.exp(min(_magnification(operator), 100))
+            pairs = zip(part.formulas or (), part.codomain.axes, strict=False)
+            error = max([error, *(_formula_error(f, part.domain, axis) for f, axis in pairs)])
+    return (
+        10
+        * max(map(remoteness, domains_in(operator)))
+        * error
+        * math.exp(min(_magnification(operator), 100))
+    )
 
 
 def _magnification(operator: Operator) -> float:
     """The logarithm of the most that the maps on a path through the operator stretch."""
     match operator:
-        case Scaled():
+        case Scaled() | Adjoint():
             return _magnification(operator.operator)
         case Plus():
             return max(map(_magnification, operator.terms))
@@ -47,44 +68,44 @@ def _magnification(operator: Operator) -> float:
         case Power(base=Composition() as base):
             return _stretch(base.map**operator.exponent)
         case Power():
-            inverse = operator.base._inverted() if operator.exponent < 0 else None
+            inverse = inverse_of(operator.base) if operator.exponent < 0 else None
             return abs(int(operator.exponent)) * _magnification(inverse or operator.base)
-        case Indexed() if not operator._is_infinite:
+        case Indexed() if not is_infinite(operator):
             return _magnification(operator._written_out())
         case Composition():
             return _stretch(operator.map)
         case Multiplication():
-            return max(_stretch(frame) for frame, _ in operator.weight._node.supports())
+            return max(_stretch(frame) for frame, _ in tree_of(operator.weight).supports())
     return 0.0
 
 
 @functools.lru_cache(maxsize=256)
 def _stretch(map: Map) -> float:
-    if (lattice := map._lattice) is not None:  # a shear's powers grow only linearly
-        steps = sum(n for _, n in map._factors)
+    if (lattice := lattice_of(map)) is not None:  # a shear's powers grow only linearly
+        steps = sum(n for _, n in links_of(map))
         return float(sp.log(1 + steps + max(sum(abs(lattice.matrix)) - 1, 0)) - sp.log(2))
     if isinstance(map, Chain):
-        return sum(int(n) * max(_stretch(base), 0) for base, n in map._factors)
+        return sum(int(n) * max(_stretch(base), 0) for base, n in links_of(map))
     return math.log(max(1.0, float(np.quantile(np.linalg.norm(slopes(map), 2, (1, 2)), 0.9))))
 
 
 def slopes(map: Map, count: int = 64) -> Reals:
     """Rough derivatives [point, i, j] in units of the axes' lengths, which need no formula."""
-    axes, points = map.domain.axes, map.domain._sample(count)
-    here, columns = map._apply(points), []
+    axes, points = map.domain.axes, map.domain.sample(count)
+    here, columns = images_of(map, points), []
     for j, axis in enumerate(axes):
-        there = map._apply((*points[:j], points[j] + 1e-8 * axis._length, *points[j + 1 :]))
-        ends = zip(axes, there, here, strict=True)
-        columns.append([line._gap(a, b) / line._length / 1e-8 for line, a, b in ends])
+        there = images_of(map, (*points[:j], points[j] + 1e-8 * axis.length, *points[j + 1 :]))
+        ends = zip(map.codomain.axes, there, here, strict=True)
+        columns.append([gap_along(line, a, b) / line.length / 1e-8 for line, a, b in ends])
     return np.transpose(columns)
 
 
 @functools.lru_cache(maxsize=256)
-def _formula_error(formula: sp.Expr, domain: Domain, axis: int | None) -> float:
+def _formula_error(formula: sp.Expr, domain: Domain, axis: Axis | None) -> float:
     """NumPy against SymPy at a few decimals: relative to the values, or to the axis of a map."""
     if not formula.has(*domain.symbols) or formula.free_symbols - set(domain.symbols):
         return 0.0
-    points = domain._sample(3)
+    points = domain.sample(3)
     decimals = [[rational(sp.Float(t)) for t in point] for point in zip(*points, strict=True)]
     try:
         found = compiled(formula, domain.symbols)(*points)
@@ -92,5 +113,38 @@ def _formula_error(formula: sp.Expr, domain: Domain, axis: int | None) -> float:
         true = np.array([complex(rational(formula).subs(at).evalf(25)) for at in places])
     except (InputError, TypeError, NameError):  # to be reported where it is applied
         return 0.0
-    size = largest(true) if axis is None else domain.axes[axis]._length
+    size = largest(true) if axis is None else axis.length
     return float(np.nan_to_num(largest(found - true) / (size or 1.0), nan=1.0))
+
+
+def rough_size(operator: Operator) -> float:
+    """Roughly the largest number that comes up when the operator acts on a slow mode."""
+    match operator:
+        case Scaled():
+            return abs(complex(operator.scalar.doit())) * rough_size(operator.operator)
+        case Adjoint():
+            return rough_size(operator.operator)
+        case Plus():
+            return sum(map(rough_size, operator.terms))
+        case Times():
+            return math.prod(map(rough_size, operator.factors))
+        case Indexed() if not is_infinite(operator):
+            return rough_size(written_out(operator))
+        case Power():
+            inverse = inverse_of(operator.base) if operator.exponent < 0 else operator.base
+            size = 10.0 if inverse is None else rough_size(inverse)
+            return math.exp(min(700, math.log(size or 1e-300) * abs(int(operator.exponent))))
+        case Multiplication():
+            return largest(operator.weight(*operator.domain.sample(64)))
+        case Derivative():
+            return 10 * float(operator.domain.frequencies[axis_of(operator)])
+        case Identity() | Composition() | Projection():
+            return 1.0
+    # Of a plug-in nothing is known but what it does to a constant, a slow wave and a faster one.
+    domain, points = operator.domain, operator.codomain.sample(64)
+    slow = generic_function(domain)
+    tests = [constant(domain, 1), slow, arithmetic.multiply(*[slow] * 8)]
+    sizes = (
+        (act(operator, f), largest(f.evaluate(CachedPoints(domain.sample(64))))) for f in tests
+    )
+    return max(largest(image.evaluate(CachedPoints(points))) / size for image, size in sizes)

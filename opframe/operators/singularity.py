@@ -10,14 +10,16 @@ import sympy as sp
 from opframe.bases.fourier import Fourier
 from opframe.bases.usual import usual_basis
 from opframe.core.arrays import Numbers, largest
+from opframe.core.domains import gap_along
 from opframe.core.errors import OpframeError, SingularError, admitted_errors
 from opframe.core.values import descendants
-from opframe.functions.function import Function
+from opframe.functions.function import Function, function_of, tree_of
 from opframe.functions.suprema import vanishes_in_places
-from opframe.maps.map import Map, known_inverse
-from opframe.operators.algebra import Operator, Power, Scaled, Times
+from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
+from opframe.operators.algebra import Adjoint, Operator, Power, Scaled, Times
+from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Composition, Derivative, Projection
+from opframe.operators.elementary import Derivative, Projection
 from opframe.operators.expansion import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.operators.rounding import slopes
 from opframe.quadrature.adaptive import integrate, wavy
@@ -38,8 +40,10 @@ def seems_singular(operator: Operator) -> bool:
     match operator:
         case Scaled():
             return operator.scalar.is_zero or seems_singular(operator.operator)
-        case Times():
+        case Times() if operator.exact_inverse() is not None:
             return any(map(seems_singular, operator.factors))
+        case Adjoint():
+            return seems_singular(operator.operator)
         case Power():
             return seems_singular(operator.base)
     try:
@@ -49,27 +53,29 @@ def seems_singular(operator: Operator) -> bool:
                 return vanishes_in_places(transfer.weight) or not _seems_bijective(transfer.map)
             if all(any(isinstance(f, Projection) for f in word) for word in words):
                 return True  # its rank is finite
-            if is_dominated(operator):
+            if operator.codomain != operator.domain or is_dominated(operator):
                 return False
             if _has_root_in_spectrum(words):
                 return True
-            terms = [rebuild(operator.domain, {word: c}) for word, c in words.items()]
+            terms = [rebuild(operator, {word: c}) for word, c in words.items()]
             return _has_kernel(operator, terms) or _loses_integrals(operator)
     except OpframeError as error:
         return isinstance(error, SingularError)
 
 
 def _seems_bijective(map: Map) -> bool:
-    if map._lattice is not None or known_inverse(map) is not None:
+    if lattice_of(map) is not None or known_inverse(map) is not None:
         return known_inverse(map) is not None
+    if map.domain.dimension != map.codomain.dimension:
+        return False
     if map.domain.dimension > 1:  # one to one and onto, a map keeps the total volume
         return abs(float(np.abs(np.linalg.det(slopes(map, 4096))).mean()) - 1) < 0.1
-    (axis,) = map.domain.axes
-    (images,) = map._apply((np.linspace(*axis._ends, 4099)[1:-1],))
-    steps = axis._gap(images[1:], images[:-1])
+    (axis,) = map.codomain.axes
+    (images,) = images_of(map, (np.linspace(*map.domain.axes[0].ends, 4099)[1:-1],))
+    steps = gap_along(axis, images[1:], images[:-1])
     # How often do the steps, without the jumps, pass each of some points?
     shares = np.linspace(0.011, 0.989, 97)[:, None]
-    ahead = axis._gap(axis._ends[0] + axis._length * shares, images[:-1]) * np.sign(steps)
+    ahead = gap_along(axis, axis.ends[0] + axis.length * shares, images[:-1]) * np.sign(steps)
     local = np.abs(steps) < 8 * np.median(np.abs(steps)) + 2 * np.abs(np.roll(steps, 1))
     passes = (local & (ahead >= 0) & (ahead < np.abs(steps))).sum(axis=1)
     return bool(np.count_nonzero(passes != 1) <= 2 and not (steps == 0).any())
@@ -82,9 +88,9 @@ def _has_root_in_spectrum(words: ExactPolynomial) -> bool:
     """
     if not all(len(word) <= 1 and all(isinstance(f, Composition) for f in word) for word in words):
         return False
-    links = {w: f.map._factors for w in words for f in w if isinstance(f, Composition)}
+    links = {w: links_of(f.map) for w in words for f in w if isinstance(f, Composition)}
     base = next(iter(links.values()))[0][0]
-    signs, lattice = {base: 1, known_inverse(base): -1}, base._lattice
+    signs, lattice = {base: 1, known_inverse(base): -1}, lattice_of(base)
     if not all(len(path) == 1 and path[0][0] in signs for path in links.values()):
         return False
     powers = {signs[b] * int(n): complex(words[w]) for w, ((b, n),) in links.items()}
@@ -97,15 +103,15 @@ def _has_root_in_spectrum(words: ExactPolynomial) -> bool:
             return bool((moduli < 1 + 1e-7).any())
         closes = (lattice.matrix**120).is_diagonal()
     else:
-        start = base.domain._sample(4)
-        closes = known_inverse(base) is None or np.allclose((base**12)._apply(start), start)
+        start = base.domain.sample(4)
+        closes = known_inverse(base) is None or np.allclose(images_of((base**12), start), start)
     return not closes and bool((np.abs(moduli - 1) < 1e-7).any())
 
 
 def _has_kernel(operator: Operator, terms: list[Operator]) -> bool:
     """Whether some mixture of test functions is sent to rounding, beside the terms' images."""
     functions = list(_test_functions(operator))
-    points = operator.domain._sample(4 * len(functions))
+    points = operator.domain.sample(4 * len(functions))
     columns: list[Numbers] = []
     for f in functions:
         images = np.array([term(f)(*points) for term in terms])
@@ -121,7 +127,7 @@ def _test_functions(operator: Operator) -> Iterator[Function]:
     domain = operator.domain
     d, parts = domain.dimension, list(descendants(operator))
     basis = usual_basis(domain, size := {1: 25, 2: 5}.get(d, 3))
-    if domain._is_torus:
+    if domain.is_torus:
         numbers = {
             abs(float(n)) for e in parts if isinstance(e, sp.Basic) for n in e.atoms(sp.Number)
         }
@@ -142,9 +148,9 @@ def _test_functions(operator: Operator) -> Iterator[Function]:
 def _loses_integrals(operator: Operator) -> bool:
     """Whether all images have the mean 0, as those of I − L do for a transfer operator L."""
     domain = operator.domain
-    last = Function._of(wavy(domain, domain.dimension - 1))
-    for f in (Function._of(wavy(domain, 0)), last * last + 1):
-        total, scale, error = integrate(operator(f)._node, 1e-9)
+    last = function_of(wavy(domain, domain.dimension - 1))
+    for f in (function_of(wavy(domain, 0)), last * last + 1):
+        total, scale, error = integrate(tree_of(operator(f)), 1e-9)
         if abs(total) > 1e-10 * scale or error > 1e-8:
             return False
     return True

@@ -30,10 +30,3 @@ class Statement:
     def verify(self) -> list[of.Verdict]:
         """A verdict for each identity in the statement."""
         return [of.verify(lhs, rhs) for lhs, rhs in self._claims()]
-
-
-def statements() -> list[Statement]:
-    """The paper's identities, and then the claims that are false."""
-    from opframe.paper.identities import STATEMENTS  # builds tables and operators: not at import
-
-    return list(STATEMENTS)

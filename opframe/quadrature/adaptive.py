@@ -11,7 +11,10 @@ import sympy as sp
 from opframe.core.arrays import Numbers, distance
 from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import UnboundedError, warn_inaccurate
-from opframe.expressions.nodes import Formula, Node, add, multiply
+from opframe.expressions.arithmetic import add, multiply
+from opframe.expressions.derivatives import derivative
+from opframe.expressions.formula import Formula
+from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
 from opframe.quadrature.grids import QuadratureNodes, first_grid
 from opframe.quadrature.meshing import first_mesh, is_piecewise
@@ -112,7 +115,9 @@ def require_weak_derivative(function: Node, axis: int, name: str) -> None:
     at a support's edge, across the seam of a periodic axis, or anywhere undeclared.
     """
     test = wavy(function.domain, axis)
-    both = add(multiply(function.derivative(axis), test), multiply(function, test.derivative(axis)))
+    both = add(
+        multiply(derivative(function, axis), test), multiply(function, derivative(test, axis))
+    )
     defect, scale, error = integrate(both, 1e-6)
     if abs(defect) > max(1e-7, 10 * error) * scale:
         raise jump_error(name, function.domain, axis)
@@ -136,3 +141,13 @@ def wavy(domain: Domain, axis: int) -> Node:
     if not isinstance(domain.axes[axis], Periodic):
         formula *= 1 - sp.cos(angles[axis])
     return Formula(domain, Support.whole(domain), formula)
+
+
+@functools.lru_cache(maxsize=64)
+def generic_function(domain: Domain, seed: int = 0) -> Node:
+    """A smooth function without symmetries, whose values at the ends of an interval differ."""
+    terms = []
+    for n, (symbol, line) in enumerate(zip(domain.symbols, domain.axes, strict=True), 1 + 3 * seed):
+        turn = 2 * sp.pi if isinstance(line, Periodic) else 2
+        terms.append(sp.exp(sp.I * (turn * (symbol - line.lower) / (line.upper - line.lower) + n)))
+    return Formula(domain, Support.whole(domain), sp.exp(sum(terms)))

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from opframe.core.arrays import Points, Reals, largest
+from opframe.core.domains import gap_along
 from opframe.core.errors import InputError
 from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Graph, Map, cancelled, chain, known_inverse, steps
+from opframe.maps.graph import Graph
+from opframe.maps.map import Map, cancelled, chain, images_of, known_inverse, links_of, steps
 from opframe.quadrature.rules import Subinterval
 
 
@@ -35,7 +37,7 @@ class Chart:
     @property
     def is_plain(self) -> bool:
         """Whether z = u."""
-        return self.graph is None and not self.frame._factors
+        return self.graph is None and not links_of(self.frame)
 
     def place(self, u: Points) -> tuple[CachedPoints, Reals | float]:
         """The points z(u), and |det ∂z/∂u|."""
@@ -64,7 +66,8 @@ def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[CachedP
             raise InputError(f"The graph of {map!r} must give finite arrays of its input's shape.")
         return np.broadcast_to(array, shape)
 
-    points, images = (map.domain._fold([flat(p) for p in side]) for side in graph[:2])
+    points = map.domain.fold([flat(p) for p in graph.points])
+    images = map.codomain.fold([flat(p) for p in graph.images])
     cloud = CachedPoints(points)
     cloud.record(map, CachedPoints(images))
     return cloud, flat(graph.jacobian)
@@ -91,12 +94,14 @@ def charts(integrand: Node, map: Map) -> Iterator[Chart]:
 
 def suits(map: Map, edges: list[list[float]]) -> bool:
     """Whether a map offers a graph, and that graph leaves alone every axis that has edges."""
-    u = map.domain._sample(16)
+    u = map.domain.sample(16)
     if map.graph(u) is None:
         return False
     cloud, jacobian = _on_graph(map, u)
-    images = zip(map.domain.axes, cloud.image(map).points, map._apply(cloud.points), strict=True)
-    if any(largest(axis._gap(a, b)) > 1e-8 * axis._length for axis, a, b in images):
+    images = zip(
+        map.codomain.axes, cloud.image(map).points, images_of(map, cloud.points), strict=True
+    )
+    if any(largest(gap_along(axis, a, b)) > 1e-8 * axis.length for axis, a, b in images):
         raise InputError(f"The graph of {map!r} is wrong: the map does not send points to images.")
     slopes = [_slopes(map, u, axis) for axis in range(len(u))]
     misses = np.abs(np.abs(np.linalg.det(np.transpose(slopes))) - jacobian)
@@ -108,11 +113,11 @@ def suits(map: Map, edges: list[list[float]]) -> bool:
 
 def _slopes(map: Map, u: Points, axis: int) -> list[Reals]:
     """∂z/∂u_axis, roughly."""
-    step = 1e-7 * map.domain.axes[axis]._length
+    step = 1e-7 * map.domain.axes[axis].length
     moved = [(*u[:axis], u[axis] + h, *u[axis + 1 :]) for h in (step, -step)]
     ahead, behind = (_on_graph(map, v)[0].points for v in moved)
     ends = zip(map.domain.axes, ahead, behind, strict=True)
-    return [line._gap(a, b) / (2 * step) for line, a, b in ends]
+    return [gap_along(line, a, b) / (2 * step) for line, a, b in ends]
 
 
 def live_segments(
@@ -120,7 +125,7 @@ def live_segments(
 ) -> tuple[Subinterval, ...]:
     """The ranges between the edges on an axis, without those where the integrand vanishes."""
     line = integrand.domain.axes[axis]
-    pieces = itertools.pairwise(sorted({*line._ends, *edges}))
+    pieces = itertools.pairwise(sorted({*line.ends, *edges}))
     return tuple(
         (a, b)
         for a, b in pieces

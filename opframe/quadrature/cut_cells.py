@@ -119,7 +119,7 @@ class Cuts:
             u = tuple(t if i == axis else p[line] for i, p in enumerate(through))
             return cell_labels(self.chart.place(u)[0], self.edges)
 
-        density = (4096 if len(through) == 1 else 96) / self.chart.frame.domain.axes[axis]._length
+        density = (4096 if len(through) == 1 else 96) / self.chart.frame.domain.axes[axis].length
         samples = 2 + np.ceil(density * (upper - lower)).astype(np.int64)
         return split(label, lower, upper, samples, max(precision, 1e-16))
 
@@ -145,7 +145,7 @@ class Cuts:
             seen = end - start > precision * (last - first)[line]
             return np.bincount(line, _scrambled(label) * seen, t.size).astype(np.int64)
 
-        density = 96 / self.chart.frame.domain.axes[0]._length
+        density = 96 / self.chart.frame.domain.axes[0].length
         samples = 1 + np.ceil(density * (b - a)).astype(np.int64)
         strip, a, b, _ = split(signature, a, b, samples, 16 * precision)
         return self._halved(lower, upper, (box[strip], a, b), tol)

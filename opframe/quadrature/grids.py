@@ -18,9 +18,11 @@ from opframe.core.arrays import (
     scattered,
     tensor,
 )
+from opframe.core.domains import gap_along
 from opframe.core.errors import warn_inaccurate
 from opframe.core.resources import progress, require_memory
-from opframe.expressions.nodes import Formula, Node
+from opframe.expressions.formula import Formula
+from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart, charts
@@ -95,7 +97,7 @@ class Grid(QuadratureNodes):
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         nodes, weights = zip(*(rule.build() for rule in self.rules), strict=True)
-        volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
+        volume = math.prod(axis.length for axis in self.chart.frame.domain.axes)
         rows, across = nodes[0].size, math.prod(n.size for n in nodes[1:])
         with progress("quadrature", rows) as bar:
             for part in chunks(rows, max(2**15 // across, rows // 64)):
@@ -173,7 +175,7 @@ def _try_rules(
     integrand: Node, map: Map, chart: Chart, axis: int, tol: float, noise: float
 ) -> tuple[AxisRule, bool]:
     """The cheapest rule whose line integrals agree with the next finer one's, and if none does."""
-    whole = chart.segments[axis] == (integrand.domain.axes[axis]._ends,)
+    whole = chart.segments[axis] == (integrand.domain.axes[axis].ends,)
     attempt = functools.partial(_first_rule, integrand, map, chart, axis, tol, noise)
     # The usual case is settled without the cost of the other families.
     if whole and not (found := attempt([RuleKind.TRAPEZOID], _TRIALS[:6]))[1]:
@@ -193,7 +195,7 @@ def _first_rule(
 ) -> tuple[AxisRule, bool]:
     segments, line = chart.segments[axis], integrand.domain.axes[axis]
     through = spread(chart.segments, _LINES if len(chart.segments) > 1 else 1)
-    speed = integrand.reach * 2 * math.pi / line._length
+    speed = integrand.reach * 2 * math.pi / line.length
     length = sum(b - a for a, b in segments)
     rules: list[AxisRule] = []
     integrals: list[Numbers] = []
@@ -221,7 +223,7 @@ def _test(cloud: CachedPoints, map: Map) -> Numbers:
     """A slow wave in the points and their images, with no symmetry for an error to hide in."""
     total = np.ones(cloud.size, complex)
     for side, (points, sign) in enumerate(((cloud.points, 1), (cloud.image(map).points, -1))):
-        for i, (frequency, p) in enumerate(zip(map.domain._frequencies, points, strict=True)):
+        for i, (frequency, p) in enumerate(zip(map.domain.frequencies, points, strict=True)):
             total += 0.3 * np.exp(1j * (sign * frequency * p + 1 + i + 2 * side))
     return total
 
@@ -233,12 +235,12 @@ def phase_slopes(chart: Chart, waves: Sequence[ComposedModes]) -> Reals:
     here, _ = chart.place(u)
     slopes = []
     for axis, line in enumerate(domain.axes):
-        step = 1e-7 * line._length * np.where(u[axis] < sum(line._ends) / 2, 1, -1)
+        step = 1e-7 * line.length * np.where(u[axis] < sum(line.ends) / 2, 1, -1)
         there, _ = chart.place((*u[:axis], u[axis] + step, *u[axis + 1 :]))
         for map, reach in waves:
             a, b = here.image(map).points, there.image(map).points
-            for i, (k, frequency) in enumerate(zip(reach, domain._frequencies, strict=True)):
-                slopes.append(k * frequency * domain.axes[i]._gap(b[i], a[i]) / step)
+            for i, (k, frequency) in enumerate(zip(reach, domain.frequencies, strict=True)):
+                slopes.append(k * frequency * gap_along(domain.axes[i], b[i], a[i]) / step)
     return np.reshape(slopes, (domain.dimension, -1, here.size)).swapaxes(0, 1)
 
 

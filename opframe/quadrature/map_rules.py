@@ -10,6 +10,7 @@ from opframe.core.arrays import Points, Reals
 from opframe.core.errors import InputError
 from opframe.core.resources import progress
 from opframe.expressions.nodes import Node
+from opframe.maps.breakpoints import has_quadrature
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain, steps
 from opframe.quadrature.charts import Chart, graph_cloud
@@ -37,7 +38,7 @@ class MapRule(QuadratureNodes):
         return replace(self, order=max(self.order + 1, int(self.order * factor)))
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
-        volume = math.prod(axis._length for axis in self.map.domain.axes)
+        volume = math.prod(axis.length for axis in self.map.domain.axes)
         with progress("quadrature", 1) as bar:
             for block in self.map.quadrature(self.edges, self.order):
                 cloud, weights = graph_cloud(self.map, block, np.shape(block.jacobian))
@@ -48,7 +49,7 @@ class MapRule(QuadratureNodes):
 def first_map_rule(integrand: Node) -> MapRule | None:
     """The rule of the first map in the integrand that has one."""
     firsts = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
-    if (map := next((step for step in firsts if step._has_quadrature), None)) is None:
+    if (map := next((step for step in firsts if has_quadrature(step)), None)) is None:
         return None
     domain = map.domain
     home, found = chain(domain), all_edges(integrand)
@@ -56,7 +57,7 @@ def first_map_rule(integrand: Node) -> MapRule | None:
         np.unique([t for e in found if e.axis == axis and e.frame in {home, map} for t in e.values])
         for axis in range(domain.dimension)
     )
-    noise = integrand.rounding(CachedPoints(domain._sample(64)))[1]
+    noise = integrand.rounding(CachedPoints(domain.sample(64)))[1]
     rule = MapRule(Chart(home, None, ()), map, edges, 2, 0.0, noise)
     # A first block shows how many nodes the whole will have.
     cloud, weights = next(rule.blocks(), (None, np.zeros(0)))

@@ -113,7 +113,7 @@ class Mesh(QuadratureNodes):
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         *outer, inner = self.rulings
-        volume = math.prod(axis._length for axis in self.chart.frame.domain.axes)
+        volume = math.prod(axis.length for axis in self.chart.frame.domain.axes)
         totals = np.cumsum(self._sizes)
         groups = np.split(np.arange(totals.size), np.flatnonzero(np.diff(totals >> 18)) + 1)
         with progress("quadrature", float(totals[-1])) as bar:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opframe.core.arrays import Numbers, Reals, chunks, largest
-from opframe.core.domains import Periodic
+from opframe.core.domains import Periodic, gap_along
 from opframe.core.resources import progress, require_memory
 from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
@@ -33,7 +33,7 @@ def own_mesh(integrand: Node, tol: float) -> Mesh | None:
     domain, home = integrand.domain, chain(integrand.domain)
     straight, curved = _edges(integrand)
     inner = [
-        [t for t in ts if t not in axis._ends]
+        [t for t in ts if t not in axis.ends]
         for ts, axis in zip(straight, domain.axes, strict=True)
     ]
     first_steps = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
@@ -82,12 +82,15 @@ def _edges(integrand: Node) -> tuple[list[list[float]], list[Edges]]:
     """For each axis the edges that are values of that coordinate, and all other edges."""
     domain = integrand.domain
     straight: list[set[float]] = [set() for _ in domain.axes]
-    curved, cloud = [], CachedPoints(domain._sample(64))
+    curved, cloud = [], CachedPoints(domain.sample(64))
     for edges in all_edges(integrand):
         if edges.values.size:
+            if edges.frame.codomain != domain:
+                curved.append(edges)
+                continue
             axis, line = edges.axis, domain.axes[edges.axis]
-            moves = line._gap(cloud.image(edges.frame).points[axis], cloud.points[axis])
-            if largest(moves) <= 1e-14 * line._length:
+            moves = gap_along(line, cloud.image(edges.frame).points[axis], cloud.points[axis])
+            if largest(moves) <= 1e-14 * line.length:
                 straight[axis].update(edges.values.tolist())
             else:
                 curved.append(edges)
@@ -97,20 +100,18 @@ def _edges(integrand: Node) -> tuple[list[list[float]], list[Edges]]:
 def _crossed(chart: Chart, edges: Edges) -> Edges | None:
     """The edges as they are to be cut along, or None if they are only ends that nothing crosses."""
     domain = edges.frame.domain
-    line = domain.axes[edges.axis]
-    inner = edges.values[(line._ends[0] < edges.values) & (edges.values < line._ends[1])]
+    line = edges.frame.codomain.axes[edges.axis]
+    inner = edges.values[(line.ends[0] < edges.values) & (edges.values < line.ends[1])]
     if not isinstance(line, Periodic):
         return edges._replace(values=inner) if inner.size else None
     if not inner.size:
         through, steps = spread(chart.segments, 4 * _LINES), np.linspace(1e-9, 1 - 1e-9, 256)
-        along = (
-            lines(through, i, a._ends[0] + a._length * steps) for i, a in enumerate(domain.axes)
-        )
+        along = (lines(through, i, a.ends[0] + a.length * steps) for i, a in enumerate(domain.axes))
         images = [chart.place(u)[0].image(edges.frame).points[edges.axis] for u in along]
-        if largest(np.diff(np.reshape(images, (-1, steps.size)))) < line._length / 2:
+        if largest(np.diff(np.reshape(images, (-1, steps.size)))) < line.length / 2:
             return None
     # With fewer than three cells, a turn round the circle could pass between two samples.
-    thirds = np.linspace(*line._ends, 4)[1:-1] if inner.size < 2 else inner
+    thirds = np.linspace(*line.ends, 4)[1:-1] if inner.size < 2 else inner
     return edges._replace(values=np.union1d(inner, thirds))
 
 
@@ -126,11 +127,11 @@ def _rule_axis(
     owner, a, b = np.arange(row.size), lower[segment], upper[segment]
     if cuts is not None:
         owner, a, b, _ = cuts.along(through, axis, a, b, tol / 64)
-    whole = cuts is None and chart.segments[axis] == (line._ends,)
+    whole = cuts is None and chart.segments[axis] == (line.ends,)
     kinds = np.array(KINDS[EQUAL if whole else GAUSS :])
     # The floor keeps a small undeclared feature from slipping between the nodes.
     floor = min(200, 8_000 ** (1 / d))
-    counts = np.ceil(floor * widths / line._length).astype(np.int64)
+    counts = np.ceil(floor * widths / line.length).astype(np.int64)
     result = Ruling(lower, upper, np.full(widths.size, GAUSS), counts.copy())
     active, earlier, coarser = np.ones(widths.size, bool), None, counts
     while True:

@@ -33,7 +33,7 @@ def squared(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Square | 
     """
     if [rule.family for rule in grid.rules] != [RuleKind.TRAPEZOID] * 2 or any(grid.rough):
         return None
-    periods = np.array([axis._length for axis in grid.chart.frame.domain.axes])
+    periods = np.array([axis.length for axis in grid.chart.frame.domain.axes])
     sides = phase_slopes(grid.chart, waves) * periods[:, None] / (2 * np.pi)
     # It is blurred by the weight's own spectrum, and by tails that fall like Airy's function.
     tails = 1.25 * np.cbrt(math.log(tol) ** 2 * np.abs(sides).sum(axis=0).max(axis=1))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import largest
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError
-from opframe.expressions.nodes import CONJUGATE, Applied, Node, add, multiply
-from opframe.functions.function import Function, FunctionLike
-from opframe.quadrature.adaptive import integrate
+from opframe.core.values import tex_of, unknowns_in
+from opframe.functions.function import Function, FunctionLike, tree_of
+from opframe.operators.algebra import Identity, Operator
+from opframe.operators.elementary import Multiplication
 from opframe.spaces.space import Space
 
 
@@ -32,36 +32,27 @@ class L2(Space):
     0.5
     """
 
+    _by_fields = True
+
     domain: Domain
     density: Function | None
 
     def __init__(self, domain: Domain, density: FunctionLike | None = None) -> None:
         require_domain(domain, "L2")
         self._set(domain=domain, density=None if density is None else Function(domain, density))
-        if self.density is not None and not self.density._unknowns():
-            values = self.density(*domain._sample(1024))
+        if self.density is not None and not unknowns_in(self.density):
+            values = self.density(*domain.sample(1024))
             if largest(values - np.abs(values)) > 1e-12 * largest(values):
                 raise InputError(f"A density must be real and not negative: {self.density!r}.")
 
-    def _inner(self, f: Node, g: Node, tol: float) -> tuple[complex, float]:
-        if self.density is not None:
-            return product_integral(f, g, tol, self.density._node)
-        a, rest_of_f = split_series(f)
-        b, rest_of_g = (a, rest_of_f) if f is g else split_series(g)
-        if a is not None and b is not None and rest_of_f is None and rest_of_g is None:
-            shared = b.modes.transfer(b.coefficients, a.modes)
-            return complex(np.vdot(shared, a.coefficients)), 0.0
-        return product_integral(f, g, tol)
+    def gram_operator(self) -> Operator:
+        """The multiplication by the density."""
+        if self.density is None:
+            return Identity(self.domain)
+        return Multiplication(self.domain, self.density)
 
     def __repr__(self) -> str:
-        return "L2" if self.density is None else f"L2(density={self.density._node!r})"
+        return "L2" if self.density is None else f"L2(density={tree_of(self.density)!r})"
 
     def _tex(self) -> str:
-        return "L^2" if self.density is None else rf"L^2\left({self.density._tex()}\right)"
-
-
-def product_integral(f: Node, g: Node, tol: float, *weight: Node) -> tuple[complex, float]:
-    """∫ f conj(g) weight by quadrature, and its relative error."""
-    f, g = (add(*(part for part in split_series(h) if part is not None)) for h in (f, g))
-    value, _, error = integrate(multiply(f, Applied(g.domain, CONJUGATE, g), *weight), tol)
-    return value, error
+        return "L^2" if self.density is None else rf"L^2\left({tex_of(self.density)}\right)"

@@ -1,7 +1,7 @@
 """Functions and maps as formulas, with a record of what is assumed of them."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -27,7 +27,8 @@ class Unknown:
     undefined
         SymPy's function, if it is the user's. Its periods are then an assumption.
     component
-        For an iterate of a map, which coordinate this is. The first argument is the power.
+        For an iterate of a map, which coordinate of its `domain` this is. The first argument is the
+        power.
     subject
         What it stands for, if not the user's: a function's tree, a map, or a map's formulas.
     hidden
@@ -40,6 +41,7 @@ class Unknown:
     component: int | None = None
     subject: object = None
     hidden: frozenset[sp.Symbol] = frozenset()
+    domain: Domain | None = None
 
 
 def periods_of(domain: Domain) -> tuple[sp.Expr | None, ...]:
@@ -47,10 +49,10 @@ def periods_of(domain: Domain) -> tuple[sp.Expr | None, ...]:
 
 
 def undefined_periods(
-    domain: Domain, symbols: Iterable[sp.Basic]
+    domains: Sequence[Domain], symbols: Iterable[sp.Basic]
 ) -> dict[sp.FunctionClass, tuple[sp.Expr | None, ...]]:
     """Where w(y) appears, w is a function on the domain, and has the period of y."""
-    known = dict(zip(domain.symbols, periods_of(domain), strict=True))
+    known = {z: p for d in domains for z, p in zip(d.symbols, periods_of(d), strict=True) if p}
     found: dict[sp.FunctionClass, tuple[sp.Expr | None, ...]] = {}
     for use in sorted((s for s in symbols if isinstance(s, AppliedUndef)), key=str):
         before = found.get(use.func, (None,) * len(use.args))
@@ -61,31 +63,42 @@ def undefined_periods(
     return found
 
 
-class Calculus:
-    """Reads, composes and differentiates formulas on one domain, for one attempt at a proof."""
+class Record:
+    """What one attempt at a proof has met and used, on all the domains of its claim."""
 
-    def __init__(self, domain: Domain, symbols: Iterable[sp.Basic]) -> None:
-        self.domain, self.z, self.periods = domain, domain.symbols, periods_of(domain)
+    def __init__(self, domains: Sequence[Domain], symbols: Iterable[sp.Basic]) -> None:
+        self.domains = domains
+        self.coordinates = tuple(dict.fromkeys(z for domain in domains for z in domain.symbols))
         self.unknowns: list[Unknown] = []
+        self.labels: dict[Hashable, int] = {}
+        self.undefined = undefined_periods(domains, symbols)
         #: Ordered sets.
         self.assumptions: dict[str, None] = {}
         self.steps: dict[str, None] = {}
-        self._labels: dict[Hashable, int] = {}
-        self._undefined = undefined_periods(domain, symbols)
+        #: Whether the functions that words act on are smooth. It is asked only where that matters.
+        self.source_is_smooth: Callable[[], bool] = lambda: True
+
+
+class Calculus:
+    """Reads, composes and differentiates formulas on one domain, for one attempt at a proof."""
+
+    def __init__(self, domain: Domain, record: Record) -> None:
+        self.domain, self.z, self.periods = domain, domain.symbols, periods_of(domain)
+        self.record, self.unknowns = record, record.unknowns
         self.normal = functools.cache(self._normal)
         self.is_periodic = functools.cache(self._is_periodic)
 
     def assume(self, sentence: str) -> None:
-        self.assumptions[sentence] = None
+        self.record.assumptions[sentence] = None
 
     def note(self, step: str) -> None:
-        self.steps[step] = None
+        self.record.steps[step] = None
 
     def label(self, key: Hashable, unknown: Unknown) -> int:
-        if key not in self._labels:
-            self._labels[key] = len(self.unknowns)
+        if key not in self.record.labels:
+            self.record.labels[key] = len(self.unknowns)
             self.unknowns.append(unknown)
-        return self._labels[key]
+        return self.record.labels[key]
 
     def opaque(self, node: Node) -> sp.Expr:
         """A function on the domain of which nothing is known."""
@@ -134,7 +147,7 @@ class Calculus:
             return e.as_dummy()  # its variable is no coordinate, whatever its name
         arguments = [self._convert(argument) for argument in e.args]
         if isinstance(e, AppliedUndef):
-            periods = self._undefined.get(e.func, (None,) * len(arguments))
+            periods = self.record.undefined.get(e.func, (None,) * len(arguments))
             label = self.label(e.func, Unknown(e.name, periods, undefined=e.func))
             return Jet(label, *[0] * len(arguments), *arguments)
         if isinstance(e, sp.Mod) and e.args[1].is_positive:
@@ -166,12 +179,16 @@ class Calculus:
                 self.assume(f"{unknown.name} is {'piecewise ' * (not unknown.undefined)}smooth")
         return self.normal(slope)
 
-    def compose(self, e: sp.Expr, images: Formulas) -> sp.Expr:
-        """e ∘ images. Where e is not periodic, the image is folded back into the domain."""
-        for axis, (symbol, image) in enumerate(zip(self.z, images, strict=True)):
-            if image != symbol and self.periods[axis] is not None:
-                e = self._guard(e, axis)
-        return self.normal(e.xreplace(dict(zip(self.z, images, strict=True))))
+    def compose(self, e: sp.Expr, images: Formulas, home: "Calculus | None" = None) -> sp.Expr:
+        """e ∘ images, for an e on the domain of `home`.
+
+        Where e is not periodic, the image is folded back into that domain.
+        """
+        home = home or self
+        for axis, (symbol, image) in enumerate(zip(home.z, images, strict=True)):
+            if (image != symbol or home is not self) and home.periods[axis] is not None:
+                e = home._guard(e, axis)
+        return self.normal(e.xreplace(dict(zip(home.z, images, strict=True))))
 
     def _guard(self, e: sp.Basic, axis: int) -> sp.Basic:
         if not e.has(self.z[axis]) or (isinstance(e, sp.Expr) and self.is_periodic(e, axis)):
@@ -185,6 +202,8 @@ class Calculus:
         return u if period is None else Fold(u, self.domain.axes[axis].lower, period)
 
     def _is_periodic(self, e: sp.Expr, axis: int) -> bool:
+        if self.periods[axis] is None:
+            return True
         symbol = self.z[axis]
         # A free copy of the coordinate, since `normal` takes the real one to lie in the domain.
         free = sp.Dummy(real=True)
@@ -205,6 +224,8 @@ class Calculus:
             u = reduce_modulo(e.args[0], e.args[2])
             axes = (i for i in range(len(self.z)) if u == self.z[i] or self.component(u) == i)
             inside = any(self.fold(u, i) == Fold(u, *e.args[1:]) for i in axes)
+            if not inside and len(self.record.domains) > 1:
+                inside = domain_facts.lies_between(u, e.args[1], sp.Add(*e.args[1:]), self.domain)
             return u if inside else Fold(u, *e.args[1:])
         unknown = self.unknowns[e.label]
         pairs = zip(e.arguments, unknown.periods, strict=True)
@@ -212,7 +233,7 @@ class Calculus:
         if unknown.undefined is not None and arguments != list(map(tidy, e.arguments)):
             periods = ", ".join(text(p) if p else "none" for p in unknown.periods)
             self.assume(f"{unknown.name} has the period of its coordinate ({periods})")
-        if unknown.component is not None and not any(e.orders):
+        if unknown.component is not None and self.component(e) is not None:
             first = e.label - unknown.component
             if (inner := self.as_iterate(arguments[1:])) and inner[0] == first:
                 arguments = [tidy(arguments[0] + inner[1]), *inner[2]]
@@ -223,7 +244,8 @@ class Calculus:
     def component(self, e: sp.Expr) -> int | None:
         """Which coordinate of an iterate of a map `e` is, if it is one."""
         plain = isinstance(e, Jet) and not any(e.orders)
-        return self.unknowns[e.label].component if plain else None
+        own = plain and self.unknowns[e.label].domain == self.domain
+        return self.unknowns[e.label].component if own else None
 
     def as_iterate(self, images: Sequence[sp.Expr]) -> tuple[int, sp.Expr, Formulas] | None:
         """If images = φⁿ(u) for a map φ without formulas: its label, n and u."""
@@ -241,7 +263,8 @@ class Calculus:
                 u, lower, period = part.args
                 return sp.Mod(u - lower, period, evaluate=False) + lower
             unknown, arguments = self.unknowns[part.label], part.arguments
-            suffix = "" if unknown.component is None else f"_{self.z[unknown.component]}"
+            names = (unknown.domain or self.domain).symbols
+            suffix = "" if unknown.component is None else f"_{names[unknown.component]}"
             function = unknown.undefined or sp.Function(f"[{unknown.name}]{suffix}")
             if not any(order != 0 for order in part.orders):
                 return function(*arguments)

@@ -4,7 +4,7 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import unknowns
-from opframe.intervals.suprema import box_of, inf_modulus
+from opframe.intervals.suprema import box_of, inf_modulus, sup_modulus
 from opframe.symbolic.scalars import tidy
 
 
@@ -26,7 +26,23 @@ def resolve_roots(e: sp.Expr, domain: Domain) -> sp.Expr:
     def modulus(u: sp.Expr) -> sp.Expr:
         return u if _nonnegative(u, domain) else -u if _nonnegative(-u, domain) else sp.Abs(u)
 
-    return e.replace(is_root, root).replace(sp.Abs, modulus)
+    def conjugate(u: sp.Expr) -> sp.Expr:
+        operands = [u.base] if u.is_Pow and u.exp.is_real else u.args if u.func is sp.log else []
+        return u if operands and _nonnegative(operands[0], domain) else sp.conjugate(u)
+
+    return e.replace(is_root, root).replace(sp.Abs, modulus).replace(sp.conjugate, conjugate)
+
+
+def lies_between(u: sp.Expr, lower: sp.Expr, upper: sp.Expr, domain: Domain) -> bool:
+    """Whether that is shown on the whole domain, for a u that is not constant."""
+    if not u.has(*domain.symbols) or not unknowns(u) <= set(domain.symbols):
+        return False
+    if _nonnegative(u - lower, domain) and _nonnegative(upper - u, domain):
+        return True
+    found = sup_modulus(u - (lower + upper) / 2, box_of(domain), 1e-3)
+    return bool(
+        found and not found.sampled and found.upper < float((upper - lower) / 2) * (1 - 1e-12)
+    )
 
 
 def _nonnegative(u: sp.Expr, domain: Domain) -> bool:

@@ -1,13 +1,31 @@
 """An operator without free symbols applied to a formula, exactly and without the normal form."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
+from opframe.bases.fourier import Fourier, modes_of
+from opframe.core.formulas import rational
+from opframe.functions.function import tree_of
+from opframe.operators.algebra import (
+    Adjoint,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    closed_adjoint,
+    declared_symbol,
+    inverse_of,
+)
+from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.indexed import Indexed
+from opframe.operators.elementary import Derivative, Multiplication, Projection
+from opframe.operators.indexed import Indexed, written_out
+from opframe.operators.multipliers import FourierMultiplier
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import Jet, tidy
 from opframe.symbolic.timeout import Unsupported
@@ -20,14 +38,11 @@ class Evaluator:
     """Raises `Unsupported` where the image has no closed form."""
 
     def __init__(self, normaliser: Normaliser) -> None:
-        self.calculus, self.maps, self.rules = (
-            normaliser.calculus,
-            normaliser.maps,
-            normaliser.rules,
-        )
+        self.normaliser, self.calculus = normaliser, normaliser.calculus
+        self.maps, self.rules = normaliser.maps, normaliser.rules
 
     def apply(self, operator: Operator, f: sp.Expr) -> sp.Expr:
-        image = self._apply(operator, f)
+        image = Evaluator(self.normaliser.on(operator.codomain))._apply(operator, f)
         if image.has(Jet):
             raise Unsupported(f"{operator!r} has no formula.")
         return image
@@ -46,8 +61,8 @@ class Evaluator:
                     f = self.apply(factor, f)
                 return f
             case Indexed():
-                return self.apply(operator._written_out(), f)
-            case Power(base=Composition(map=map)):
+                return self.apply(written_out(operator), f)
+            case Power(base=Composition(map=map)) if map.domain == map.codomain:
                 return calculus.compose(f, maps.power(maps.read(map), operator.exponent))
             case Power():
                 base, n = operator.base, operator.exponent
@@ -55,27 +70,38 @@ class Evaluator:
                     f = tidy(self.apply(base, f) if n > 0 else self._solve(base, f))
                 return f
             case Multiplication():
-                return maps.function(operator.weight._node) * f
+                return maps.function(tree_of(operator.weight)) * f
             case Composition():
-                return calculus.compose(f, maps.read(operator.map))
+                home = self.normaliser.on(operator.domain).calculus
+                return calculus.compose(f, maps.read(operator.map), home)
+            case Adjoint(operator=Composition(map=map)) if maps.has_proved_inverse(map):
+                return self.apply(cast("Operator", closed_adjoint(operator)), f)
+            case FourierMultiplier() | Adjoint(operator=FourierMultiplier()):
+                symbol, k = rational(declared_symbol(operator)), operator.domain.wavenumbers
+                return self._by_modes(lambda mode: symbol.subs(dict(zip(k, mode, strict=True))), f)
             case Derivative():
                 return calculus.derivative(f, operator.coordinate)
             case Projection(basis=Fourier() as basis):
-                return self._project(basis, f)
+                locate = modes_of(basis).locate
+                return self._by_modes(
+                    lambda k: int(locate(np.array(k.tolist(), np.int64))[0] >= 0), f
+                )
         raise Unsupported(f"No rule applies {operator!r}.")
 
-    def _project(self, basis: Fourier, f: sp.Expr) -> sp.Expr:
-        kept = []
+    def _by_modes(self, factor: Callable[[sp.Matrix], sp.Expr | int], f: sp.Expr) -> sp.Expr:
+        terms = []
         for scalar, k, rest in self.rules.monomials(f):
             if rest not in {0, 1}:
-                raise Unsupported("Only a trigonometric polynomial is projected exactly.")
-            if basis._modes.locate(np.array(k.tolist(), np.int64))[0] >= 0:
-                kept.append(scalar * self.rules.wave(k))
-        return sp.Add(*kept)
+                raise Unsupported("Only a trigonometric polynomial has exact coefficients.")
+            terms.append(scalar * factor(k) * self.rules.wave(k))
+        return sp.Add(*terms)
 
     def _solve(self, operator: Operator, f: sp.Expr) -> sp.Expr:
         """A⁻¹ f: by the structure of A, or in the span of f, A f, A² f, … if that is small."""
-        if (inverse := operator._inverted()) is not None:
+        leaf = operator.operator if isinstance(operator, Adjoint) else operator
+        if isinstance(leaf, Composition) and not self.maps.has_proved_inverse(leaf.map):
+            raise Unsupported(f"The inverse of {leaf.map!r} is not proved to be one.")
+        if (inverse := inverse_of(operator)) is not None:
             return self.apply(inverse, f)
         # A solution of A g = f is A⁻¹ f only if there is no other.
         if (found := dominance(operator)) is None or found.sampled or not found.size < 1:

@@ -9,16 +9,20 @@ from opframe.core.errors import ConvergenceError, InputError, InputTypeError
 from opframe.core.formulas import as_real
 from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, add, multiply
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
 from opframe.symbolic.normal_form import (
     Differentiate,
     Letter,
+    Multiply,
     Opaque,
+    Passage,
     Project,
     Substitute,
     Term,
     Weight,
+    domains_along,
 )
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero
@@ -55,7 +59,7 @@ def _export(operator: Operator) -> Operator:
     normaliser = Normaliser(operator, plain=True)
     form = normaliser.form(operator)
     terms = (_term(normaliser, term, c) for term, c in form.items() if not is_zero(c))
-    return add(0 * Identity(operator.domain), *terms)
+    return add(0 * operator, *terms)
 
 
 def _term(normaliser: Normaliser, term: Term, coefficient: sp.Expr) -> Operator:
@@ -63,7 +67,10 @@ def _term(normaliser: Normaliser, term: Term, coefficient: sp.Expr) -> Operator:
     formula = sp.factor_terms(normaliser.calculus.readable(coefficient))
     scalar, weight = formula.as_independent(*domain.symbols, as_Add=False)
     factors: list[Operator] = [Identity(domain) if weight == 1 else Multiplication(domain, weight)]
-    factors += [_letter(normaliser, letter) for letter in term.word]
+    factors += [
+        _letter(normaliser.on(d), a)
+        for a, d in zip(term.word, domains_along(term.word, domain), strict=False)
+    ]
     result = cast("Operator", multiply(*factors) * scalar)
     for limits in reversed(term.sums):
         result = Sum(result, limits)
@@ -77,6 +84,10 @@ def _letter(normaliser: Normaliser, letter: Letter) -> Operator:
             return Multiplication(domain, readable(formula))
         case Substitute(images):
             return Composition(Map(domain, [readable(u) for u in normaliser.maps.spelling[images]]))
+        case Passage(images, codomain):
+            return Composition(Map(domain, list(map(readable, images)), codomain=codomain))
+        case Multiply():
+            raise AssertionError("a plain form keeps its multipliers as they are")
         case Differentiate(orders):
             pairs = zip(domain.symbols, orders, strict=True)
             return multiply(*(Derivative(domain, symbol) ** order for symbol, order in pairs))

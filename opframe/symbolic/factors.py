@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from opframe.maps.map import known_inverse
 from opframe.operators.algebra import Identity, Operator, Plus, Power, add, multiply, power, scale
-from opframe.operators.elementary import Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Projection, is_fourier_projection
 from opframe.symbolic.normal_form import Term, total
 from opframe.symbolic.scalars import Jet, is_zero
 
@@ -17,9 +19,13 @@ if TYPE_CHECKING:
 def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Operator]:
     """An equal product, in which powers of one operator are merged."""
     result: list[Operator] = []
-    for factor in factors:
+    for factor in without_round_trips(normaliser, factors):
         (base, n), (other, m) = _as_power(factor), _as_power(result[-1] if result else None)
-        if base == other and (isinstance(factor, Power) or isinstance(result[-1], Power)):
+        if (
+            base == other
+            and factor.domain == factor.codomain
+            and (isinstance(factor, Power) or isinstance(result[-1], Power))
+        ):
             for part, exponent in ((factor, n), (result[-1], m)):
                 normaliser.ranges.require_whole(exponent)
                 if not normaliser.ranges.is_nonnegative(exponent):
@@ -27,11 +33,38 @@ def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Oper
             normaliser.calculus.note("Powers of one operator add.")
             assert base is not None
             result[-1] = power(base, sp.expand(n + m))
-        elif isinstance(factor, Projection) and result[-1:] == [factor] and not factor._is_fourier:
+        elif (
+            isinstance(factor, Projection)
+            and result[-1:] == [factor]
+            and not is_fourier_projection(factor)
+        ):
             normaliser.calculus.note("A projection is its own square.")
         else:
             result.append(factor)
     return _absorbed(normaliser, result) if normaliser.thorough else result
+
+
+def without_round_trips(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Operator]:
+    """Between two domains, an operator cancels against its inverse beside it."""
+    result: list[Operator] = []
+    for factor in factors:
+        crosses = result and factor.domain != factor.codomain
+        if crosses and (factor == result[-1] ** -1 or result[-1] == factor**-1):
+            for part in (factor, result.pop()):
+                normaliser.form(part)  # for its assumptions
+        elif crosses and _undo_each_other(factor, result[-1]):
+            normaliser.calculus.assume(f"{factor!r} is the inverse of {result.pop()!r}")
+        else:
+            result.append(factor)
+    return result
+
+
+def _undo_each_other(a: Operator, b: Operator) -> bool:
+    """For callables. Maps with formulas cancel by those, or not at all."""
+    if not (isinstance(a, Composition) and isinstance(b, Composition)):
+        return False
+    callables = a.map.formulas is None or b.map.formulas is None
+    return callables and (known_inverse(a.map) == b.map or known_inverse(b.map) == a.map)
 
 
 def _as_power(factor: Operator | None) -> tuple[Operator | None, sp.Expr]:
@@ -41,7 +74,7 @@ def _as_power(factor: Operator | None) -> tuple[Operator | None, sp.Expr]:
 def _absorbed(normaliser: "Normaliser", factors: list[Operator]) -> list[Operator]:
     """Beside A⁻¹, factors whose product is p A + q I give way to p I + q A⁻¹."""
     for at, inverse in enumerate(factors):
-        if not (
+        if inverse.domain != inverse.codomain or not (
             isinstance(inverse, Power) and inverse.exponent == -1 and isinstance(inverse.base, Plus)
         ):
             continue
@@ -49,7 +82,10 @@ def _absorbed(normaliser: "Normaliser", factors: list[Operator]) -> list[Operato
         spans += [(start, at + 1) for start in range(max(at - 4, 0), at)]
         for start, end in spans:
             neighbours = multiply(*factors[start:at], *factors[at + 1 : end])
-            if (found := _in_terms_of(normaliser, neighbours, inverse.base)) is not None:
+            fits = neighbours.domain == neighbours.codomain
+            if fits and (
+                found := _in_terms_of(normaliser.on(inverse.domain), neighbours, inverse.base)
+            ):
                 normaliser.form(inverse)  # for its assumptions
                 normaliser.calculus.note(f"{neighbours!r} cancels against {inverse!r}.")
                 merged = add(scale(found[0], Identity(inverse.domain)), scale(found[1], inverse))

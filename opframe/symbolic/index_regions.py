@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import sympy as sp
 
 from opframe.bases.index_sets import Box, IndexSet, LinearImage
+from opframe.core.values import unknowns_in
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.timeout import Unsupported
 
@@ -33,7 +34,7 @@ def generic_mode(dimension: int) -> tuple[sp.Symbol, ...]:
 @functools.lru_cache(maxsize=256)
 def regions(index_set: IndexSet, dimension: int, pointwise: bool) -> list[Region]:
     """Disjoint regions that make up an index set: single modes if `pointwise`, where it can."""
-    k, concrete = generic_mode(dimension), not index_set._unknowns()
+    k, concrete = generic_mode(dimension), not unknowns_in(index_set)
     small = concrete and _size(index_set) <= MOST_POINTS
     if not (pointwise and small):
         if isinstance(index_set, Box):

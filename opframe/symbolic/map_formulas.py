@@ -1,19 +1,26 @@
 """Maps as tuples of formulas. A map without formulas gets jets for its coordinates."""
 
 import functools
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import sympy as sp
 
+from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import text
-from opframe.expressions import nodes
-from opframe.expressions.nodes import Node
+from opframe.core.values import unknowns_in
+from opframe.expressions.arithmetic import RECIPROCAL, VALUE, Applied, FunctionProduct, FunctionSum
+from opframe.expressions.derivatives import JacobianEntry
+from opframe.expressions.formula import Formula
+from opframe.expressions.nodes import Composed, Node
+from opframe.expressions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
-from opframe.maps.map import Chain, Map, known_inverse
-from opframe.operators.transfer import VOLUME, Gain
-from opframe.symbolic.calculus import Calculus, Unknown
+from opframe.maps.map import Chain, Map, images_of, known_inverse, links_of
+from opframe.operators.composition import VOLUME, Gain
+from opframe.symbolic.calculus import Calculus, Unknown, periods_of
+from opframe.symbolic.domain_facts import lies_between
 from opframe.symbolic.ranges import Ranges
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
 from opframe.symbolic.timeout import Unsupported
@@ -27,10 +34,15 @@ class MapFormulas:
     side
         Where single steps go when they are split off a symbolic power: "left" or "right" of
         the composition operator that remains.
+    on
+        Gives the same for another domain of the claim.
     """
 
-    def __init__(self, calculus: Calculus, ranges: Ranges, side: str) -> None:
-        self.calculus, self.ranges, self.side = calculus, ranges, side
+    def __init__(
+        self, calculus: Calculus, ranges: Ranges, side: str, on: Callable[[Domain], "MapFormulas"]
+    ) -> None:
+        self.calculus, self.ranges, self.side, self.on = calculus, ranges, side, on
+        self._passages: dict[Domain, list[Formulas]] = defaultdict(list)
         self.identity: Formulas = calculus.z
         #: Each map that has come up, with the spelling in which it first did.
         self.spelling: dict[Formulas, Formulas] = {self.identity: self.identity}
@@ -49,18 +61,74 @@ class MapFormulas:
         self.spelling[reduced] = reduced if sp.Tuple(*images).has(Fold) else images
         return reduced
 
-    def _reduced(self, images: Formulas) -> Formulas:
-        pairs = zip(map(self.calculus.normal, images), self.calculus.periods, strict=True)
+    def into(self, domain: Domain, images: Formulas) -> Formulas:
+        """Like `standard`, for a map into any domain."""
+        if domain == self.calculus.domain:
+            return self.standard(images)
+        reduced = self._reduced(images, domain)
+        for known in self._passages[domain]:
+            gaps = tuple(a - b for a, b in zip(reduced, known, strict=True))
+            if all(map(is_zero, self._reduced(gaps, domain))):
+                return known
+        self._passages[domain].append(reduced)
+        return reduced
+
+    def _reduced(self, images: Formulas, domain: Domain | None = None) -> Formulas:
+        periods = periods_of(domain) if domain else self.calculus.periods
+        pairs = zip(map(self.calculus.normal, images), periods, strict=True)
         return tuple(u if period is None else reduce_modulo(u, period) for u, period in pairs)
 
-    def after(self, outer: Formulas, inner: Formulas) -> Formulas:
-        """outer ∘ inner."""
-        images = (self.calculus.compose(u, inner) for u in outer)
-        return self.standard(tuple(map(self.calculus.resolved, images)))
+    def after(
+        self,
+        outer: Formulas,
+        inner: Formulas,
+        middle: Domain | None = None,
+        end: Domain | None = None,
+    ) -> Formulas:
+        """outer ∘ inner. By default both stay in this domain."""
+        home = self.on(middle).calculus if middle else None
+        images = (self.calculus.compose(u, inner, home) for u in outer)
+        return self.into(end or self.calculus.domain, tuple(map(self.calculus.resolved, images)))
+
+    def _read_passage(self, map: Map) -> Formulas:
+        """For a map that leaves this domain, even if it comes back."""
+        if isinstance(map, Chain):
+            images = self.identity
+            for base, n in links_of(map):
+                there = self.on(base.domain)
+                step = there.read(base) if n == 1 else there.power(there.read(base), n)
+                images = self.after(step, images, base.domain, base.codomain)
+            return images
+        if map.formulas is None:
+            whole = Support.whole(map.codomain)
+            coordinates = (Formula(map.codomain, whole, z) for z in map.codomain.symbols)
+            return tuple(self.calculus.opaque(z.compose(map)) for z in coordinates)
+        if not map.codomain.is_torus and not unknowns_in(map):
+            images_of(map, map.domain.sample(64))  # an error if it leaves the codomain
+        return self.into(map.codomain, tuple(self.calculus.read(u) for u in map.formulas))
+
+    def has_proved_inverse(self, map: Map) -> bool:
+        """Whether the formulas show that a map is one to one and onto."""
+        back = known_inverse(map)
+        if back is None or back.formulas is None or map.formulas is None:
+            return False
+        for first, second in ((map, back), (back, map)):
+            here, there = self.on(first.domain), self.on(second.domain)
+            images, home = here.read(first), first.domain
+            if here.after(there.read(second), images, second.domain, home) != here.identity:
+                return False
+            for u, line in zip(images, first.codomain.axes, strict=True):
+                if not isinstance(line, Periodic) and not lies_between(
+                    u, line.lower, line.upper, home
+                ):
+                    return False
+        return True
 
     def read(self, map: Map) -> Formulas:
+        if any(base.codomain != map.domain for base, _ in links_of(map)):
+            return self._read_passage(map)
         if isinstance(map, Chain):
-            powers = (self.power(self.read(base), n) for base, n in reversed(map._links))
+            powers = (self.power(self.read(base), n) for base, n in reversed(links_of(map)))
             return functools.reduce(self.after, powers, self.identity)
         if map.formulas is None:
             inverse = known_inverse(map)
@@ -68,8 +136,8 @@ class MapFormulas:
                 self.calculus.assume(f"{map!r} is the inverse of {inverse!r}")
                 return self._jets(inverse, repr(inverse), sp.S.NegativeOne)
             return self._jets(map, repr(map), sp.S.One)
-        if not map.domain._is_torus and not map._unknowns():
-            map._apply(map.domain._sample(64))  # an error if it leaves the domain
+        if not map.domain.is_torus and not unknowns_in(map):
+            images_of(map, map.domain.sample(64))  # an error if it leaves the domain
         images = self.standard(tuple(self.calculus.read(u) for u in map.formulas))
         self._offered.setdefault(images, map)
         return images
@@ -79,8 +147,11 @@ class MapFormulas:
         hidden = frozenset((key if isinstance(key, Map) else sp.Tuple(*key)).free_symbols)
         inner = () if isinstance(key, Map) else sp.Tuple(*key).atoms(Jet)
         hidden = hidden.union(*(calculus.unknowns[jet.label].hidden for jet in inner))
-        unknowns = (Unknown(name, periods, None, i, key, hidden) for i in range(len(calculus.z)))
-        labels = [calculus.label((key, u.component), u) for u in unknowns]
+        domain = calculus.domain
+        unknowns = (
+            Unknown(name, periods, None, i, key, hidden, domain) for i in range(domain.dimension)
+        )
+        labels = [calculus.label((key, domain, u.component), u) for u in unknowns]
         self._iterated.add(key)
         return self.standard(tuple(Jet(i, *[0] * len(periods), n, *calculus.z) for i in labels))
 
@@ -130,8 +201,8 @@ class MapFormulas:
         if offered is not None and offered.formulas is not None:
             candidate: Formulas | None = self.read(offered)
         else:
-            found = closed_forms.invert(self.calculus.domain, images)
-            candidate = self.standard(found) if found and self.calculus.domain._is_torus else None
+            found = closed_forms.invert(self.calculus.domain, images, self.calculus.domain)
+            candidate = self.standard(found) if found and self.calculus.domain.is_torus else None
         if candidate is None:
             return None
         trips = self.after(images, candidate), self.after(candidate, images)
@@ -150,22 +221,25 @@ class MapFormulas:
         """A function's tree as one formula."""
         calculus = self.calculus
         match node:
-            case nodes.Formula():
+            case Formula():
                 return calculus.read(node.formula)
-            case nodes.FunctionSum():
+            case FunctionSum():
                 return sp.Add(*map(self.function, node.terms))
-            case nodes.FunctionProduct():
+            case FunctionProduct():
                 return calculus.normal(sp.Mul(*map(self.function, node.factors)))
-            case nodes.Composed():
-                return calculus.compose(self.function(node.function), self.read(node.map))
-            case nodes.JacobianEntry():
+            case Composed():
+                home = self.on(node.function.domain)
+                return calculus.compose(
+                    home.function(node.function), self.read(node.map), home.calculus
+                )
+            case JacobianEntry():
                 return calculus.derivative(self.read(node.map)[node.i], calculus.z[node.j])
-            case nodes.Applied():
+            case Applied():
                 inner = self.function(node.inner)
-                if node.outer == nodes.RECIPROCAL:
+                if node.outer == RECIPROCAL:
                     calculus.require_nonzero(inner)
                     return 1 / inner
-                return calculus.read(node.outer.expr).xreplace({nodes.VALUE: inner})
+                return calculus.read(node.outer.expr).xreplace({VALUE: inner})
             case Gain():
                 volume = calculus.opaque(replace(node, gain=sp.Lambda(VOLUME, VOLUME)))
                 gain = calculus.read(node.support.restrict(node.gain(VOLUME)))

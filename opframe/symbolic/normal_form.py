@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import sympy as sp
 
 from opframe.bases.fourier import Fourier
+from opframe.core.domains import Domain
 from opframe.maps.closed_forms import Formulas
 from opframe.operators.algebra import Operator
 from opframe.symbolic.index_regions import Region
@@ -28,6 +29,21 @@ class Substitute:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """Composition with a map into another domain, where the letters to its right act."""
+
+    images: Formulas
+    domain: Domain
+
+
+@dataclass(frozen=True)
+class Multiply:
+    """A Fourier multiplier, with its symbol in the generic mode."""
+
+    symbol: sp.Expr
+
+
+@dataclass(frozen=True)
 class Differentiate:
     """A mixed derivative."""
 
@@ -44,7 +60,7 @@ class Project:
 
 @dataclass(frozen=True)
 class Opaque:
-    """An operator that no rule enters: an inverse, or a power or product of symbolic length."""
+    """An operator that no rule enters: a plug-in, an inverse, or a symbolic power or product."""
 
     key: Hashable
     operator: Operator = field(compare=False)
@@ -52,7 +68,7 @@ class Opaque:
     inverts: Operator | None = field(default=None, compare=False)
 
 
-Letter: TypeAlias = Weight | Substitute | Differentiate | Project | Opaque
+Letter: TypeAlias = Weight | Substitute | Passage | Multiply | Differentiate | Project | Opaque
 Letters: TypeAlias = tuple[Letter, ...]
 
 
@@ -80,13 +96,31 @@ def total(forms: Iterable[Form]) -> Form:
     return {term: c for term, items in parts.items() if (c := sp.Add(*items)) != 0}
 
 
+def domains_along(word: Letters, codomain: Domain) -> list[Domain]:
+    """Where the image under each letter lives, and then where the word's argument does."""
+    found = [codomain]
+    for letter in word:
+        inner = letter.operator if isinstance(letter, Opaque) else letter
+        found.append(inner.domain if isinstance(inner, Passage | Operator) else found[-1])
+    return found
+
+
+def crosses(letter: Letter) -> bool:
+    """Whether it goes from one domain to another."""
+    if isinstance(letter, Opaque):
+        return letter.operator.domain != letter.operator.codomain
+    return isinstance(letter, Passage)
+
+
 def formulas_in(letter: Letter) -> tuple[sp.Expr, ...]:
     """Everything in a letter that can hold a symbol."""
     match letter:
         case Weight():
             return (letter.formula,)
-        case Substitute():
+        case Substitute() | Passage():
             return letter.images
+        case Multiply():
+            return (letter.symbol,)
         case Differentiate():
             return letter.orders
         case Project():

@@ -1,30 +1,57 @@
 """From an operator to its normal form."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Collection, Mapping
 
 import sympy as sp
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.fourier import Fourier, index_set_of
+from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
-from opframe.core.values import substitute
-from opframe.expressions import nodes
-from opframe.functions.function import Function
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.indexed import Indexed, Product, Sum
+from opframe.core.formulas import rational, text
+from opframe.core.values import descendants, substitute, unknowns_in
+from opframe.expressions.formula import Formula, constant
+from opframe.expressions.nodes import Node
+from opframe.functions.function import function_of, tree_of
+from opframe.maps.expanding import ExpandingMap
+from opframe.maps.map import Map, known_inverse, links_of
+from opframe.operators.algebra import (
+    Adjoint,
+    Combinator,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    closed_adjoint,
+    declared_symbol,
+    domains_in,
+    inverse_of,
+    is_opaque,
+)
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
+from opframe.operators.indexed import Indexed, Product, Sum, is_infinite, item_at, written_out
+from opframe.operators.multipliers import FourierMultiplier, as_differential
 from opframe.symbolic import index_regions
-from opframe.symbolic.calculus import Calculus
-from opframe.symbolic.factors import gathered
+from opframe.symbolic.calculus import Calculus, Record
+from opframe.symbolic.factors import gathered, without_round_trips
+from opframe.symbolic.index_regions import Inequality
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Differentiate,
     Form,
+    Letter,
     Letters,
+    Multiply,
     Opaque,
+    Passage,
     Project,
     Substitute,
     Term,
     Weight,
+    domains_along,
     of_word,
     total,
 )
@@ -51,6 +78,8 @@ class Normaliser:
         Write small index sets out mode by mode, and use SymPy's scalar simplifier.
     plain
         Keep the form such that it can be written with the public operators.
+
+    Each domain of the claim has a normaliser of its own, which `on` gives. This is the codomain's.
     """
 
     def __init__(
@@ -60,11 +89,29 @@ class Normaliser:
         thorough: bool = False,
         plain: bool = False,
     ) -> None:
-        self.domain, self.side, self.thorough, self.plain = claim.domain, side, thorough, plain
-        self.calculus, self.ranges = Calculus(claim.domain, claim._unknowns()), Ranges()
-        self.maps = MapFormulas(self.calculus, self.ranges, side)
-        self.smoothness = Smoothness(self.maps, claim)
-        self.rules = Rules(self.smoothness, plain)
+        self.claim, self.side, self.thorough, self.plain = claim, side, thorough, plain
+        self.record, self.ranges = Record(domains_in(claim), unknowns_in(claim)), Ranges()
+        self._siblings: dict[Domain, Normaliser] = {}
+        if len(self.record.domains) > 1:
+            _require_own_names(claim, self.record.coordinates)
+        self._settle(claim.codomain)
+
+    def _settle(self, domain: Domain) -> None:
+        self.domain, self.calculus, self._siblings[domain] = (
+            domain,
+            Calculus(domain, self.record),
+            self,
+        )
+        self.maps = MapFormulas(self.calculus, self.ranges, self.side, lambda d: self.on(d).maps)
+        self.smoothness = Smoothness(self.maps, self.claim)
+        self.rules = Rules(self.smoothness, self.plain, lambda d: self.on(d).rules)
+
+    def on(self, domain: Domain) -> "Normaliser":
+        if domain not in self._siblings:
+            if domain not in self.record.domains:
+                raise Unsupported(f"A rule leads to {domain!r}, which the claim does not mention.")
+            copy.copy(self)._settle(domain)
+        return self._siblings[domain]
 
     def form(self, operator: Operator) -> Form:
         return self.apply(operator, of_word(()))
@@ -76,6 +123,8 @@ class Normaliser:
 
     def apply(self, operator: Operator, form: Form) -> Form:
         """The form of `operator` times `form`."""
+        if operator.codomain != self.domain:
+            return self.on(operator.codomain).apply(operator, form)
         rules, dimension = self.rules, self.domain.dimension
         match operator:
             case Identity():
@@ -92,34 +141,77 @@ class Normaliser:
                 return form
             case Power():
                 return self._power(operator.base, operator.exponent, form)
-            case Indexed() if not operator._is_infinite:
+            case Indexed() if not is_infinite(operator):
                 return self._indexed(operator, form)
             case Multiplication():
-                node = operator.weight._node
-                if isinstance(node, nodes.Formula):
+                node = tree_of(operator.weight)
+                if isinstance(node, Formula):
                     return self._weigh(node.formula, form)
                 weight = self.maps.function(node)
                 if self._is_writable(weight):
                     return rules.multiply(weight, form)
-            case Composition() if len(operator.map._factors) > 1:
-                for base, n in reversed(operator.map._factors):
-                    form = self.apply(Composition(base**n), form)
+            case Composition() if len(links := links_of(operator.map)) > 1:
+                steps = [Composition(base**n) for base, n in links]
+                for step in reversed(without_round_trips(self, steps)):
+                    form = self.apply(step, form)
                 return form
             case Composition():
                 images = self.maps.read(operator.map)
                 if self._is_writable(*images):
-                    return rules.move(images, form)
+                    return rules.cross(images, operator.domain, form)
+            case Adjoint() if (closed := self.closed(operator)) is not None:
+                return self.apply(closed, form)
+            case _ if is_opaque(operator) and not self.plain:
+                if (found := self._multiplier(operator, form)) is not None:
+                    return found
             case Derivative():
-                orders = tuple(sp.Integer(int(i == operator._axis)) for i in range(dimension))
+                orders = tuple(sp.Integer(int(i == axis_of(operator))) for i in range(dimension))
                 return rules.derive(orders, form)
             case Projection(basis=Fourier() as basis):
                 try:
-                    regions = index_regions.regions(basis._index_set, dimension, self.thorough)
+                    regions = index_regions.regions(index_set_of(basis), dimension, self.thorough)
                 except Unsupported:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
                     return total(rules.cut(Project(r, (basis,)), form) for r in regions)
         return rules.block(Opaque(operator, operator), form)
+
+    def closed(self, adjoint: Adjoint) -> Operator | None:
+        """The adjoint of a composition as a transfer operator, with what that rests on."""
+        inner, closed = adjoint.operator, closed_adjoint(adjoint)
+        if closed is None or not isinstance(inner, Composition):
+            return None
+        if not self.maps.has_proved_inverse(map := inner.map):
+            if unknowns_in(map):  # it may be onto for some values only
+                return None
+            back = known_inverse(map)
+            self.calculus.assume(
+                f"{back!r} is the inverse of {map!r}"
+                if back and not isinstance(map, ExpandingMap)
+                else f"{map!r} has the monotone branches that were found numerically"
+            )
+        self.calculus.note(
+            "Change of variables: the adjoint of C[φ] is the transfer operator of φ."
+        )
+        return closed
+
+    def _multiplier(self, leaf: Operator, form: Form) -> Form | None:
+        """For a leaf with a Fourier symbol that has a value at every mode."""
+        if (given := declared_symbol(leaf)) is None:
+            return None
+        k = self.domain.wavenumbers
+        divisors = (p.base for p in given.atoms(sp.Pow) if p.has(*k) and not p.exp.is_nonnegative)
+        if not all(rational(divisor).is_zero is False for divisor in divisors):
+            return None
+        if not isinstance(leaf.operator if isinstance(leaf, Adjoint) else leaf, FourierMultiplier):
+            self.calculus.assume(f"{leaf!r} has the Fourier symbol {text(given)}")
+        # As derivatives it passes any weight, but then no longer cancels against its inverse.
+        if self.thorough and (derivatives := as_differential(given, self.domain)):
+            words = ((Weight(c), *term.word) for term, c in form.items())
+            if all(map(self.smoothness.of_word, words)):
+                return self.apply(derivatives, form)
+        symbol = self.calculus.read(given.xreplace(dict(zip(k, self.rules.k, strict=True))))
+        return self.rules.multiplier(symbol, form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
         """If not, the operator stays a block, in which an index can still take values."""
@@ -142,7 +234,7 @@ class Normaliser:
             if lower.is_integer and self.ranges.is_nonnegative(upper - lower + 1):
                 body = sp.Sum(formula.function, *inner) if inner else formula.function
                 own = sp.Dummy(index.name, integer=True)
-                weight = Function._of(nodes.constant(self.domain, substitute(body, {index: own})))
+                weight = function_of(constant(self.domain, substitute(body, {index: own})))
                 if not sp.Tuple(lower, upper).has(*self.calculus.z):
                     return self.apply(
                         Sum(Multiplication(self.domain, weight), (own, lower, upper)), form
@@ -151,7 +243,7 @@ class Normaliser:
 
     def _power(self, base: Operator, n: sp.Expr, form: Form) -> Form:
         self.ranges.require_whole(n)
-        if isinstance(base, Composition):
+        if isinstance(base, Composition) and base.domain == base.codomain:
             images = self.maps.power(self.maps.read(base.map), n)
             if self._is_writable(*images):
                 return self.rules.move(images, form)
@@ -183,6 +275,8 @@ class Normaliser:
                 form = rules.move(images, form)
             case (Differentiate(orders),) if constant and forwards:
                 form = rules.derive(tuple(sp.expand(order * n) for order in orders), form)
+            case (Multiply(symbol),) if constant and (forwards or symbol.is_zero is False):
+                form = rules.multiplier(symbol**n, form)
             case (Project() as cut,) if constant and self.ranges.is_nonnegative(n - 1):
                 form = rules.cut(cut, form)
             case _:
@@ -206,15 +300,21 @@ class Normaliser:
             if set(inner) == {Term(())}:
                 self.calculus.require_nonzero(inner[Term(())])
                 return self.rules.multiply(1 / inner[Term(())], form)
+        if isinstance(operator, Adjoint) and (closed := self.closed(operator)) is not None:
+            return self.apply(closed**-1, form)
         if isinstance(operator, Scaled):
             self.calculus.require_nonzero(self.calculus.read(operator.scalar))
         if isinstance(operator, Power) and operator.exponent.is_negative:
             self.form(operator)  # for its assumptions
         try:
-            inverse = None if isinstance(operator, Composition) else operator._inverted()
+            leaf = operator.operator if isinstance(operator, Adjoint) else operator
+            unproved = isinstance(leaf, Composition) and not self.maps.has_proved_inverse(leaf.map)
+            inverse = None if unproved else inverse_of(operator)
         except SingularError as error:
             raise Unsupported(f"{error} A power of it must be known not to be negative.") from None
         if inverse is not None:
+            if is_opaque(leaf) and not isinstance(leaf, FourierMultiplier):
+                self.calculus.assume(f"{inverse!r} is the inverse of {operator!r}")
             return self.apply(inverse, form)
         self.calculus.assume(f"{operator!r} is invertible")
         key = "inverse", frozenset(self.form_behind(form, operator).items())
@@ -226,11 +326,11 @@ class Normaliser:
         self.ranges.require_whole(lower)
         self.ranges.require_whole(upper)
         if count.is_Integer:
-            return self.apply(operator._written_out(), form)
+            return self.apply(written_out(operator), form)
         if isinstance(operator, Sum):
             index = self.ranges.fresh(r for term in form for r in term.sums)
             with self.ranges.inside(limits := Range(index, lower, upper)):
-                inner = self.apply(operator._at(index), form)
+                inner = self.apply(item_at(operator, index), form)
             return {Term(term.word, (limits, *term.sums)): c for term, c in inner.items()}
         if operator.index not in operator.body.free_symbols and self.ranges.is_nonnegative(count):
             return self._power(operator.body, count, form)
@@ -241,7 +341,7 @@ class Normaliser:
             ends, upper = (upper - single + 1, upper), upper - single
         index = self.ranges.fresh()
         with self.ranges.inside(Range(index, sp.S.Zero, upper - lower)):
-            body = frozenset(self.form_behind(form, operator._at(lower + index)).items())
+            body = frozenset(self.form_behind(form, item_at(operator, lower + index)).items())
         rest = Product(operator.body, (operator.index, lower, upper))
         block = Opaque((body, index, sp.expand(count - single)), rest)
         return self._around(block, Product(operator.body, (operator.index, *ends)), form)
@@ -250,25 +350,38 @@ class Normaliser:
         self, weight: sp.Expr, word: Letters, values: Mapping[sp.Symbol, sp.Expr], form: Form
     ) -> Form:
         """The form of weight · word · form, after symbols have taken these values."""
+        domains = domains_along(word, self.domain)
+        for letter, domain in reversed(list(zip(word, domains, strict=False))):
+            form = self.on(domain)._prepend(letter, values, form)
+        return self._prepend(Weight(weight), values, form)
+
+    def _prepend(self, letter: Letter, values: Mapping[sp.Symbol, sp.Expr], form: Form) -> Form:
         rules, normal = self.rules, self.calculus.normal
-        for letter in reversed(word):
-            match letter:
-                case Weight(formula):
-                    form = rules.multiply(normal(formula.subs(values, simultaneous=True)), form)
-                case Substitute(images):
-                    images = tuple(u.subs(values, simultaneous=True) for u in images)
-                    form = rules.move(self.maps.standard(images), form)
-                case Differentiate(orders):
-                    form = rules.derive(tuple(sp.expand(n.xreplace(values)) for n in orders), form)
-                case Project():
-                    bounds = (
-                        index_regions.Inequality(*(e.xreplace(values) for e in b))
-                        for b in letter.region
-                    )
-                    region = index_regions.region(sorted(bounds, key=str), self.domain.dimension)
-                    form = {} if region is None else rules.cut(Project(region), form)
-                case Opaque():
-                    operator = substitute(letter.operator, values)
-                    assert isinstance(operator, Operator)
-                    form = self.apply(operator, form)
-        return rules.multiply(normal(weight.subs(values, simultaneous=True)), form)
+        match letter:
+            case Weight(formula):
+                return rules.multiply(normal(formula.subs(values, simultaneous=True)), form)
+            case Multiply(symbol):
+                return rules.multiplier(normal(symbol.subs(values, simultaneous=True)), form)
+            case Substitute(images) | Passage(images):
+                images = tuple(u.subs(values, simultaneous=True) for u in images)
+                domain = letter.domain if isinstance(letter, Passage) else self.domain
+                return rules.cross(self.maps.into(domain, images), domain, form)
+            case Differentiate(orders):
+                return rules.derive(tuple(sp.expand(n.xreplace(values)) for n in orders), form)
+            case Project():
+                bounds = (Inequality(*(e.xreplace(values) for e in b)) for b in letter.region)
+                region = index_regions.region(sorted(bounds, key=str), self.domain.dimension)
+                return {} if region is None else rules.cut(Project(region), form)
+            case Opaque():
+                operator = substitute(letter.operator, values)
+                assert isinstance(operator, Operator)
+                return self.apply(operator, form)
+
+
+def _require_own_names(claim: Operator, coordinates: Collection[sp.Symbol]) -> None:
+    for part in descendants(claim):
+        held = part.scalar.free_symbols if isinstance(part, Scaled) else set()
+        if isinstance(part, Node | Map | Operator) and not isinstance(part, Combinator):
+            held = unknowns_in(part)
+        if clash := sorted(held.intersection(coordinates), key=str):
+            raise Unsupported(f"{clash[0]} is both a parameter and a coordinate. Rename one.")

@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError
-from opframe.core.values import Parametric
-from opframe.expressions import nodes
-from opframe.functions.function import Function
-from opframe.maps.map import Chain
+from opframe.core.values import inner_parts
+from opframe.expressions import arithmetic
+from opframe.expressions.arithmetic import Applied
+from opframe.expressions.formula import Formula, constant
+from opframe.expressions.nodes import Node
+from opframe.functions.function import function_of, tree_of
+from opframe.maps.map import Chain, Map, links_of
 from opframe.operators.algebra import Identity, Operator, Plus, Power
-from opframe.operators.elementary import Composition, Multiplication
-from opframe.operators.indexed import Indexed
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication
+from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.singularity import is_dominated, seems_singular
 from opframe.symbolic import witness_candidates
 from opframe.symbolic.ranges import Range, Ranges
@@ -42,21 +47,21 @@ def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | Non
         [12, *(int(c) + 1 for c in witness_candidates.constants(claim) if c < _MOST_INDICES)]
     )
     steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
-    for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim, Ranges())):
+    for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim.domain, Ranges())):
         held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
         cases = list(_cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges))))
         if not cases or any(all(a and is_dominated(a) for a in case) for case in cases):
             continue
         if all(any(a is None or seems_singular(a) for a in case) for case in cases):
             if isinstance(operator, Multiplication):
-                return f"It divides by {operator.weight._node!r}, which is zero in places."
+                return f"It divides by {tree_of(operator.weight)!r}, which is zero in places."
             return f"It needs the inverse of {operator!r}, which has none."
     return None
 
 
 def has_meaning(claim: Operator, values: Mapping[sp.Basic, sp.Basic]) -> bool:
     """Whether the inverses seem to exist for these values. Putting a zero in may hide one."""
-    for operator, ranges, exponent in dict.fromkeys(_premises(claim, claim, Ranges())):
+    for operator, ranges, exponent in dict.fromkeys(_premises(claim, claim.domain, Ranges())):
         for point in itertools.islice(_indices(ranges, values), _MOST_INDICES):
             if exponent.xreplace({**values, **point}).is_negative:
                 a = _at(operator, values, point)
@@ -69,31 +74,31 @@ def _start(n: sp.Symbol, reach: int) -> sp.Integer:
     return sp.Integer(1 if n.is_positive else 0 if n.is_nonnegative else -reach)
 
 
-def _premises(part: object, claim: Operator, ranges: Ranges) -> Iterator[Premise]:
-    domain = claim.domain
+def _premises(part: object, domain: Domain, ranges: Ranges) -> Iterator[Premise]:
+    """`domain` is that of the nearest value around the part."""
+    domain = part.domain if isinstance(part, Operator | Node | Map) else domain
     match part:
         case Indexed():
             index = ranges.fresh()
-            upper = part.lower + 12 if part._is_infinite else part.upper
+            upper = part.lower + 12 if is_infinite(part) else part.upper
             with ranges.inside(Range(index, part.lower, upper)):
-                yield from _premises(part._at(index), claim, ranges)
+                yield from _premises(item_at(part, index), domain, ranges)
             return
         case Power() if not ranges.is_nonnegative(part.exponent):
             yield Premise(part.base, ranges.open, part.exponent)
         case Chain():
-            backwards = ((base, n) for base, n in part._links if not ranges.is_nonnegative(n))
+            backwards = ((base, n) for base, n in links_of(part) if not ranges.is_nonnegative(n))
             yield from (Premise(Composition(base), ranges.open, n) for base, n in backwards)
-        case nodes.Applied(outer=nodes.RECIPROCAL):
-            yield Premise(Multiplication(domain, Function._of(part.inner)), ranges.open)
-        case nodes.Formula() if not part.support.is_whole:
+        case Applied(outer=arithmetic.RECIPROCAL):
+            yield Premise(Multiplication(domain, function_of(part.inner)), ranges.open)
+        case Formula() if not part.support.is_whole:
             return  # it is not evaluated everywhere
         case sp.Expr() if not isinstance(part, sp.Lambda):
             for power, inner in _denominators(part, ranges):
-                weight = Function._of(nodes.constant(domain, power.base))
+                weight = function_of(constant(domain, power.base))
                 yield Premise(Multiplication(domain, weight), inner, power.exp)
-    if isinstance(part, Parametric | tuple):
-        for item in part if isinstance(part, tuple) else part._parts():
-            yield from _premises(item, claim, ranges)
+    for item in inner_parts(part):
+        yield from _premises(item, domain, ranges)
 
 
 def _denominators(e: sp.Basic, ranges: Ranges) -> Iterator[tuple[sp.Expr, tuple[Range, ...]]]:

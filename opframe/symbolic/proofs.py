@@ -10,10 +10,11 @@ import sympy as sp
 from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
-from opframe.maps.map import Chain
+from opframe.maps.map import Chain, links_of
 from opframe.operators.algebra import Identity, Operator, Plus, Power
-from opframe.operators.elementary import Composition, Multiplication
-from opframe.operators.indexed import Product
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication
+from opframe.operators.indexed import Product, item_at
 from opframe.symbolic.normal_form import Opaque, of_word
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.timeout import Unsupported
@@ -43,13 +44,13 @@ def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = 
     for side in ("right", "left"):
         normaliser = Normaliser(Plus(difference.domain, (difference, *behind)), side, thorough)
         with normaliser.smoothness.behind(of_word(()), *behind):
-            form, calculus = normaliser.form(difference), normaliser.calculus
+            form, record = normaliser.form(difference), normaliser.record
             is_zero = vanishes(normaliser, form)
         if is_zero:
-            steps = (*calculus.steps, "In normal form, all terms of the difference cancel.")
-            return Proof(steps, tuple(calculus.assumptions))
+            steps = (*record.steps, "In normal form, all terms of the difference cancel.")
+            return Proof(steps, tuple(record.assumptions))
         blocks = any(isinstance(letter, Opaque) for term in form for letter in term.word)
-        iterates = any(unknown.component is not None for unknown in calculus.unknowns)
+        iterates = any(unknown.component is not None for unknown in record.unknowns)
         if not (blocks or iterates):
             break  # the side made no difference
     return None
@@ -139,14 +140,14 @@ def _induct(
 
 def _multipliers(claim: Operator, n: sp.Symbol) -> Iterator[tuple[Operator, Operator]]:
     """Guesses for X and Y: whatever a power or a product in the claim gains from n to n + 1."""
-    identity = Identity(claim.domain)
+    first, last = Identity(claim.codomain), Identity(claim.domain)
     gains = [
         gain for gain in dict.fromkeys(_gains(claim, n)) if gain.free_symbols <= claim.free_symbols
     ][:4]
-    for gain in gains:
-        yield from ((gain, identity), (identity, gain))
-    yield identity, identity
-    yield from itertools.product(gains, repeat=2)
+    pairs = [pair for gain in gains for pair in ((gain, last), (first, gain))]
+    for left, right in [*pairs, (first, last), *itertools.product(gains, repeat=2)]:
+        if (left.domain, right.codomain) == (claim.codomain, claim.domain):
+            yield left, right
 
 
 def _gains(claim: Operator, n: sp.Symbol) -> Iterator[Operator]:
@@ -158,10 +159,10 @@ def _gains(claim: Operator, n: sp.Symbol) -> Iterator[Operator]:
         if isinstance(part, Power) and growth(part.exponent):
             yield part.base ** growth(part.exponent)
         elif isinstance(part, Chain):
-            yield from (Composition(base) ** growth(m) for base, m in part._links if growth(m))
+            yield from (Composition(base) ** growth(m) for base, m in links_of(part) if growth(m))
         elif isinstance(part, Product) and growth(part.upper) == 1:
-            yield part._at(part.upper + 1)
-            yield part._at(part.lower)
+            yield item_at(part, part.upper + 1)
+            yield item_at(part, part.lower)
         elif isinstance(part, sp.Expr):
             powers = (p for p in sorted(part.atoms(sp.Pow), key=str) if growth(p.exp))
-            yield from (Multiplication(claim.domain, p.base ** growth(p.exp)) for p in powers)
+            yield from (Multiplication(claim.codomain, p.base ** growth(p.exp)) for p in powers)

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,13 +10,12 @@ import sympy as sp
 from opframe.core.arrays import Numbers, Reals, largest
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
-from opframe.functions.function import Function
+from opframe.functions.function import Function, function_of
 from opframe.intervals.zeros import is_nonzero_near
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.indexed import Indexed
-from opframe.operators.rounding import rounding_error
-from opframe.quadrature.adaptive import wavy
+from opframe.operators.algebra import Operator, Plus
+from opframe.operators.pairing import has_no_values, pairing
+from opframe.operators.rounding import rough_size, rounding_error
+from opframe.quadrature.adaptive import generic_function
 from opframe.symbolic import witness_candidates
 from opframe.symbolic.exact_action import Evaluator
 from opframe.symbolic.normaliser import Normaliser
@@ -46,7 +44,7 @@ class WitnessSearch:
         formulas = (e for e in descendants((lhs, rhs)) if isinstance(e, sp.Basic))
         self.floats = any(formula.has(sp.Float) for formula in formulas)
         #: For each kind of evaluation, the cases that need it no more.
-        self._done: dict[str, set[int]] = {"exact": set(), "numerical": set()}
+        self._done: dict[str, set[int]] = {"exact": set(), "numerical": set(), "weak": set()}
 
     def _cases(
         self, kind: str, stop: int | None
@@ -68,7 +66,7 @@ class WitnessSearch:
     def exact(self, stop: int | None) -> Witness | None:
         """A witness whose two values are exact numbers."""
         for number, values, lhs, rhs, functions in self._cases("exact", stop):
-            domain, evaluator, complete = lhs.domain, Evaluator(Normaliser(lhs)), True
+            evaluator, complete = Evaluator(Normaliser(Plus(lhs.domain, (lhs, rhs)))), True
             for f in functions:
                 try:
                     images = evaluator.apply(lhs, f), evaluator.apply(rhs, f)
@@ -79,16 +77,18 @@ class WitnessSearch:
                     continue
                 gap = evaluator.calculus.readable(images[0] - images[1])
                 for point in witness_candidates.points(lhs - rhs):
-                    at = dict(zip(domain.symbols, point, strict=True))
+                    at = dict(zip(lhs.codomain.symbols, point, strict=True))
                     if not _is_nonzero_near(gap, at):
                         continue
                     left, right = (image.xreplace(at).doit() for image in images)
                     if not all(map(_is_number, (left, right))):
                         continue
-                    if self.floats and abs((left - right).evalf(20)) < 1e-12 * _size(lhs - rhs):
+                    if self.floats and abs((left - right).evalf(20)) < 1e-12 * rough_size(
+                        lhs - rhs
+                    ):
                         self.rounding = True
                         continue
-                    return Witness(values, Function(domain, f), point, left, right, error=0.0)
+                    return Witness(values, Function(lhs.domain, f), point, left, right, error=0.0)
             if complete:
                 self._done["numerical"].add(number)
         return None
@@ -106,6 +106,23 @@ class WitnessSearch:
                 if abs(left[at] - right[at]) > 100 * errors[at]:
                     a, b = (sp.sympify(side[at].item(), strict=True) for side in (left, right))
                     return Witness(values, f, points[at], a, b, float(errors[at]))
+        return None
+
+    def weak(self, stop: int | None) -> Witness | None:
+        """Two inner products that differ, for an adjoint that cannot be applied."""
+        if not any(map(has_no_values, descendants((self.lhs, self.rhs)))):
+            return None
+        for _, values, lhs, rhs, _ in self._cases("weak", stop):
+            f, g = generic_function(lhs.domain, 0), generic_function(lhs.codomain, 1)
+            with contextlib.suppress(OpframeError):
+                with admitted_errors() as admitted:
+                    a, b = (pairing(side, f, g, 1e-10, "The pairing") for side in (lhs, rhs))
+                    share = 1e-8 + 100 * rounding_error(Plus(lhs.domain, (lhs, rhs)))
+                    size = max(a.size + b.size, rough_size(lhs - rhs))
+                error = (share + a.error + b.error + sum(admitted)) * size
+                if abs(a.value - b.value) > 100 * error > 0:
+                    left, right = (sp.sympify(side.value, strict=True) for side in (a, b))
+                    return Witness(values, function_of(f), (), left, right, error, function_of(g))
         return None
 
 
@@ -136,36 +153,12 @@ def _evaluate(
 ) -> tuple[Numbers, Numbers, Reals]:
     """Both sides at the points, and the error to allow for at each."""
     # The values must stay when a point is nudged, which they do not on a jump.
-    lengths = np.array([[axis._length] for axis in lhs.domain.axes])
+    lengths = np.array([[axis.length] for axis in lhs.codomain.axes])
     nudged = np.stack([points + step * lengths for step in (0, 1e-13, 1e-10, -1e-10)], 1)
+    height = largest(f(*(points if lhs.domain == lhs.codomain else lhs.domain.sample(64))))
     with admitted_errors() as admitted:
         left, right = (side(f)(*nudged) for side in (lhs, rhs))
-        size = max(_size(lhs - rhs) * largest(f(*points)), largest(left), largest(right))
+        size = max(rough_size(lhs - rhs) * height, largest(left), largest(right))
         rounding = 100 * rounding_error(Plus(lhs.domain, (lhs, rhs)))
     sensitivity = np.ptp((left - right).real, axis=0) + np.ptp((left - right).imag, axis=0)
     return left[0], right[0], (1e-8 + rounding + sum(admitted)) * size + sensitivity
-
-
-def _size(operator: Operator) -> float:
-    """Roughly the largest number that comes up when the operator acts on a slow mode."""
-    match operator:
-        case Scaled():
-            return abs(complex(operator.scalar.doit())) * _size(operator.operator)
-        case Plus():
-            return sum(map(_size, operator.terms))
-        case Times():
-            return math.prod(map(_size, operator.factors))
-        case Indexed() if not operator._is_infinite:
-            return _size(operator._written_out())
-        case Power():
-            inverse = operator.base._inverted() if operator.exponent < 0 else operator.base
-            size = 10.0 if inverse is None else _size(inverse)
-            return math.exp(min(700, math.log(size or 1e-300) * abs(int(operator.exponent))))
-        case Multiplication():
-            return largest(operator.weight(*operator.domain._sample(64)))
-        case Derivative():
-            return 10 * float(operator.domain._frequencies[operator._axis])
-        case Identity() | Composition() | Projection():
-            return 1.0
-    slow = Function._of(wavy(operator.domain, 0))
-    return largest(operator(slow)(*operator.domain._sample(64)))

@@ -1,19 +1,23 @@
 """The rules of the normal form, each of which puts one more factor in front of a form.
 
-Functions move to the left, derivatives to the right, and lattice maps to the right of projections.
+Functions move to the left, derivatives and multipliers to the right, and lattice maps to the right
+of projections.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sympy as sp
 
+from opframe.core.domains import Domain
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import index_regions
 from opframe.symbolic.normal_form import (
     Differentiate,
     Form,
     Letters,
+    Multiply,
     Opaque,
+    Passage,
     Project,
     Substitute,
     Term,
@@ -32,9 +36,14 @@ class Rules:
     ----------
     plain
         Use only the rules whose results can be written with the public operators.
+    on
+        Gives the rules on another domain of the claim.
     """
 
-    def __init__(self, smoothness: Smoothness, plain: bool) -> None:
+    def __init__(
+        self, smoothness: Smoothness, plain: bool, on: Callable[[Domain], "Rules"]
+    ) -> None:
+        self.on = on
         self.smoothness, self.maps, self.plain = smoothness, smoothness.maps, plain
         self.calculus, self.z = smoothness.calculus, smoothness.calculus.z
         self.k = sp.Matrix(index_regions.generic_mode(len(self.z)))
@@ -69,6 +78,9 @@ class Rules:
         if isinstance(first, Substitute):
             self.calculus.note("Maps compose, and count as equal if they differ by whole periods.")
             return self.move(self.maps.after(first.images, images), rest)
+        if isinstance(first, Passage):
+            images = self.maps.after(first.images, images, None, first.domain)
+            return self.cross(images, first.domain, rest)
         if isinstance(first, Project):
             if mode := self._only_mode(first):
                 self.calculus.note("On a single mode, each operator acts as a function.")
@@ -87,6 +99,23 @@ class Rules:
                     else self.cut(Project(region, bases), self.move(images, rest))
                 )
         return of_word((Substitute(images), *word))
+
+    def cross(self, images: Formulas, domain: Domain, form: Form) -> Form:
+        """Like `move`, for a form on any domain."""
+        if domain == self.calculus.domain:
+            return self.move(images, form)
+
+        def rule(weight: sp.Expr, word: Letters) -> Form:
+            self.calculus.note("Composition: C[φ] M[w] = M[w ∘ φ] C[φ], and maps compose.")
+            found, first = of_word((Passage(images, domain), *word)), (word or (None,))[0]
+            if isinstance(first, Substitute | Passage):
+                end = first.domain if isinstance(first, Passage) else domain
+                whole = self.maps.after(first.images, images, domain, end)
+                found = self.cross(whole, end, of_word(word[1:]))
+            weight = self.calculus.compose(weight, images, self.on(domain).calculus)
+            return self.multiply(self.calculus.resolved(weight), found)
+
+        return self._each(form, rule)
 
     def _note_lattice(self, images: Formulas, matrix: sp.Matrix) -> None:
         self.calculus.note(
@@ -156,6 +185,8 @@ class Rules:
                     if region is None
                     else self.move(first.images, self._cut(Project(region), word[1:]))
                 )
+        if isinstance(first, Multiply) and mode:
+            return self.multiply(self._at(first.symbol, mode), self.cut(cut, of_word(word[1:])))
         if (
             isinstance(first, Differentiate)
             and mode
@@ -163,14 +194,49 @@ class Rules:
             and self.smoothness.of_source()
         ):
             self.calculus.note("On a single mode, each operator acts as a function.")
-            slopes = (
-                2 * sp.pi * sp.I * j / p for j, p in zip(mode, self.calculus.periods, strict=True)
-            )
-            return self.multiply(sp.Mul(*map(pow, slopes, first.orders)), of_word((cut,)))
+            return self.multiply(self._at(self.symbol_of(first.orders), mode), of_word((cut,)))
         return of_word((cut, *word))
 
     def _only_mode(self, cut: Project) -> tuple[sp.Expr, ...] | None:
         return None if self.plain else index_regions.only_mode(cut.region, len(self.z))
+
+    # Fourier multipliers
+
+    def multiplier(self, symbol: sp.Expr, form: Form) -> Form:
+        def rule(weight: sp.Expr, word: Letters) -> Form:
+            parts = []
+            for scalar, shift, rest in self.monomials(weight):
+                inner = word if rest == 1 else (Weight(rest), *word)
+                found = self._multiplier(self._at(symbol, self.k + shift), inner)
+                parts.append(self.multiply(scalar * self.wave(shift), found))
+            return total(parts)
+
+        self.calculus.note("Action on modes: a multiplier gives each e_k a factor m(k).")
+        return self._each(form, rule)
+
+    def _multiplier(self, symbol: sp.Expr, word: Letters) -> Form:
+        first, rest = (word or (None,))[0], of_word(word[1:])
+        if not symbol.has(*self.k):
+            return self.multiply(symbol, of_word(word))
+        match first:
+            case Multiply():
+                return self._multiplier(sp.together(symbol) * sp.together(first.symbol), word[1:])
+            case Project():
+                return self.cut(first, self.multiplier(symbol, rest))
+            case Substitute(images) if (matrix := self.maps.lattice(images)) is not None:
+                self._note_lattice(images, matrix)
+                return self.move(images, self.multiplier(self._at(symbol, matrix * self.k), rest))
+            case Differentiate(orders) if self.smoothness.of_word(word[1:]):
+                return self._multiplier(symbol * self.symbol_of(orders), word[1:])
+        return of_word((Multiply(symbol), *word))
+
+    def symbol_of(self, orders: Sequence[sp.Expr]) -> sp.Expr:
+        """That of a mixed derivative."""
+        axes = zip(self.k, self.calculus.periods, orders, strict=True)
+        return sp.Mul(*((2 * sp.pi * sp.I * k / period) ** order for k, period, order in axes))
+
+    def _at(self, symbol: sp.Expr, mode: Iterable[sp.Expr]) -> sp.Expr:
+        return self.calculus.normal(symbol.xreplace(dict(zip(self.k, mode, strict=True))))
 
     # Differentiation
 
@@ -193,13 +259,15 @@ class Rules:
         return self._each(form, rule)
 
     def _pass_once(self, axis: int, word: Letters) -> Form:
-        if not (word and isinstance(word[0], Substitute)):
+        first = (word or (None,))[0]
+        if not isinstance(first, Substitute | Passage):
             return self._pass(axis, sp.S.One, word, self._once)
-        images, rest = word[0].images, of_word(word[1:])
+        images, rest = first.images, of_word(word[1:])
+        domain = first.domain if isinstance(first, Passage) else self.calculus.domain
         slopes = [self.calculus.derivative(u, self.z[axis]) for u in images]
         terms = (
             f"({self.calculus.show(a)}) C D[{s}]"
-            for a, s in zip(slopes, self.z, strict=True)
+            for a, s in zip(slopes, domain.symbols, strict=True)
             if a != 0
         )
         self.calculus.note(
@@ -207,7 +275,7 @@ class Rules:
             f"for C = C[{self.maps.show(images)}]."
         )
         return total(
-            self.multiply(slope, self.move(images, self._once(i, rest)))
+            self.multiply(slope, self.cross(images, domain, self.on(domain)._once(i, rest)))
             for i, slope in enumerate(slopes)
             if slope != 0
         )
@@ -232,6 +300,8 @@ class Rules:
         """A derivative in front of a word, moved past the first letter if they commute."""
         orders = tuple(order if i == axis else sp.S.Zero for i in range(len(self.z)))
         first, rest = (word or (None,))[0], word[1:]
+        if isinstance(first, Multiply) and self.smoothness.of_word(rest):
+            return self._multiplier(self.symbol_of(orders), word)
         if isinstance(first, Differentiate):
             if self._commutes(axis, order, rest):
                 return self.derive(first.orders, again(axis, of_word(rest)))
@@ -260,7 +330,8 @@ class Rules:
 
     def block(self, block: Opaque, form: Form) -> Form:
         def rule(weight: sp.Expr, word: Letters) -> Form:
-            terms = (t.as_independent(*self.z, as_Add=False) for t in sp.Add.make_args(weight))
+            z = block.operator.domain.symbols
+            terms = (t.as_independent(*z, as_Add=False) for t in sp.Add.make_args(weight))
             return total(
                 {Term((block, *word) if rest == 1 else (block, Weight(rest), *word)): scalar}
                 for scalar, rest in terms

@@ -11,18 +11,48 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy as sp
 
 from opframe.core.errors import OpframeError, admitted_errors
-from opframe.core.values import descendants, substitute
+from opframe.core.values import descendants, substitute, unknowns_in
+from opframe.expressions.derivatives import derivative
 from opframe.expressions.nodes import Node
+from opframe.functions.function import tree_of
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.map import Map
-from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times, add
-from opframe.operators.elementary import Composition, Derivative, Multiplication, Projection
-from opframe.operators.indexed import Indexed
-from opframe.operators.transfer import Gain
+from opframe.operators.algebra import (
+    Adjoint,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    act,
+    add,
+    closed_adjoint,
+    is_opaque,
+)
+from opframe.operators.composition import Composition, Gain
+from opframe.operators.elementary import (
+    Derivative,
+    Multiplication,
+    Projection,
+    is_fourier_projection,
+)
+from opframe.operators.indexed import Indexed, is_infinite, item_at
+from opframe.operators.multipliers import FourierMultiplier
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.symbolic import domain_facts
 from opframe.symbolic.map_formulas import MapFormulas
-from opframe.symbolic.normal_form import Form, Letters, Opaque, Project, Substitute, Weight
+from opframe.symbolic.normal_form import (
+    Form,
+    Letters,
+    Multiply,
+    Opaque,
+    Project,
+    Substitute,
+    Weight,
+    crosses,
+    of_word,
+)
 from opframe.symbolic.scalars import Jet
 from opframe.symbolic.timeout import Unsupported
 
@@ -33,38 +63,54 @@ class Smoothness:
     def __init__(self, maps: MapFormulas, claim: Operator) -> None:
         self.maps, self.calculus, self._claim = maps, maps.calculus, claim
         self._axes = range(len(self.calculus.z))
-        #: Whether the functions that words act on are smooth. It is asked only where that matters.
-        self.of_source: Callable[[], bool] = lambda: True
+        self._record, self._trusts_plugins = maps.calculus.record, False
+
+    def of_source(self) -> bool:
+        return self._record.source_is_smooth()
 
     @contextlib.contextmanager
     def behind(self, form: Form, *operators: Operator) -> Iterator[None]:
         """Let words act on the images under `form`, and then under any product of `operators`."""
-        outer = self.of_source
+        outer = self._record.source_is_smooth
 
         def is_smooth() -> bool:
-            inner, self.of_source = self.of_source, outer
-            try:
+            if len(self._record.domains) > 1 and (operators or form != of_word(())):
+                return False
+            with self.given(outer):
                 words = ((Weight(c), *term.word) for term, c in form.items())
                 return all(map(self.keeps, operators)) and all(map(self.of_word, words))
-            finally:
-                self.of_source = inner
 
-        self.of_source = functools.cache(is_smooth)
+        with self.given(functools.cache(is_smooth)):
+            yield
+
+    @contextlib.contextmanager
+    def given(self, source_is_smooth: Callable[[], bool]) -> Iterator[None]:
+        before, self._record.source_is_smooth = self._record.source_is_smooth, source_is_smooth
         try:
             yield
         finally:
-            self.of_source = outer
+            self._record.source_is_smooth = before
+
+    def of_word_with_plugins(self, word: Letters) -> bool:
+        """Like `of_word`, but it assumes of a plug-in what no numerical test speaks against."""
+        self._trusts_plugins = True
+        try:
+            return self.of_word(word)
+        finally:
+            self._trusts_plugins = False
 
     def of_word(self, word: Letters, axes: Sequence[int] | None = None) -> bool:
         """Whether a word's images are smooth along these axes, or along all."""
         along = self._axes if axes is None else axes
         for letter in word:
             match letter:
+                case _ if crosses(letter):
+                    return False
                 case Project():
                     return True
                 case Opaque() if not self.keeps(letter.operator):
                     return False
-                case Opaque():
+                case Opaque() | Multiply():
                     along = self._axes
                 case Weight(w) if not all(self._of_weight(w, i) for i in along):
                     return False
@@ -76,12 +122,14 @@ class Smoothness:
 
     def keeps(self, operator: Operator) -> bool:
         """Whether an operator sends smooth functions to smooth ones. An inverse is taken to."""
+        if not operator.domain == operator.codomain == self.calculus.domain:
+            return False
         try:
             match operator:
                 case Identity() | Derivative():
                     return True
                 case Projection():
-                    return operator._is_fourier
+                    return is_fourier_projection(operator)
                 case Scaled():
                     return self.keeps(operator.operator)
                 case Plus():
@@ -93,14 +141,22 @@ class Smoothness:
                     return True
                 case Power():
                     return self.keeps(operator.base)
-                case Indexed() if not operator._is_infinite:
-                    return self.keeps(operator._at(sp.Dummy(integer=True)))
+                case Indexed() if not is_infinite(operator):
+                    return self.keeps(item_at(operator, sp.Dummy(integer=True)))
                 case Multiplication():
-                    weight = self.maps.function(operator.weight._node)
+                    weight = self.maps.function(tree_of(operator.weight))
                     return all(self._of_weight(weight, i) for i in self._axes)
                 case Composition():
                     images = self.maps.read(operator.map)
                     return all(self._of_map(images, i) for i in self._axes)
+                case Adjoint() if (closed := closed_adjoint(operator)) is not None:
+                    return self.keeps(closed)
+                case FourierMultiplier():
+                    return True
+                case _ if is_opaque(operator) and self._trusts_plugins:
+                    if not any(_seems_to_jump(operator, axis, 2) for axis in self._axes):
+                        self.calculus.assume(f"{operator!r} keeps functions smooth")
+                        return True
         except Unsupported:
             pass
         return False
@@ -113,7 +169,7 @@ class Smoothness:
 
     def _of_map(self, images: Formulas, axis: int) -> bool:
         symbol, period = self.calculus.z[axis], self.calculus.periods[axis]
-        shifted = tuple(u.xreplace({symbol: symbol + period}) for u in images)
+        shifted = tuple(u.xreplace({symbol: symbol + (period or 0)}) for u in images)
         analytic = all(self._is_analytic(u, axis) for u in images)
         return analytic and self.maps.standard(shifted) == images
 
@@ -133,13 +189,16 @@ class Smoothness:
                 poles = known and not part.exp.is_nonnegative
                 if poles and not domain_facts.has_no_zero(part.base, self.calculus.domain):
                     return False
-            elif not isinstance(part, sp.exp | sp.sin | sp.cos):
+            elif not isinstance(part, sp.exp | sp.sin | sp.cos | sp.conjugate):
                 return False
         return True
 
     def _of_jet(self, jet: Jet, slots: list[int]) -> bool:
         unknown = self.calculus.unknowns[jet.label]
         subject, name = unknown.subject, unknown.name
+        home = subject.domain if isinstance(subject, Node) else unknown.domain
+        if home not in {None, self.calculus.domain}:
+            return False
         order = int(any(order != 0 for order in jet.orders))
         axes = [slot - (unknown.component is not None) for slot in slots]
         if isinstance(subject, tuple):  # the iterates of a map with formulas
@@ -180,7 +239,11 @@ def _bare_maps(operator: Operator) -> list[Map]:
 
 def _is_branch(term: Operator) -> bool:
     *weights, last = term.factors if isinstance(term, Times) else [term]
-    plain = term.domain.dimension == 1 and all(isinstance(w, Multiplication) for w in weights)
+    plain = (
+        term.domain == term.codomain
+        and term.domain.dimension == 1
+        and all(isinstance(w, Multiplication) for w in weights)
+    )
     return plain and isinstance(last, Composition) and last.map.formulas is None
 
 
@@ -191,14 +254,14 @@ def _seems_to_jump(subject: Map | Node | Operator, axis: int, order: int) -> boo
         plain = substitute(subject, dict.fromkeys(subject.free_symbols, sp.S.One))
         test = wavy(subject.domain, axis)
         if isinstance(plain, Operator | Map):
-            plain = plain._act(test) if isinstance(plain, Operator) else test.compose(plain)
+            plain = act(plain, test) if isinstance(plain, Operator) else test.compose(plain)
         assert isinstance(plain, Node)
-        if plain._unknowns():
+        if unknowns_in(plain):
             return any(not support.is_whole for _, support in plain.supports())
         with admitted_errors():
             for _ in range(order + 1):
                 require_weak_derivative(plain, axis, "It")
-                plain = plain.derivative(axis)
+                plain = derivative(plain, axis)
     except OpframeError:
         return True
     return False

@@ -92,7 +92,7 @@ def _anchored(
 
 def _whole_numbers(normaliser: Normaliser, weight: sp.Expr, word: Letters) -> Iterator[sp.Expr]:
     """Orders, exponents and slopes that may follow the index, the most telling first."""
-    z = normaliser.calculus.z
+    z = normaliser.record.coordinates
     for e in itertools.chain.from_iterable(map(formulas_in, reversed(word))):
         yield from (part for s in z if (part := e.coeff(s)) != 0) if e.has(*z) else [e]
     for jet in sorted(weight.atoms(Jet), key=str):

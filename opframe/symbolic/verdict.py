@@ -7,7 +7,7 @@ from typing import Literal
 import sympy as sp
 
 from opframe.core.formulas import latex, text
-from opframe.functions.function import Function
+from opframe.functions.function import Function, tree_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,6 +24,9 @@ class Witness:
         The two values, as SymPy numbers: exact ones unless the witness is numerical.
     error
         The estimated error of a numerical witness, and 0 for an exact one.
+    test
+        Only where a side is an adjoint that cannot be applied: the g for which the two values are
+        inner products (A f, g) in plain L². There is then no `point`.
     """
 
     parameters: Mapping[sp.Basic, sp.Basic]
@@ -32,6 +35,7 @@ class Witness:
     left: sp.Expr
     right: sp.Expr
     error: float
+    test: Function | None = None
 
     @property
     def numerical(self) -> bool:
@@ -41,11 +45,12 @@ class Witness:
     def _lines(self) -> list[str]:
         given = ", ".join(f"{key} = {text(value)}" for key, value in self.parameters.items())
         point = ", ".join(f"{float(t):.15g}" for t in self.point)
+        where = f"at ({point})" if self.test is None else f"and paired with {tree_of(self.test)!r}"
         gap = abs((self.left - self.right).evalf(15, maxn=500)).evalf(3)
         quality = f"numerical, error about {self.error:.0e}" if self.numerical else "exact"
         return [
             *([f"for {given}"] if given else []),
-            f"applied to {self.function._node!r} at ({point})",
+            f"applied to {tree_of(self.function)!r} {where}",
             f"the left side is {text(self.left.evalf(10, chop=1e-200))}",
             f"the right side is {text(self.right.evalf(10, chop=1e-200))}",
             f"they differ by {text(gap)} ({quality})",

@@ -8,11 +8,11 @@ import sympy as sp
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.fourier import Fourier, modes_of
 from opframe.core.formulas import rational
-from opframe.core.values import descendants, substitute
+from opframe.core.values import descendants, substitute, unknowns_in
 from opframe.expressions.support import Support
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Operator, domains_in
 from opframe.operators.elementary import Projection
 from opframe.symbolic.calculus import periods_of, undefined_periods
 
@@ -38,11 +38,13 @@ def parameters(
     claim: Operator, without: Collection[sp.Basic] = ()
 ) -> Iterator[dict[sp.Basic, sp.Basic]]:
     """Values for all unknowns that meet their assumptions, the simplest first."""
-    unknowns = sorted(claim._unknowns() - set(without), key=str)
+    unknowns = sorted(unknowns_in(claim) - set(without), key=str)
     options: dict[sp.Basic, list[sp.Basic]] = {}
     for place, symbol in enumerate(s for s in unknowns if isinstance(s, sp.Symbol)):
         options[symbol] = _numbers(symbol, place, constants(claim))
-    for place, (function, periods) in enumerate(undefined_periods(claim.domain, unknowns).items()):
+    for place, (function, periods) in enumerate(
+        undefined_periods(domains_in(claim), unknowns).items()
+    ):
         key, values = _formulas(function, periods, place, unknowns)
         options[key] = values
     sizes = [len(values) for values in options.values()]
@@ -121,8 +123,8 @@ def functions(claim: Operator) -> list[sp.Expr]:
     unit = np.eye(domain.dimension, dtype=int)
     modes = [0 * unit[0], *unit, unit.sum(axis=0), -unit[-1]]
     for basis in dict.fromkeys(p.basis for p in descendants(claim) if isinstance(p, Projection)):
-        if isinstance(basis, Fourier) and not basis._unknowns():
-            found, reach = basis._modes, np.array(basis._modes.reach)
+        if isinstance(basis, Fourier) and basis.domain == domain and not unknowns_in(basis):
+            found, reach = modes_of(basis), np.array(modes_of(basis).reach)
             modes += [*unit[::-1] * (reach + 1), *unit * reach, reach, reach + 1, -reach]
             if found.listed is not None:
                 modes += [*found.listed.T[:3], *found.listed.T[-3:]]
@@ -141,13 +143,13 @@ def points(claim: Operator) -> list[tuple[sp.Expr, ...]]:
     Other fractions follow, since a staircase may jump at every short decimal.
     """
     boxes = [
-        Support.whole(claim.domain),
-        *(p for p in descendants(claim) if isinstance(p, Support)),
+        Support.whole(claim.codomain),
+        *(p for p in descendants(claim) if isinstance(p, Support) and p.domain == claim.codomain),
     ]
     found, spare = [], []
     for box in dict.fromkeys(boxes):
-        rows = claim.domain._fold(box.sample(4))
-        digits = [2 - int(np.floor(np.log10(upper - lower))) for lower, upper in box._ends()]
+        rows = claim.codomain.fold(box.sample(4))
+        digits = [2 - int(np.floor(np.log10(upper - lower))) for lower, upper in box.ends()]
         for point in zip(*rows, strict=True):
             rounded = (round(float(t), n) for t, n in zip(point, digits, strict=True))
             found.append(tuple(rational(sp.Float(t)) for t in rounded))

@@ -1,12 +1,28 @@
 """Whether a normal form is the zero operator."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 import sympy as sp
 
-from opframe.symbolic.normal_form import Form, Letters, Opaque, Term, Weight, of_word, total
+from opframe.symbolic.index_regions import generic_mode
+from opframe.symbolic.normal_form import (
+    Differentiate,
+    Form,
+    Letter,
+    Letters,
+    Multiply,
+    Opaque,
+    Term,
+    Weight,
+    crosses,
+    domains_along,
+    formulas_in,
+    of_word,
+    total,
+)
 from opframe.symbolic.normaliser import Normaliser
+from opframe.symbolic.relations import Relations
 from opframe.symbolic.scalars import is_zero, tidy
 from opframe.symbolic.sums import align_sums
 
@@ -17,6 +33,7 @@ _MOST_CLEARINGS = 24
 def vanishes(normaliser: Normaliser, form: Form) -> bool:
     """True if the form is shown to be zero. Inverses are cleared by a breadth-first search."""
     queue: deque[tuple[Form, Letters, tuple[str, ...]]] = deque([(form, (), ())])
+    relations = Relations(normaliser)
     for _ in range(_MOST_CLEARINGS):
         if not queue:
             break
@@ -24,6 +41,8 @@ def vanishes(normaliser: Normaliser, form: Form) -> bool:
         form, tail, steps = queue.popleft()
         with normaliser.smoothness.behind({Term(tail): sp.S.One}):
             form = survivors(normaliser, align_sums(normaliser, form))
+            if (reduced := relations.reduced(form)) is not form:
+                form = survivors(normaliser, align_sums(normaliser, reduced))
             if any(_is_inverse(letter) for term in form for letter in term.word):
                 found = _clearings(normaliser, form)
                 queue += [(new, more + tail, (*steps, step)) for new, more, step in found]
@@ -37,25 +56,40 @@ def vanishes(normaliser: Normaliser, form: Form) -> bool:
 def survivors(normaliser: Normaliser, form: Form) -> Form:
     """The terms that are not shown to cancel.
 
-    Words that differ only in their inner weights cancel if the products of their weights do, with
-    each weight in variables of its own.
+    Words that differ only in their inner weights and multipliers cancel if the products of those
+    do, with each one in variables of its own.
     """
-    z = normaliser.calculus.z
-    groups: dict[object, list[tuple[Term, sp.Expr]]] = {}
-    copies: dict[int, dict[sp.Symbol, sp.Symbol]] = {}
+    record, groups = normaliser.record, dict[object, list[tuple[Term, sp.Expr]]]()
+    modes = [k for domain in record.domains for k in generic_mode(domain.dimension)]
+    spectral = any(isinstance(letter, Multiply) for term in form for letter in term.word)
+    copies: dict[int, dict[sp.Symbol, sp.Symbol]] = defaultdict(
+        lambda: (
+            {s: sp.Dummy(real=True) for s in record.coordinates}
+            | {k: sp.Dummy(integer=True) for k in modes}
+        )
+    )
     for term, product in form.items():
-        for place, letter in enumerate(term.word):
-            if isinstance(letter, Weight):
-                names = copies.setdefault(place, {s: sp.Dummy(real=True) for s in z})
-                product *= letter.formula.xreplace(names)
-        outline = tuple(None if isinstance(letter, Weight) else letter for letter in term.word)
-        groups.setdefault((outline, term.sums), []).append((term, product))
+        outline: list[Letter | None] = []
+        for letter in _with_symbol(normaliser, term.word) if spectral else term.word:
+            if isinstance(letter, Weight | Multiply):
+                product *= formulas_in(letter)[0].xreplace(copies[len(outline)])
+            if not isinstance(letter, Multiply):
+                outline.append(None if isinstance(letter, Weight) else letter)
+        groups.setdefault((tuple(outline), term.sums), []).append((term, product))
     return {
         term: form[term]
         for group in groups.values()
         if not is_zero(sp.Add(*(product for _, product in group)), normaliser.thorough)
         for term, _ in group
     }
+
+
+def _with_symbol(normaliser: Normaliser, word: Letters) -> Letters:
+    """A derivative of the smooth argument itself is a multiplier too."""
+    last, domain = word[-1] if word else None, domains_along(word, normaliser.domain)[-1]
+    if isinstance(last, Differentiate) and domain.is_torus and normaliser.smoothness.of_source():
+        return *word[:-1], Multiply(normaliser.on(domain).rules.symbol_of(last.orders))
+    return word
 
 
 def _is_inverse(letter: object) -> bool:
@@ -69,6 +103,9 @@ def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Lette
         return
     leading = {t: t.word[0] for t, c in form.items() if t.word and not c.has(*z)}
     trailing = {t: t.word[-1] for t in form if t.word}
+    leading, trailing = (
+        {t: a for t, a in d.items() if not crosses(a)} for d in (leading, trailing)
+    )
 
     def without_first(term: Term) -> Form:
         return normaliser.rules.multiply(form[term], of_word(term.word[1:]))

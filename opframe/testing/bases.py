@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opframe.bases.basis import Basis, require_basis
+from opframe.bases.basis import Basis, require_basis, subspace
 from opframe.bases.matrices import dense
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.errors import InputError
@@ -33,15 +33,15 @@ def check_basis(basis: Basis, *, tol: float = 1e-8) -> None:
     c = np.array([1, 1j]) @ np.random.default_rng(0).normal(size=(2, basis.size))
 
     def values(points: Points) -> Numbers:
-        return dense(basis._matrix(points))
+        return dense(subspace(basis).values(points))
 
     with checking(basis, "its values"):
         require_pointwise(values, domain, tol)
     with checking(basis, "its Gram matrix"):
-        if basis._gram.error > tol:
+        if subspace(basis).gram.error > tol:
             raise CheckError(
-                f"It is good to {basis._gram.error:.0e} only. A jump or kink is missing from "
-                "breakpoints(), or the functions are nearly dependent."
+                f"It is good to {subspace(basis).gram.error:.0e} only. A jump or kink is missing "
+                "from breakpoints(), or the functions are nearly dependent."
             )
         f, gram = basis.series(c), Galerkin(basis, tol).linear_operator(Identity(domain))
         square = L2(domain).norm(_hidden(f), tol=tol) ** 2
@@ -50,14 +50,14 @@ def check_basis(basis: Basis, *, tol: float = 1e-8) -> None:
         )
     with checking(basis, "its projection"):
         again = basis.project(_hidden(f), tol=tol)
-        points = domain._sample(64)
+        points = domain.sample(64)
         require_close(again(*points), f(*points), 100 * tol, "Projecting twice changes a function")
     with checking(basis, "its derivatives"):
         for axis, line in enumerate(domain.axes):
-            _check_derivatives(basis, axis, 1e-5 * line._length / max(basis._reach, 10))
+            _check_derivatives(basis, axis, 1e-5 * line.length / max(subspace(basis).reach, 10))
     with checking(basis, "its fast sums"):
-        points = domain._sample(min(20_000, 2**22 // basis.size + 8 * basis._reach + 1))
-        sampler, matrix = basis._sampler(points), basis._matrix(points)
+        points = domain.sample(min(20_000, 2**22 // basis.size + 8 * subspace(basis).reach + 1))
+        sampler, matrix = subspace(basis).sampler(points), subspace(basis).values(points)
         image = matrix @ c
         require_close(sampler.synthesise(c), image, tol, "A series has other values than its terms")
         require_close(sampler.analyse(image), matrix.conj().T @ image, tol, "The adjoint is wrong")
@@ -78,15 +78,17 @@ def _hidden(series: Function) -> Function:
 
 
 def _check_derivatives(basis: Basis, axis: int, step: float) -> None:
-    points = basis.domain._sample(32)
+    points = basis.domain.sample(32)
     first, second = (tuple(n * (i == axis) for i in range(len(points))) for n in (1, 2))
     for order, (lower, higher) in enumerate((((), first), (first, second)), start=1):
 
         def change(ahead: Points, behind: Points, orders: tuple[int, ...] = lower) -> Numbers:
-            return dense(basis._matrix(ahead, orders) - basis._matrix(behind, orders))
+            return dense(
+                subspace(basis).values(ahead, orders) - subspace(basis).values(behind, orders)
+            )
 
         fault = f"Derivative {order} along {basis.domain.symbols[axis]} disagrees with differences"
-        scale = largest(dense(basis._matrix(points))) * (1e-5 / step / 10) ** order
+        scale = largest(dense(subspace(basis).values(points))) * (1e-5 / step / 10) ** order
         require_slope(
-            dense(basis._matrix(points, higher)), change, points, axis, step, scale, fault
+            dense(subspace(basis).values(points, higher)), change, points, axis, step, scale, fault
         )

@@ -36,7 +36,7 @@ def require_close(
 
 def require_pointwise(values: Callable[[Points], Numbers], domain: Domain, tol: float) -> None:
     """`values` gives a row for each point."""
-    points = domain._sample(12)
+    points = domain.sample(12)
     alone = np.concatenate([values(tuple(p[[j]] for p in points)) for j in range(12)])
     require_close(values(points), alone, tol, "Its value at a point depends on the other points")
 

@@ -201,8 +201,8 @@ def test_adjoint_has_the_same_norm_and_composes():
         (lambda: C.on(L2) + C.on(H(1, 1)), "do not fit"),
         (lambda: C.on(H(1, 1), L2).spectral_radius(), "one space"),
         (lambda: (sp.Symbol("mu") * C).on(L2).norm(), "free symbol mu"),
-        (lambda: of.Composition(of.Map(omega, (2 * x, y))).on(L2).adjoint, "inverse"),
-        (lambda: of.Identity(unit).on(of.Sobolev(unit, 1)).adjoint, "periodic"),
+        (lambda: of.Composition(of.Map(omega, (2 * x, y))).on(L2).adjoint(1), "inverse"),
+        (lambda: of.Identity(unit).on(of.Sobolev(unit, 1)).adjoint(1), "boundary conditions"),
     ],
 )
 def test_bad_input_names_its_cause(use, cause):

@@ -126,7 +126,7 @@ def test_mismatch_names_both_domains():
         (lambda: (Dx**-1)(f), "singular"),
         (lambda: galerkin.matrix(P(2) ** -1), "singular"),
         (lambda: galerkin.matrix((C - C) ** -1), "singular"),
-        (lambda: ((I - Dx) ** -1)(f), "Galerkin"),
+        (lambda: ((I - Dx @ C) ** -1)(f), "Galerkin"),
         (lambda: galerkin.matrix((C + Dx + M(y)) ** 30), "too many"),
     ],
 )

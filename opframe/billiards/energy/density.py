@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.billiards.boundary import Boundary, dot
+from opframe.billiards.drawing import draw_levels
 from opframe.billiards.energy.beams import Beams, Tracer
 from opframe.billiards.energy.losses import Reflectance, ReflectanceLike
 from opframe.billiards.energy.receivers import Wedges, from_source, from_walls
@@ -73,9 +74,7 @@ class EnergyDensity:
 
     def plot(self, ax: "Axes | None" = None, *, pixels: int = 200, reference: Scalar = 1) -> "Axes":
         """Draw 10 log₁₀(e / `reference`) and the outline, with `pixels` along the longer side."""
-        from opframe.plot import _levels  # a convenience that reaches a later layer
-
-        return _levels(self, ax, pixels, reference)
+        return draw_levels(self, ax, pixels, reference)
 
     def _at(self, x: ArrayLike, y: ArrayLike, direct: bool, reflected: bool) -> Reals:
         (given, shape), boundary, a = (
@@ -149,7 +148,7 @@ def energy_density(
     sources, powers = _read_sources(table, source, power)
     _announce(boundary, fineness)
     if (
-        w.evaluate(CachedPoints(w.domain._sample(2**14))).min() == 1
+        w.evaluate(CachedPoints(w.domain.sample(2**14))).min() == 1
         and not a
         and min(_listed(w)) == 1
     ):

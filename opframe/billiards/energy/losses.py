@@ -14,10 +14,12 @@ from opframe.core.arrays import Integers, Numbers, Reals
 from opframe.core.callables import Routine, evaluate
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_real, is_scalar, reject_string
+from opframe.core.values import require_concrete
 from opframe.expressions.nodes import Node
 from opframe.functions.function import Function
+from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Break, chain
+from opframe.maps.map import chain
 from opframe.quadrature.cut_cells import split
 
 ReflectanceLike: TypeAlias = (
@@ -39,7 +41,7 @@ class Reflectance(Node):
         count, rule = len(table._outline.walls), tuple[float, ...]()
         if isinstance(given, Function) or (isinstance(given, sp.Expr) and given.free_symbols):
             function = Function(table.phase_space, given)
-            function._require_numeric()
+            require_concrete(function)
             return cls(table._outline.phase_space, table, function)
         if is_scalar(given):
             rule = (as_real(given, "The reflectance"),) * count

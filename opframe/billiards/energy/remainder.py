@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace, tensor_factors
 from opframe.bases.polynomials import Legendre
 from opframe.bases.series import Series
 from opframe.billiards.energy.beams import Beams
@@ -12,10 +12,11 @@ from opframe.billiards.energy.losses import Reflectance
 from opframe.billiards.outline import Outline
 from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.errors import admitted_errors
-from opframe.functions.function import Function
+from opframe.functions.function import function_of
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Composition, Multiplication, Projection
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Multiplication, Projection
 from opframe.quadrature.cut_cells import ragged
 
 
@@ -49,7 +50,7 @@ class Remainder:
         table._schemes[basis] = scheme
         while len(table._schemes) > 4:
             del table._schemes[next(iter(table._schemes))]
-        w = Function._of(reflectance) if reflectance.constant is None else reflectance.constant
+        w = function_of(reflectance) if reflectance.constant is None else reflectance.constant
         back = Composition(table.collision_map.inverse)
         flight = Multiplication(omega, table.flight_damping(attenuation)) @ back
         reflection = Multiplication(omega, w)
@@ -63,7 +64,9 @@ class Remainder:
     def _project(self, beams: Beams, attenuation: float) -> Series:
         """Each beam as a row of point masses on its wall."""
         basis, extent = self._scheme.basis, np.abs(beams.z[1] - beams.z[0])
-        parts = 2 + (extent * 2 * basis._factors[0].size / self._table.perimeter).astype(np.int64)
+        parts = 2 + (extent * 2 * tensor_factors(basis)[0].size / self._table.perimeter).astype(
+            np.int64
+        )
         beam, n = ragged(parts)
         share = (n + 0.5) / parts[beam]
         # Across the seam of a closed wall, s cannot be interpolated.
@@ -72,13 +75,13 @@ class Remainder:
         (s0, s1), (p0, p1) = beams.s[:, beam], beams.p[:, beam]
         points: Points = s0 + along * (s1 - s0), p0 + share * (p1 - p0)
         masses = (beams.carried(attenuation) / parts)[beam] / self._volume
-        return basis.series(basis._matrix(points).T @ masses)
+        return basis.series(subspace(basis).values(points).T @ masses)
 
     def _losses(self, flight: Operator, reflection: Operator) -> tuple[Reals, float]:
         """The power lost at each wall, and in flight. Neither is found from the balance."""
         basis, f = self._scheme.basis, self.density.coefficients.real
-        sectors = np.diff([-1.0, *basis._breakpoints[1], 1]) / 2
-        edges = np.concatenate([[0], basis._breakpoints[0], [self._table.perimeter]])
+        sectors = np.diff([-1.0, *subspace(basis).breakpoints[1], 1]) / 2
+        edges = np.concatenate([[0], subspace(basis).breakpoints[0], [self._table.perimeter]])
         one = np.zeros(basis.shape)
         one[:, 0, :, 0] = np.sqrt(np.outer(np.diff(edges) / edges[-1], sectors))
 

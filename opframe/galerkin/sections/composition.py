@@ -7,16 +7,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from opframe.bases.fourier import Fourier
+from opframe.bases.basis import subspace
+from opframe.bases.fourier import Fourier, modes_of
 from opframe.bases.gram import accuracy_floor, total
 from opframe.bases.matrices import Matrix, dense, weighted_product
 from opframe.bases.nufft import attainable
 from opframe.bases.row_fft import RowTransform, find_rows
 from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
+from opframe.core.domains import angles_of
 from opframe.galerkin.sections.integrand import Integrand, checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
-from opframe.maps.map import breaks_of, chain
+from opframe.maps.breakpoints import breaks_of
+from opframe.maps.map import chain
 from opframe.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
 from opframe.quadrature.mesh import Mesh
 from opframe.quadrature.meshing import first_mesh, is_piecewise
@@ -46,10 +49,10 @@ class _Samples:
 def _products(integrand: Integrand, block: SampleBlock) -> Iterator[Matrix]:
     *_, orders, rows, columns = integrand
     points, images, weights = block
-    width = max(basis._glimpse.size // 5 for basis in (rows, columns))
+    width = max(subspace(basis).width for basis in (rows, columns))
     for part in chunks(weights.size, 2**20 // max(width, 1)):
-        left = rows._matrix(tuple(p[part] for p in points))
-        right = columns._matrix(tuple(p[part] for p in images), orders)
+        left = subspace(rows).values(tuple(p[part] for p in points))
+        right = subspace(columns).values(tuple(p[part] for p in images), orders)
         yield weighted_product(left, weights[part], right)
 
 
@@ -78,9 +81,9 @@ class GraphSection(Section):
         start, end = _gather(points), _gather(images)
         # For a small basis, matrix products beat a transform for each column.
         self._block = (start, end, self._weights) if max(self.shape) <= 300 else None
-        self._points = rows._sampler(start, (), eps)
+        self._points = subspace(rows).sampler(start, (), eps)
         del start  # the samplers keep what they need
-        self._images = columns._sampler(end, orders, eps)
+        self._images = subspace(columns).sampler(end, orders, eps)
 
     def apply(self, v: Complexes) -> Complexes:
         return self._points.analyse(_scaled(self._images.synthesise(v), self._weights))
@@ -126,7 +129,7 @@ def _aligned(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Grid:
     if (square := squared(grid, waves, tol)) is None:
         return grid
     map, small = waves[-1][0], square.resized(16)
-    angles = map.domain._angles(next(small.blocks())[0].image(map).points)
+    angles = angles_of(map.domain, next(small.blocks())[0].image(map).points)
     return grid if find_rows(angles[0]) is None else square
 
 
@@ -136,12 +139,12 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     smooth = not is_piecewise(weight) and not any(breaks_of(map))
     grid: QuadratureNodes | None
     if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
-        waves = [(chain(map.domain), rows._modes.reach), (map, columns._modes.reach)]
+        waves = [(chain(map.domain), modes_of(rows).reach), (map, modes_of(columns).reach)]
         first, mesh = first_grid(weight, waves, tol), None
         grid = first and _aligned(first, waves, tol)
-        floor = max(attainable(rows._modes), attainable(columns._modes))
+        floor = max(attainable(modes_of(rows)), attainable(modes_of(columns)))
     else:
-        floor = accuracy_floor(rows, columns)
+        floor = accuracy_floor(subspace(rows), subspace(columns))
         grid = mesh = first_mesh(integrand.typical(), max(tol, floor))
     if grid is None:
         return Combination((rows.size, columns.size))
@@ -151,7 +154,7 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
         if axis is not None and isinstance(mesh, Mesh) and mesh.chart.is_plain and not mesh.cuts:
             return check(lambda finer: TwistSection(integrand, finer, axis), mesh, floor=floor)
         cheap = rows.size * columns.size * grid.size <= (2e11 if len(mesh.rough) == 1 else 1e9)
-        if cheap or (rows._is_local and columns._is_local):
+        if cheap or (subspace(rows).is_local and subspace(columns).is_local):
             return check(functools.partial(_assembled, integrand), grid, floor=floor)
     grid.require_room(48 + 32 * map.domain.dimension, f"The quadrature for {map!r}")
     # The transforms' own error must not pass for a disagreement between two grids.

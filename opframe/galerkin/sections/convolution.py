@@ -6,7 +6,8 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from opframe.bases.fourier_coefficients import bandwidth, expand
+from opframe.bases.bandwidth import bandwidth
+from opframe.bases.fourier_coefficients import expand
 from opframe.bases.modes import Modes
 from opframe.bases.nufft import attainable
 from opframe.core.arrays import Complexes, chunks, norm

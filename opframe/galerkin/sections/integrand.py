@@ -3,13 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from opframe.bases.basis import Basis
-from opframe.core.arrays import norm
-from opframe.expressions.nodes import Node, multiply
-from opframe.galerkin.sections.section import Orthonormal, Section
+from opframe.bases.basis import Basis, subspace
+from opframe.bases.gram import accuracy_floor, small_blocks, total
+from opframe.bases.matrices import Matrix, weighted_product
+from opframe.core.arrays import Points, norm
+from opframe.expressions import arithmetic
+from opframe.expressions.derivatives import derivative
+from opframe.expressions.nodes import Node
+from opframe.galerkin.sections.section import Combination, Orthonormal, Section, Stored
 from opframe.maps.map import Map
 from opframe.quadrature.adaptive import Trial, refine, require_weak_derivative
 from opframe.quadrature.grids import QuadratureNodes
+from opframe.quadrature.meshing import first_mesh
 
 G = TypeVar("G", bound=QuadratureNodes)
 
@@ -25,22 +30,24 @@ class Integrand(NamedTuple):
 
     def typical(self) -> Node:
         """The integrand with a mixture of all functions in place of each single one."""
-        function = self.columns._typical()
+        function = subspace(self.columns).typical()
         for axis, order in enumerate(self.orders):
             for n in range(order):
                 what = f"A function in the span of {self.columns!r}"
                 require_weak_derivative(
                     function, axis, f"Derivative {n} of a{what[1:]}" if n else what
                 )
-                function = function.derivative(axis)
-        return multiply(self.weight, function.compose(self.map), self.rows._typical(1))
+                function = derivative(function, axis)
+        return arithmetic.multiply(
+            self.weight, function.compose(self.map), subspace(self.rows).typical(1)
+        )
 
 
 def checked_section(
     build: Callable[[G], Section], grid: G, rows: Basis, columns: Basis, tol: float, floor: float
 ) -> Section:
     """The section on the first grid that agrees with another, with an error of at least `floor`."""
-    v = columns._probe()
+    v = subspace(columns).probe()
 
     def compute(grid: G) -> Trial[Section]:
         section = build(grid)
@@ -51,5 +58,44 @@ def checked_section(
     # The grid may be used at every iteration, so it pays to keep the coarser of two that agree.
     trial, error = refine(compute, grid, tol, thrifty=True)
     section = trial.result
-    section.error = max(error, floor, rows._gram.error, columns._gram.error) * section.size
+    section.error = (
+        max(error, floor, subspace(rows).gram.error, subspace(columns).gram.error) * section.size
+    )
     return section
+
+
+#: The matrix [j, k] of what has become of e_k so far, at the points z_j.
+BasisImages = Callable[[Points], Matrix]
+
+
+class Images(NamedTuple):
+    """What has become of a basis: of a mixture of its functions, and of each single one."""
+
+    typical: Node
+    values: BasisImages
+    #: The number of stored values for each point.
+    width: int
+
+
+def own_images(basis: Basis, seed: int) -> Images:
+    return Images(subspace(basis).typical(seed), subspace(basis).values, subspace(basis).width)
+
+
+def sampled_section(
+    right: Images, left: Images, rows: Basis, columns: Basis, tol: float
+) -> Section:
+    """[l, k] = (right_k, left_l), on one mesh for all."""
+    floor = accuracy_floor(subspace(rows), subspace(columns))
+    mesh = first_mesh(arithmetic.multiply(right.typical, left.typical), max(tol, floor))
+    if mesh is None:
+        return Combination((rows.size, columns.size))
+
+    def build(grid: QuadratureNodes) -> Section:
+        blocks = small_blocks(max(right.width, left.width), grid)
+        section = Stored(
+            total(weighted_product(left.values(z), w, right.values(z)) for z, w in blocks)
+        )
+        section.size = 0.0  # until it is measured
+        return section
+
+    return checked_section(build, mesh, rows, columns, max(tol, 4 * floor), floor)

@@ -10,13 +10,18 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.bases.gram import Gram
 from opframe.bases.matrices import Matrix, dense, is_sparse, times
 from opframe.core.arrays import Complexes, largest
+from opframe.core.errors import InputError
 from opframe.core.resources import progress
 
 Sparse: TypeAlias = "scipy.sparse.csc_array[np.complex128]"
+
+
+class NoAdjoint(InputError):
+    """A user's matrix-free section can be applied one way only."""
 
 
 class Section:
@@ -164,7 +169,7 @@ class Cascade(Section):
         return product.tocsc()
 
 
-class Adjoint(Section):
+class AdjointSection(Section):
     """The conjugate transpose."""
 
     def __init__(self, section: Section) -> None:
@@ -209,7 +214,11 @@ class Orthonormal(Section):
     """A section in the two bases' coordinates, in which their Gram matrices are the identity."""
 
     def __init__(self, section: Section, rows: Basis, columns: Basis) -> None:
-        self._section, self._rows, self._columns = section, rows._gram, columns._gram
+        self._section, self._rows, self._columns = (
+            section,
+            subspace(rows).gram,
+            subspace(columns).gram,
+        )
         self.shape, self.size, self.error = section.shape, section.size, section.error
         self.is_held = section.is_held
 

@@ -3,11 +3,13 @@
 import numpy as np
 import scipy.sparse
 
+from opframe.bases.basis import subspace, tensor_factors
 from opframe.bases.fourier import Fourier
 from opframe.bases.matrices import is_sparse, times, weighted_product
 from opframe.core.arrays import Complexes, weighted_norm
 from opframe.core.resources import require_memory
-from opframe.expressions import nodes
+from opframe.expressions.arithmetic import Applied, FunctionProduct, FunctionSum
+from opframe.expressions.formula import Formula
 from opframe.galerkin.sections.integrand import Integrand
 from opframe.galerkin.sections.section import Section, Sparse
 from opframe.maps.cached_points import CachedPoints
@@ -18,22 +20,20 @@ def twisted_axis(integrand: Integrand) -> int | None:
     """The axis x, if the integrand has that form and both bases have the same modes on it."""
     weight, map, orders, rows, columns = integrand
     symbols, formulas = map.domain.symbols, map.formulas
-    if not len(symbols) == len(rows._factors) == len(columns._factors) == 2:
+    if not len(symbols) == len(tensor_factors(rows)) == len(tensor_factors(columns)) == 2:
         return None
-    if formulas is None or any(orders):
+    if formulas is None or any(orders) or map.codomain != map.domain:
         return None
-    for axis, (x, modes) in enumerate(zip(symbols, rows._factors, strict=True)):
+    for axis, (x, modes) in enumerate(zip(symbols, tensor_factors(rows), strict=True)):
         leaves = (
-            n
-            for n in weight.walk()
-            if not isinstance(n, nodes.FunctionSum | nodes.FunctionProduct | nodes.Applied)
+            n for n in weight.walk() if not isinstance(n, FunctionSum | FunctionProduct | Applied)
         )
         if (
             isinstance(modes, Fourier)
-            and modes == columns._factors[axis]
+            and modes == tensor_factors(columns)[axis]
             and not (formulas[axis] - x).has(x)
             and formulas[1 - axis] == symbols[1 - axis]
-            and all(isinstance(leaf, nodes.Formula) and not leaf.formula.has(x) for leaf in leaves)
+            and all(isinstance(leaf, Formula) and not leaf.formula.has(x) for leaf in leaves)
         ):
             return axis
     return None
@@ -46,15 +46,17 @@ class TwistSection(Section):
 
     def __init__(self, integrand: Integrand, mesh: Mesh, axis: int) -> None:
         weight, map, _, rows, columns = integrand
-        modes, ruling, self._axis = rows._factors[axis], mesh.rulings[1 - axis], axis
+        modes, ruling, self._axis = tensor_factors(rows)[axis], mesh.rulings[1 - axis], axis
         _, y, omega = ruling.place(np.arange(ruling.counts.size), ruling.lower, ruling.upper)
         require_memory(80 * y.size * modes.size, f"The section of {map!r}", "Use a smaller basis.")
-        x = np.full(y.size, map.domain.axes[axis]._ends[0])
+        x = np.full(y.size, map.domain.axes[axis].ends[0])
         cloud = CachedPoints((y, x) if axis else (x, y))
-        w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis]._length
-        phases = modes._matrix((cloud.image(map).points[axis] - x,))
+        w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis].length
+        phases = subspace(modes).values((cloud.image(map).points[axis] - x,))
         self._weights: Complexes = phases * (omega * w)[:, None]
-        self._left, self._right = (b._factors[1 - axis]._matrix((y,)) for b in (rows, columns))
+        self._left, self._right = (
+            subspace(tensor_factors(b)[1 - axis]).values((y,)) for b in (rows, columns)
+        )
         self.shape, self.size = (rows.size, columns.size), weighted_norm(omega, w)
         if is_sparse(self._left) and is_sparse(self._right):
             self.entries = modes.size * (abs(self._left).T @ abs(self._right)).nnz

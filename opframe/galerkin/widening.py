@@ -1,0 +1,92 @@
+"""The growing bases for a factor of which there is only a section, or a section's inverse."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from opframe.bases.basis import Basis, subspace
+from opframe.bases.fourier import Fourier, fourier_basis, modes_of
+from opframe.bases.modes import Modes
+from opframe.bases.usual import usual_basis
+from opframe.core.domains import Domain
+from opframe.galerkin.sections.plugins import offers_section
+from opframe.operators.algebra import (
+    Operator,
+    Power,
+    declared_symbol,
+    is_opaque,
+    require_one_domain,
+)
+from opframe.operators.elementary import Projection
+from opframe.operators.expansion import Word, multiply_out
+
+#: The largest reach, or multiple of the scheme's reach, that is tried.
+_REACH, _FACTOR = 48, 3
+#: Up to this size, a product is applied to each function even if its factors offer sections.
+_FEW_COLUMNS = 512
+
+
+def widened_factors(word: Word, rows: Basis, columns: Basis) -> list[Operator]:
+    padded, found = (None, *word, None), list[Operator]()
+    for before, factor, after in zip(padded, word, padded[2:], strict=False):
+        if isinstance(factor, Power):
+            require_one_domain(factor, "The section of an inverse")
+            found.append(factor)
+        elif is_opaque(factor):
+            alone = all(isinstance(other, Projection | Power | None) for other in (before, after))
+            slow = max(rows.size, columns.size) > _FEW_COLUMNS and not alone
+            if declared_symbol(factor) is not None or (slow and offers_section(factor)):
+                found.append(factor)
+    return found
+
+
+def projected(word: Word, widened: Sequence[Operator], wide: Mapping[Domain, Basis]) -> Word:
+    """The word with a projection on each side of each widened leaf."""
+    factors: list[Operator] = []
+    for f in word:
+        is_cut = f in widened and not isinstance(f, Power)
+        factors += [Projection(wide[f.codomain]), f, Projection(wide[f.domain])] if is_cut else [f]
+    return tuple(factors)
+
+
+def wider_bases(
+    word: Word, widened: Sequence[Operator], rows: Basis, columns: Basis
+) -> list[dict[Domain, Basis]]:
+    """For each size, a basis on each domain that the widened factors meet."""
+    domains = list(dict.fromkeys(d for f in widened for d in (f.domain, f.codomain)))
+    ladders = [_ladder(_elementary(word), rows, nearest_basis(d, rows, columns)) for d in domains]
+    return [dict(zip(domains, level, strict=True)) for level in zip(*ladders, strict=False)]
+
+
+def nearest_basis(domain: Domain, rows: Basis, columns: Basis) -> Basis:
+    """One of the scheme's own if it is on this domain, and else one that is as fine."""
+    own = next((basis for basis in (columns, rows) if basis.domain == domain), None)
+    return own or usual_basis(domain, max(subspace(basis).reach for basis in (rows, columns)) + 1)
+
+
+def _ladder(factors: Sequence[Operator], rows: Basis, start: Basis) -> Iterator[Basis]:
+    domain = start.domain
+    leaves = (f for f in factors if is_opaque(f) and f.domain == domain)
+    if isinstance(start, Fourier) or any(declared_symbol(f) is not None for f in leaves):
+        bases = rows, start, *(f.basis for f in factors if isinstance(f, Projection))
+        reaches = [
+            modes_of(b).reach if isinstance(b, Fourier) else [subspace(b).reach] * domain.dimension
+            for b in bases
+            if b.domain == domain
+        ]
+        reach = np.max(reaches, axis=0) + 1
+        most = np.maximum(_FACTOR * reach, _REACH)
+        while (reach <= most).all():
+            reach = np.minimum(reach + reach // 2 + 2, most + 1)
+            yield fourier_basis(domain, Modes.centred(list(reach)))
+    else:
+        wide = start
+        while wide.size < max(_FACTOR**domain.dimension * start.size, 4 * _REACH):
+            yield (wide := wide.refined())
+
+
+def _elementary(word: Word) -> list[Operator]:
+    """The factors of a word, and of the words inside its inverses."""
+    inside = (w for f in word if isinstance(f, Power) for w in multiply_out(f.base))
+    return [*word, *itertools.chain.from_iterable(map(_elementary, inside))]

@@ -1,0 +1,53 @@
+"""The check that one map is the inverse of another."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from opframe.core.arrays import largest, tensor
+from opframe.core.callables import NotFinite
+from opframe.core.domains import gap_along
+from opframe.core.errors import InputError
+from opframe.core.values import unknowns_in
+from opframe.maps import closed_forms
+
+if TYPE_CHECKING:
+    from opframe.maps.map import Map
+
+
+def undo_each_other(a: "Map", b: "Map") -> bool:
+    """Whether both round trips return: on sample points, or else by the formulas."""
+    returns = _formulas_return if unknowns_in(a) or unknowns_in(b) else _samples_return
+    return returns(a, b) and returns(b, a)
+
+
+def _samples_return(first: "Map", second: "Map") -> bool:
+    start = first.domain.sample(32)
+    try:
+        end = second._apply(first._apply(start))
+    except InputError:
+        return False
+    trips = zip(first.domain.axes, start, end, strict=True)
+    return all(largest(gap_along(axis, a, b)) <= 1e-8 * axis.length for axis, a, b in trips)
+
+
+def _formulas_return(first: "Map", second: "Map") -> bool:
+    if first.formulas is None or second.formulas is None:
+        return True
+    domain = first.domain
+    trip = closed_forms.compose(second.formulas, first.formulas, domain, second.domain, domain)
+    moves = zip(trip, domain.symbols, domain.axes, strict=True)
+    return all(closed_forms.is_whole_periods(u - symbol, axis) for u, symbol, axis in moves)
+
+
+def keeps_corners(map: "Map") -> bool:
+    """A formula that undoes a map on nearly all of an interval may still leave it at an end."""
+    if map.codomain.is_torus or unknowns_in(map):
+        return True
+    try:
+        map._apply(
+            tensor([a.ends[0] + a.length * np.array([1e-14, 1 - 1e-14]) for a in map.domain.axes])
+        )
+    except InputError as error:
+        return isinstance(error, NotFinite)
+    return True
