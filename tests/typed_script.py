@@ -9,6 +9,23 @@ import opframe as of
 from opframe import billiards, paper
 
 
+class Centre(of.Operator):
+    def apply(self, f: of.Function) -> of.Function:
+        return f - f.mean()
+
+    def norm_bound(self, H: of.Space, G: of.Space) -> float | None:
+        return 1.0 if H == G == of.L2(self.domain) else None
+
+    def relations(self) -> list[tuple[of.Operator, of.Operator]]:
+        return [(self @ self, self)]
+
+
+class H1(of.Space):
+    def gram_operator(self) -> of.Operator:
+        D = of.Derivative(self.domain, "x")
+        return 1 + D.adjoint @ D
+
+
 def size(K: int) -> float:
     return K / 2
 
@@ -37,4 +54,5 @@ def script() -> None:
     e = billiards.energy_density(room, source=(1, 0.2), reflectance=[0.8, 0.5, 1])
     assert_type(e([1, 1.5], 0.3), NDArray[np.float64])
     billiards.energy_density(room, (1, 0.2), lambda x, y, angle: np.cos(angle))
+    assert_type(Centre(omega).adjoint.on(H1(omega)).norm().upper, float)
     of.Galerkin(omega)  # type: ignore[arg-type]

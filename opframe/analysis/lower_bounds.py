@@ -66,7 +66,7 @@ def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: f
         if by_modes:
             ends.append(_by_preimage(B, H, G, K or _usual_size(B)))
         else:
-            ends.append(_by_functions(B, G, H, inverted=True))
+            ends += [_by_functions(B, G, H, inverted=True), _by_ritz(B, G, H, K, inverted=True)]
     cheap = is_inverse and by_modes and is_exact(B) and all(map(dominance, bases))
     if not is_inverse or (cheap and ends[-1].value * scale < enough):
         with contextlib.suppress(*[ConvergenceError] * is_inverse):
@@ -189,19 +189,22 @@ def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False
     return best
 
 
-def _by_ritz(operator: Operator, H: Space, G: Space, K: int | None) -> Bound:
-    """The function in a small basis that gains the most, as far as sections tell."""
+def _by_ritz(
+    operator: Operator, H: Space, G: Space, K: int | None, inverted: bool = False
+) -> Bound:
+    """The function in a small basis that gains the most, or the least, as far as sections tell."""
     size = K or {1: 16, 2: 5}.get(max(H.domain.dimension, G.domain.dimension), 3)
     columns, rows = usual_basis(H.domain, size), usual_basis(G.domain, size + 2)
-    method = f"the function in {columns!r} that gains the most"
+    method = f"the {'pre' * inverted}image of the best function in {columns!r}"
     with contextlib.suppress(OpframeError, np.linalg.LinAlgError), admitted_errors():
         A = Galerkin(columns, 1e-3, test=rows).matrix(operator)
         below, above = (Galerkin(b, 1e-3).matrix(gram_of(s)) for b, s in ((columns, H), (rows, G)))
-        best = scipy.linalg.eigh(A.conj().T @ above @ A, below)[1][:, -1]
-        if is_plain(H) and is_plain(G):  # the section will do, and needs no values of the image
+        best = scipy.linalg.eigh(A.conj().T @ above @ A, below)[1][:, 0 if inverted else -1]
+        # The section will do, and needs no values of the image.
+        if is_plain(H) and is_plain(G) and not inverted:
             section, error = _section(operator, rows, columns)
             return Bound(max(norm(section.apply(best + 0j)) / norm(best) - error, 0), method, True)
-        return Bound(_ratio(operator, columns.series(best), H, G, False), method, True)
+        return Bound(_ratio(operator, columns.series(best), H, G, inverted), method, True)
     return NOTHING
 
 

@@ -35,13 +35,13 @@ _MOST_OVERLAPPING = 8192
 class Gram:
     """G = Rᴴ R with R upper triangular, for each factor of a basis; None stands for I.
 
-    R takes coefficients to coordinates, whose Euclidean norm is the norm in L².
+    R takes coefficients to orthonormal ones, whose Euclidean norm is the norm in L².
     """
 
     sizes: Sequence[int]
     matrices: Sequence[Matrix | None]
     roots: Sequence[Matrix | None]
-    #: How far the coordinates are from orthonormal.
+    #: How far those are from being truly orthonormal.
     error: float = 0.0
 
     @classmethod
@@ -69,7 +69,7 @@ class Gram:
         return along_axes(actions, self.sizes, values)
 
     def solve(self, values: Numbers, adjoint: bool = False) -> Numbers:
-        """The same with the inverse: from coordinates to coefficients, or from inner products."""
+        """The same with the inverse: from orthonormal coefficients, or inner products."""
 
         def divide(root: Matrix, columns: Numbers) -> Numbers:
             if is_sparse(root):
@@ -170,7 +170,7 @@ def _dependent(basis: "Subspace", index: int) -> InputError:
 
 
 def moments(basis: "Subspace", function: Node, tol: float) -> Projected:
-    """The coordinates of a function's projection, by quadrature on a mesh."""
+    """The orthonormal coefficients of a function's projection, by quadrature on a mesh."""
     require_memory(128 * basis.size, f"Projecting onto {basis!r}", "Use a smaller basis.")
     gram, scale = basis.gram, split_scale(function)[0]
     tol = max(tol, 2 * accuracy_floor(basis))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Projected(NamedTuple):
-    """Flat coordinates, their error in the Euclidean norm, and the function's size in L²."""
+    """Flat orthonormal coefficients, the norm of their error, and the function's size in L²."""
 
     coefficients: Numbers
     error: float

@@ -184,11 +184,19 @@ def evaluate_several(
 class NotFinite(InputError):
     """A function has no value at a point. Who knows what kind of function it is may add advice."""
 
+    #: NaN, and not a pole.
+    is_undefined = False
+
     @classmethod
     def among(cls, values: Numbers, points: Points, name: str) -> "NotFinite":
         at = int(np.argmin(np.isfinite(values)))
-        kind = "NaN" if np.isnan(values.flat[at]) else "infinity"
-        return cls(f"{name} returned {kind} at ({', '.join(f'{p[at]:.6g}' for p in points)}).")
+        undefined, where = (
+            bool(np.isnan(values.flat[at])),
+            ", ".join(f"{p[at]:.6g}" for p in points),
+        )
+        error = cls(f"{name} returned {'NaN' if undefined else 'infinity'} at ({where}).")
+        error.is_undefined = undefined
+        return error
 
 
 class _WrongCall(InputError):

@@ -68,14 +68,17 @@ def _significant(coefficients: Numbers) -> int | None:
 
 
 class PiecewiseChebyshev:
-    """A quick stand-in for a costly function on a box, as good as rounding allows.
+    """A quick stand-in for a costly function on a box, good to a `tol` near rounding.
 
     A cell that no series resolves is halved once it has been asked for more values than two
     series cost. Until then, the function itself answers there.
     """
 
-    def __init__(self, values: Callable[[Points], Numbers], edges: Sequence[Reals]) -> None:
+    def __init__(
+        self, values: Callable[[Points], Numbers], edges: Sequence[Reals], tol: float
+    ) -> None:
         """The `edges` on each axis, with both ends, bound the first cells."""
+        self._tol = tol
         self._values, self._edges = values, edges
         self._nodes = {1: 128, 2: 48, 3: 16}.get(len(edges), 0)
         self._fit = functools.cache(self._fitted)
@@ -83,14 +86,18 @@ class PiecewiseChebyshev:
 
     def _fitted(self, cell: Window) -> Numbers | int:
         """The series, or else the axis to halve."""
-        n, axes = self._nodes, range(len(cell))
-        series = chebyshev_tensor(self._values, cell, n)
-        sizes = [np.abs(np.moveaxis(series, axis, 0)).reshape(n, -1).max(axis=1) for axis in axes]
-        tails, top = [size[-n // 4 :].max() for size in sizes], largest(series)
-        if max(tails) > 16 * EPS * top:
-            return int(np.argmax(tails))
-        kept = (np.flatnonzero(size > 2 * max(*tails, EPS / 8 * top)) for size in sizes)
-        return series[tuple(slice(at.max(initial=0) + 1) for at in kept)].copy()
+        for n in (32, self._nodes) if len(cell) == 1 else (self._nodes,):
+            series = chebyshev_tensor(self._values, cell, n)
+            moved = (np.moveaxis(series, axis, 0) for axis in range(len(cell)))
+            sizes = [np.abs(terms).reshape(n, -1).max(axis=1) for terms in moved]
+            tails, top = [size[-n // 4 :].max() for size in sizes], largest(series)
+            # Few nodes may all miss what there is to see.
+            if max(tails) <= self._tol * top and (
+                n == self._nodes or largest(series[1:]) > 1e-8 * top
+            ):
+                kept = (np.flatnonzero(size > 2 * max(*tails, EPS / 8 * top)) for size in sizes)
+                return series[tuple(slice(at.max(initial=0) + 1) for at in kept)].copy()
+        return int(np.argmax(tails))
 
     def __call__(self, points: Points) -> Numbers:
         if not self._nodes or not points[0].size:

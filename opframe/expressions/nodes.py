@@ -98,12 +98,12 @@ class Boxed(Node):
             inside, points = self.support.select(cloud.points)
             found = self.inside(points)
         except NotFinite as error:
-            if "NaN" not in str(error) or "support=" in str(error):
-                raise
-            raise NotFinite(
-                f"{error} If it is defined on part of the domain only, "
-                "declare that part with support=."
-            ) from None
+            if error.is_undefined and "support=" not in str(error):
+                advice = (
+                    "If it is defined on part of the domain only, declare that part with support=."
+                )
+                error.args = (f"{error} {advice}",)
+            raise
         values = np.zeros(cloud.size, found.dtype)
         values[inside] = found
         return values

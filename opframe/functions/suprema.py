@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.core.arrays import Reals
+from opframe.core.callables import NotFinite
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.expressions.arithmetic import reciprocal
@@ -88,5 +89,5 @@ def require_values(node: Node) -> None:
     try:
         node.evaluate(CachedPoints(node.domain.sample(1024)))
     except InputError as error:
-        if "NaN" in str(error):
+        if isinstance(error, NotFinite) and error.is_undefined:
             raise

@@ -24,7 +24,7 @@ _DENSE, _DENSE_AT_MOST = 400, 1600
 
 
 class Conditioning:
-    """For eigenpairs of a section in orthonormal coordinates.
+    """For eigenpairs of a section in orthonormal coefficients.
 
     A cautious figure for E comes first. Where that gives more than `slack`, E x is measured, by
     projecting the image of the eigenfunction under the `exact` operator.
@@ -95,7 +95,13 @@ def _left_eigenpairs(
             if n > _DENSE_AT_MOST:  # those that did converge
                 values = getattr(error, "eigenvalues", start[:0])
                 return unit * values.conj(), getattr(error, "eigenvectors", vectors[:, :0])
-    matrix = section.dense() / unit
+    return dense_eigenpairs(section.dense(), left=True)
+
+
+def dense_eigenpairs(matrix: Complexes, left: bool = False) -> tuple[Complexes, Complexes]:
+    """All eigenvalues, with the right or the left vectors as columns."""
     real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
-    found = scipy.linalg.eig(matrix.real if real else matrix, left=True)
+    unit = unit_of(largest(matrix))  # SciPy 1.17 gives wrong eigenvalues beyond 1e±138
+    scaled = (matrix.real if real else matrix) / unit
+    found = scipy.linalg.eig(scaled, left=True) if left else scipy.linalg.eig(scaled)
     return unit * found[0].astype(complex), found[1].astype(complex)

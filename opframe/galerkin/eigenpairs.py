@@ -13,7 +13,7 @@ from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm
 from opframe.core.errors import ConvergenceError
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
-from opframe.galerkin.conditioning import Conditioning
+from opframe.galerkin.conditioning import Conditioning, dense_eigenpairs
 from opframe.galerkin.sections.section import Section
 from opframe.operators.algebra import Operator
 
@@ -58,7 +58,7 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
-    """The leading eigenvalues of one section, with their coordinates as columns.
+    """The leading eigenvalues of one section, with orthonormal coefficients as columns.
 
     `operator` is None if the section is not its orthogonal projection.
     """
@@ -133,12 +133,10 @@ def eigenpairs(section: Section, count: int, tol: float) -> tuple[Complexes, Com
 
 
 def _leading(matrix: Complexes, count: int) -> tuple[Complexes, Complexes]:
-    real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
-    unit = unit_of(largest(matrix))  # SciPy 1.17 gives wrong eigenvalues beyond 1e±138
-    values, vectors = scipy.linalg.eig((matrix.real if real else matrix) / unit)
+    values, vectors = dense_eigenpairs(matrix)
     shares = values / (largest(values) or 1.0)
     order = np.lexsort((-shares.imag, -shares.real.round(11), -np.abs(shares).round(11)))[:count]
-    return unit * values[order].astype(complex), vectors[:, order].astype(complex)
+    return values[order], vectors[:, order]
 
 
 def _compressed(section: Section, span: Complexes) -> Complexes:

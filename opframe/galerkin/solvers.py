@@ -30,7 +30,7 @@ _DENSE = 1200
 
 
 class Solver:
-    """Solves A x = b in coordinates, with a square section A or with its adjoint.
+    """Solves A x = b in orthonormal coefficients, with a square section A or with its adjoint.
 
     With `many` right-hand sides to come, elimination may cost more. If A is `damped`, it is
     I − L for a transport L, and errors give advice to suit.

@@ -22,7 +22,7 @@ _SLAB = 2**16
 
 
 class Outcome(NamedTuple):
-    """Flat coordinates; the residual and quadrature's share of A x are relative to the source."""
+    """Orthonormal coefficients. The residual and quadrature's share are relative to the source."""
 
     coefficients: Complexes
     residual: float

@@ -4,17 +4,24 @@ import dataclasses
 import functools
 import math
 import operator
+import types
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from opframe.core.arrays import Numbers, Points, chunks
-from opframe.core.errors import InputError, InputTypeError
+from opframe.core.arrays import EPS, Numbers, Points, chunks, largest
+from opframe.core.callables import Pointwise, Routine
+from opframe.core.errors import InputError, InputTypeError, held_warnings
 from opframe.core.interpolation import PiecewiseChebyshev
 from opframe.core.values import fill, require_concrete, unknowns_in
+from opframe.expressions import arithmetic
+from opframe.expressions.arithmetic import VALUE
 from opframe.expressions.derivatives import derivative
+from opframe.expressions.formula import Formula, constant
 from opframe.expressions.nodes import Node
 from opframe.expressions.sampled import Sampled
 from opframe.expressions.support import Support
@@ -29,6 +36,8 @@ if TYPE_CHECKING:
 
 #: The points that a user's callable gets at a time. It may well make a thousand of each.
 _BATCH = 2**13
+#: A callable of single numbers is interpolated if it is asked for more values than this.
+_FEW_POINTS = 128
 #: With more edges than this, a series for each cell would cost more than it saves.
 _MOST_EDGES = 64
 
@@ -63,18 +72,30 @@ class PlugInImage(Node):
 
     @functools.cached_property
     def answer(self) -> Node:
-        name = "apply_adjoint" if self.is_adjoint else "apply"
-        found = getattr(self.operator, name)(function_of(_inner(self.function)))
-        if found is None or found is NotImplemented:
-            raise InputTypeError(f"{name} of {self.operator!r} returned no function, but {found}.")
-        try:
-            node = as_node(self.domain, found)
-        except InputError as error:
-            raise type(error)(f"{name} of {self.operator!r} gave a wrong answer. {error}") from None
+        name, f = "apply_adjoint" if self.is_adjoint else "apply", _inner(self.function)
+        habits = _habits(self.operator, name)
+        if habits.is_real_only and not _is_real(f):
+            real, imaginary = (
+                _answer(
+                    self.operator, name, arithmetic.apply(sp.Lambda(VALUE, part(VALUE)), f), habits
+                )
+                for part in (sp.re, sp.im)
+            )
+            node = arithmetic.add(real, arithmetic.multiply(constant(self.domain, sp.I), imaginary))
+        else:
+            node = _answer(self.operator, name, f, habits)
         return functools.reduce(derivative, self.along, node)
 
     def evaluate(self, cloud: CachedPoints) -> Numbers:
-        return self._quick(cloud.points) if self.is_inner else self._values(cloud.points)
+        costly = cloud.size > _FEW_POINTS and self._is_concrete and self._is_pointwise
+        return self._quick(cloud.points) if self.is_inner or costly else self._values(cloud.points)
+
+    @functools.cached_property
+    def _is_pointwise(self) -> bool:
+        routines = (
+            node.routine.function for node in self.answer.walk() if isinstance(node, Sampled)
+        )
+        return any(isinstance(routine, Pointwise) for routine in routines)
 
     def _values(self, points: Points) -> Numbers:
         self._require_numbers()
@@ -103,7 +124,7 @@ class PlugInImage(Node):
                 edges[axis] = np.union1d(edges[axis], values)
         if math.prod(e.size - 1 for e in edges) > _MOST_EDGES:
             return self._values
-        return PiecewiseChebyshev(self._values, edges)
+        return PiecewiseChebyshev(self._values, edges, EPS * (16 + 4 * self.reach))
 
     def known_derivative(self, axis: int) -> Node:
         slope = replace(self, along=(*self.along, axis))
@@ -130,6 +151,61 @@ class PlugInImage(Node):
     def __repr__(self) -> str:
         slopes = "".join(f"D{self.domain.symbols[axis]}(" for axis in reversed(self.along))
         return f"{slopes}{self._name}({self.function!r})" + ")" * len(self.along)
+
+
+class _Habits(NamedTuple):
+    #: Whether its callables work on arrays as they are, so that each need not be tried out.
+    is_vectorised: bool = False
+    #: Whether it loses imaginary parts, as `scipy.integrate.quad` does. It then gets them apart.
+    is_real_only: bool = False
+
+
+@functools.lru_cache(maxsize=256)
+def _habits(operator: "Operator", name: str) -> _Habits:
+    """From one real function f and from i f. What fails here is reported where it matters."""
+    domain = operator.domain if name == "apply" else operator.codomain
+    shares = (
+        (z - a.lower) / (a.upper - a.lower)
+        for z, a in zip(domain.symbols, domain.axes, strict=True)
+    )
+    formula = sp.exp(sum(sp.cos(2 * sp.pi * share + 1) for share in shares))
+    f, imaginary = (Formula(domain, Support.whole(domain), c * formula) for c in (1, sp.I))
+    with warnings.catch_warnings(action="ignore"), held_warnings():
+        try:
+            image = _answer(operator, name, f, _Habits())
+            cloud = CachedPoints(image.domain.sample(4))
+            values = image.evaluate(cloud)
+        except Exception:
+            return _Habits()
+        routine = image.routine.function if isinstance(image, Sampled) else None
+        habits = _Habits(is_vectorised=routine is not None and not isinstance(routine, Pointwise))
+        try:
+            turned = _answer(operator, name, imaginary, habits).evaluate(cloud)
+        except Exception:
+            return habits._replace(is_real_only=True)
+    size, gap = largest(values), largest(turned - 1j * values)
+    if gap <= 1e-4 * size or size < 1e-9 or largest(turned) <= 1e-9 * size:
+        return habits._replace(is_real_only=gap > 1e-4 * size)
+    raise InputError(f"{name} of {operator!r} is not linear: A(i f) is not i A(f).")
+
+
+def _answer(operator: "Operator", name: str, f: Node, habits: _Habits) -> Node:
+    domain = operator.codomain if name == "apply" else operator.domain
+    found = getattr(operator, name)(function_of(f))
+    if found is None or found is NotImplemented:
+        raise InputTypeError(f"{name} of {operator!r} returned no function, but {found}.")
+    if habits.is_vectorised and isinstance(found, types.FunctionType):
+        return Sampled(domain, Support.whole(domain), Routine(found, ""))
+    try:
+        return as_node(domain, found)
+    except InputError as error:
+        raise type(error)(f"{name} of {operator!r} gave a wrong answer. {error}") from None
+
+
+def _is_real(f: Node) -> bool:
+    """Whether its values come as real numbers."""
+    whole = all(support.is_whole for _, support in f.supports())
+    return whole and not np.iscomplexobj(f.evaluate(CachedPoints(f.domain.sample(64))))
 
 
 def _inner(part: Any) -> Any:

@@ -26,7 +26,7 @@ from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart, charts
-from opframe.quadrature.rules import AxisRule, RuleKind, Subinterval
+from opframe.quadrature.rules import AxisRule, RuleKind, Subinterval, cheapest_kind
 
 #: A map, and the largest index on each axis of the Fourier modes that are composed with it.
 ComposedModes = tuple[Map, Sequence[int]]
@@ -210,13 +210,12 @@ def _first_rule(
         pieces = np.split(values.reshape(through[0].size, -1), ends, axis=1)
         integrals = [piece @ w for piece, w in zip(pieces, weights, strict=True)]
         slack = max(tol, 2e-14) * largest(np.abs(pieces[0]) @ weights[0]) + noise * length
-        changes = [largest(a - b) for a, b in zip(earlier, integrals, strict=False)]
-        for rule, change in zip(coarser, changes, strict=True):
-            if change <= slack:
-                return rule.absorbed(), False
-    # A cheaper family that does about as well as the best is the better buy.
-    rule = next(r for r, change in zip(rules, changes, strict=True) if change <= 4 * min(changes))
-    return replace(rule, base=128).absorbed(), True
+        if earlier:
+            changes = np.abs(np.subtract(earlier, integrals)).max(axis=1)
+            kind, settled = cheapest_kind(changes, slack)
+            if settled:
+                return coarser[kind].absorbed(), False
+    return replace(rules[kind], base=128).absorbed(), True
 
 
 def _test(cloud: CachedPoints, map: Map) -> Numbers:

@@ -13,6 +13,7 @@ from opframe.quadrature.cut_cells import Cuts, Edges, Strips, all_edges, outer_o
 from opframe.quadrature.grids import QuadratureNodes, lines, report_missed_features, spread
 from opframe.quadrature.map_rules import first_map_rule
 from opframe.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
+from opframe.quadrature.rules import cheapest_kind
 
 _LINES = 12
 
@@ -150,16 +151,13 @@ def _rule_axis(
             mean = np.abs(values).sum() / (kinds.size * rows * widths.sum())
         else:
             changes = np.abs(integrals - earlier).max(axis=1)
-            good = changes <= (2 * tol * mean + noise) * widths + 1e-14 * abs(integrals).max(axis=1)
-            result.counts[active] = coarser[active]
-            result.kinds[active] = kinds[good.argmax(axis=0)][active]
-            active &= ~good.any(axis=0)
+            slack = (2 * tol * mean + noise) * widths + 1e-14 * abs(integrals).max(axis=1)
+            kind, settled = cheapest_kind(changes, slack)
+            result.counts[active], result.kinds[active] = coarser[active], kinds[kind][active]
+            active &= ~settled
             if not active.any():
                 return result, False
             if counts[active].sum() > max(2048, 12 * integrand.reach, 48 * active.sum()):
-                # A cheaper kind that does about as well as the best is the better buy.
-                fair = changes <= 4 * changes.min(axis=0)
-                result.kinds[active] = kinds[fair.argmax(axis=0)][active]
                 result.counts[active] = coarser[active] // 4 + 1
                 return result, True
         earlier, coarser, counts = integrals, counts, counts + counts // 4 + 1

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from opframe.core.arrays import EPS, Reals
+from opframe.core.arrays import EPS, Flags, Integers, Reals
 
 Subinterval: TypeAlias = tuple[float, float]
 WeightedNodes: TypeAlias = tuple[Reals, Reals]
@@ -69,6 +69,17 @@ class AxisRule:
         """The nodes and their weights."""
         make = {RuleKind.TRAPEZOID: _trapezoid, RuleKind.GAUSS: _panels, RuleKind.GRADED: _graded}
         return _join([make[self.family](*ends, self._count(ends)) for ends in self.segments])
+
+
+def cheapest_kind(changes: Reals, slack: Reals | float) -> tuple[Integers, Flags]:
+    """From how much each kind's line integrals moved with its size: which to take, and if it does.
+
+    The first axis runs over the kinds, from the cheapest on. Where none stays within the slack, a
+    cheaper kind that does about as well as the best is the better buy.
+    """
+    good, fair = changes <= slack, changes <= 4 * changes.min(axis=0)
+    settled = np.asarray(good.any(axis=0))
+    return np.where(settled, good.argmax(axis=0), fair.argmax(axis=0)), settled
 
 
 def _join(rules: list[WeightedNodes]) -> WeightedNodes:

@@ -61,7 +61,7 @@ from opframe.symbolic.scalars import Jet, is_zero
 from opframe.symbolic.smoothness import Smoothness
 from opframe.symbolic.timeout import Unsupported
 
-#: Higher powers are first tried as blocks, without being multiplied out.
+#: Higher powers are first tried as opaque factors, without being multiplied out.
 _WRITTEN_OUT = 16
 
 
@@ -174,7 +174,7 @@ class Normaliser:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
                     return total(rules.cut(Project(r, (basis,)), form) for r in regions)
-        return rules.block(Opaque(operator, operator), form)
+        return rules.opaque(Opaque(operator, operator), form)
 
     def closed(self, adjoint: Adjoint) -> Operator | None:
         """The adjoint of a composition as a transfer operator, with what that rests on."""
@@ -214,7 +214,7 @@ class Normaliser:
         return self.rules.multiplier(symbol, form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
-        """If not, the operator stays a block, in which an index can still take values."""
+        """If not, the operator stays opaque, in which an index can still take values."""
         unknowns = [self.calculus.unknowns[j.label] for e in formulas for j in e.atoms(Jet)]
         if any(limits.symbol in u.hidden for limits in self.ranges.open for u in unknowns):
             return False
@@ -258,8 +258,8 @@ class Normaliser:
             self._invert(base, of_word(()))  # for its assumptions
         single = self.ranges.spare(n) if forwards else n.as_coeff_Add()[0]
         single = sp.S.Zero if self.plain or n.is_Integer else single
-        block = Opaque((frozenset(inner.items()), sp.expand(n - single)), base ** (n - single))
-        return self._around(block, base**single, form)
+        factor = Opaque((frozenset(inner.items()), sp.expand(n - single)), base ** (n - single))
+        return self._around(factor, base**single, form)
 
     def _closed_power(self, inner: Form, n: sp.Expr, form: Form) -> Form | None:
         """The symbolic power of a single term whose factors commute."""
@@ -287,10 +287,10 @@ class Normaliser:
             self.calculus.note("A power of commuting factors is the product of their powers.")
         return rules.multiply(weight**n, form)
 
-    def _around(self, block: Opaque, single: Operator, form: Form) -> Form:
+    def _around(self, factor: Opaque, single: Operator, form: Form) -> Form:
         if self.side == "left":
-            return self.apply(single, self.rules.block(block, form))
-        return self.rules.block(block, self.apply(single, form))
+            return self.apply(single, self.rules.opaque(factor, form))
+        return self.rules.opaque(factor, self.apply(single, form))
 
     def _invert(self, operator: Operator, form: Form) -> Form:
         if isinstance(operator, Scaled | Multiplication | Plus | Sum):
@@ -318,7 +318,7 @@ class Normaliser:
             return self.apply(inverse, form)
         self.calculus.assume(f"{operator!r} is invertible")
         key = "inverse", frozenset(self.form_behind(form, operator).items())
-        return self.rules.block(Opaque(key, operator**-1, inverts=operator), form)
+        return self.rules.opaque(Opaque(key, operator**-1, inverts=operator), form)
 
     def _indexed(self, operator: Indexed, form: Form) -> Form:
         lower, upper = operator.lower, operator.upper
@@ -343,8 +343,8 @@ class Normaliser:
         with self.ranges.inside(Range(index, sp.S.Zero, upper - lower)):
             body = frozenset(self.form_behind(form, item_at(operator, lower + index)).items())
         rest = Product(operator.body, (operator.index, lower, upper))
-        block = Opaque((body, index, sp.expand(count - single)), rest)
-        return self._around(block, Product(operator.body, (operator.index, *ends)), form)
+        factor = Opaque((body, index, sp.expand(count - single)), rest)
+        return self._around(factor, Product(operator.body, (operator.index, *ends)), form)
 
     def rebuild(
         self, weight: sp.Expr, word: Letters, values: Mapping[sp.Symbol, sp.Expr], form: Form

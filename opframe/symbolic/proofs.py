@@ -49,9 +49,9 @@ def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = 
         if is_zero:
             steps = (*record.steps, "In normal form, all terms of the difference cancel.")
             return Proof(steps, tuple(record.assumptions))
-        blocks = any(isinstance(letter, Opaque) for term in form for letter in term.word)
+        opaque = any(isinstance(letter, Opaque) for term in form for letter in term.word)
         iterates = any(unknown.component is not None for unknown in record.unknowns)
-        if not (blocks or iterates):
+        if not (opaque or iterates):
             break  # the side made no difference
     return None
 

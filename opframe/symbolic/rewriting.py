@@ -328,12 +328,12 @@ class Rules:
 
     # Anything else
 
-    def block(self, block: Opaque, form: Form) -> Form:
+    def opaque(self, factor: Opaque, form: Form) -> Form:
         def rule(weight: sp.Expr, word: Letters) -> Form:
-            z = block.operator.domain.symbols
+            z = factor.operator.domain.symbols
             terms = (t.as_independent(*z, as_Add=False) for t in sp.Add.make_args(weight))
             return total(
-                {Term((block, *word) if rest == 1 else (block, Weight(rest), *word)): scalar}
+                {Term((factor, *word) if rest == 1 else (factor, Weight(rest), *word)): scalar}
                 for scalar, rest in terms
             )
 

@@ -113,23 +113,23 @@ def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Lette
     def without_last(term: Term) -> Form:
         return normaliser.rebuild(form[term], term.word[:-1], {}, of_word(()))
 
-    for block in dict.fromkeys(leading.values()):
-        if isinstance(block, Opaque) and block.inverts is not None:
-            others = {t: c for t, c in form.items() if leading.get(t) != block}
+    for factor in dict.fromkeys(leading.values()):
+        if isinstance(factor, Opaque) and factor.inverts is not None:
+            others = {t: c for t, c in form.items() if leading.get(t) != factor}
             cleared = (without_first(t) for t in form if t not in others)
-            new = total([*cleared, normaliser.apply(block.inverts, others)])
-            yield new, (), f"Both sides are multiplied on the left by {block.inverts!r}."
-    for block in dict.fromkeys(trailing.values()):
-        if isinstance(block, Opaque) and block.inverts is not None:
-            with normaliser.smoothness.behind({Term((block,)): sp.S.One}):
-                factor = normaliser.form(block.inverts)
+            new = total([*cleared, normaliser.apply(factor.inverts, others)])
+            yield new, (), f"Both sides are multiplied on the left by {factor.inverts!r}."
+    for factor in dict.fromkeys(trailing.values()):
+        if isinstance(factor, Opaque) and factor.inverts is not None:
+            with normaliser.smoothness.behind({Term((factor,)): sp.S.One}):
+                inverted = normaliser.form(factor.inverts)
                 new = total(
                     without_last(t)
-                    if trailing.get(t) == block
-                    else normaliser.rebuild(c, t.word, {}, factor)
+                    if trailing.get(t) == factor
+                    else normaliser.rebuild(c, t.word, {}, inverted)
                     for t, c in form.items()
                 )
-            yield new, (block,), f"Both sides are multiplied on the right by {block.inverts!r}."
+            yield new, (factor,), f"Both sides are multiplied on the right by {factor.inverts!r}."
 
     # A factor that all terms share may stand between the inverses and the outside.
     shared = {c.as_independent(*z, as_Add=False)[1] for c in map(sp.factor_terms, form.values())}

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import sympy as sp
+from scipy.integrate import quad
 from scipy.sparse.linalg import LinearOperator
 
 import opframe as of
@@ -120,12 +121,29 @@ def test_a_norm_bound_buys_an_error_bound_and_an_upper_end():
         assert not found.certified
     assert B.on(L2).norm().upper == V.on(of.Sobolev(unit, 1)).norm().upper == np.inf
     assert B.adjoint.on(L2).norm().lower == pytest.approx(2 / np.pi, 1e-4)
+    resolvent = np.linalg.norm(
+        np.linalg.inv(np.eye(400) - (np.tri(400) - np.eye(400) / 2) / 400), 2
+    )
+    assert ((1 - V) ** -1).on(L2).norm().lower == pytest.approx(resolvent, 1e-4)
     with pytest.raises(of.ConvergenceError, match="no structure gives a bound"):
         of.Galerkin(of.Legendre(unit, 4)).solve(1 - B, 1).error_bound(L2)
 
 
 def test_a_bound_that_the_lower_end_contradicts_is_dropped():
     assert 2 / np.pi in lying(norm_bound=lambda *_: 0.1).on(L2).norm()
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda f: lambda t: quad(f, 0, t)[0],
+        lambda f: lambda t: t * (f(np.outer(t, NODES)).real @ WEIGHTS),
+        lambda f: np.vectorize(lambda t: t * float(f(t * NODES) @ WEIGHTS) if t else 0),
+    ],
+)
+def test_a_rule_for_real_functions_loses_no_imaginary_part(rule):
+    A = lying(Bare, apply=lambda self, f: rule(f))
+    close((A @ A)(sp.exp(sp.I * t))(TS), 1 + 1j * TS - np.exp(1j * TS))
 
 
 def test_nested_integrals_stay_cheap():
@@ -327,7 +345,8 @@ def transposed(self, rows, columns, tol):
     ("A", "message"),
     [
         (lying(apply=lambda self, f: f * f), "not linear"),
-        (lying(apply=lambda self, f: lambda t: f(t).real), "not linear"),
+        (lying(apply=lambda self, f: lambda t: f(t).conj()), "not linear"),
+        (lying(apply=lambda self, f: lambda t: abs(f(t))), "not linear"),
         (lying(apply=lambda self, f: lambda t: np.cumsum(f(t))), "depends on the other points"),
         (lying(apply_adjoint=Bare.apply), "apply_adjoint"),
         (2 * D @ lying(apply_adjoint=Bare.apply), "apply_adjoint"),
@@ -357,6 +376,7 @@ def test_each_lie_is_caught(A, message):
         (lambda: lying(__eq__=lambda *_: True), "hashable"),
         (lambda: lying(of.Derivative, apply=Bare.apply), "built-in"),
         (lambda: Bare("unit"), "takes a Domain"),
+        (lambda: of.solve(1 - lying(apply=lambda self, f: f + 1), 1), "not linear"),
         (lambda: B.adjoint(1), "apply_adjoint"),
         (lambda: B.on(L2).adjoint(1), "apply_adjoint"),
         (lambda: of.Galerkin(of.Legendre(unit, 2)).matrix(B @ B.adjoint), "apply_adjoint"),

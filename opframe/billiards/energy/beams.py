@@ -13,13 +13,12 @@ import numpy as np
 import scipy.special
 
 from opframe.billiards.boundary import Boundary, Spots, cross, dot
+from opframe.billiards.energy import settings
 from opframe.billiards.energy.losses import Reflectance
 from opframe.billiards.flights import sine
 from opframe.core.arrays import Complexes, Flags, Integers, Numbers, Reals
 from opframe.core.resources import progress
 from opframe.quadrature.cut_cells import ragged, split
-
-_FIRST_BEAMS, _MOST_ROUNDS, _BEAMS_PER_PATH = 128, 300, 250
 
 
 class Rays(NamedTuple):
@@ -77,7 +76,7 @@ class Beams(NamedTuple):
 
     def along(self, beam: Integers, share: Reals) -> Reals:
         """How far along the wall the ray at this share of a beam's power starts."""
-        first, second = _widths(self.z[:, beam], self.u[:, beam]) + 1e-300
+        first, second = _widths(self.z[:, beam], self.u[:, beam]) + settings.TINY
         return np.asarray(share * second / (share * second + (1 - share) * first))
 
     def rays(self, beam: Integers, share: Reals) -> Rays:
@@ -132,12 +131,13 @@ class Tracer:
         trace.flights.clear()  # the direct field has a formula
         covered, count, least, waiting = 0.0, 0, 1 / math.sqrt(boundary.area), beams
         with progress("tracing", paths) as bar:
-            for _ in range(math.ceil(_MOST_ROUNDS * self.resolution)):
-                spent = covered > paths or count > _BEAMS_PER_PATH * paths
-                if spent or waiting.carried(self.attenuation).sum() < 1e-5 / self.resolution**4:
+            for _ in range(math.ceil(settings.MOST_ROUNDS * self.resolution)):
+                spent = covered > paths or count > settings.BEAMS_PER_PATH * paths
+                left = waiting.carried(self.attenuation).sum()
+                if spent or left < settings.LEAST_POWER / self.resolution**4:
                     break
                 worth = self._worth(waiting)
-                least = min(0.85 * least, worth.max() / 2)
+                least = min(settings.WORTH_STEP * least, worth.max() / 2)
                 beams = self._reflect(waiting.take(worth > least), trace)
                 waiting = Beams.join([waiting.take(worth <= least), beams])
                 start, end = trace.flights[-1]
@@ -148,8 +148,8 @@ class Tracer:
         return trace
 
     def _launch(self, source: complex) -> Beams:
-        n = 4 * math.ceil(_FIRST_BEAMS / 4 * max(self.resolution, 1))
-        u = np.exp(2j * np.pi * (np.arange(n) + 0.3183) / n)
+        n = 4 * math.ceil(settings.FIRST_BEAMS / 4 * max(self.resolution, 1))
+        u = np.exp(2j * np.pi * (np.arange(n) + settings.OFF_GRID) / n)
         u, zero = np.array([u, np.roll(u, -1)]), np.zeros((2, n))
         z = np.full((2, n), source)
         return Beams(z, u, zero, zero + 1, u, zero, zero, np.full(n, 1 / n), zero[0])
@@ -159,13 +159,16 @@ class Tracer:
         reach = math.sqrt(self.boundary.area) / 2
         width = beams.widths.mean(axis=0) + reach * beams.opening
         return np.asarray(
-            np.sqrt(beams.carried(self.attenuation) * beams.power) / (width + 1e-300) * 2 * np.pi
+            np.sqrt(beams.carried(self.attenuation) * beams.power)
+            / (width + settings.TINY)
+            * 2
+            * np.pi
         )
 
     def _reflect(self, beams: Beams, trace: Trace) -> Beams:
         """The beams that these become at the next walls. The trace takes the flights and losses."""
         beam, shares, edges = self._split(beams)
-        for _ in range(3):
+        for _ in range(settings.MOST_CUTS):
             start, end, spots = self._fly(beams, beam, shares, edges)
             parts = self._parts(start, end)
             if parts.max(initial=1) == 1:
@@ -187,7 +190,8 @@ class Tracer:
         trace.absorbed += np.bincount(wall[0], arriving - after, trace.absorbed.size)
         trace.flights.append((start, end))
         # Slivers, and beams that an unseen obstacle has torn, are not worth following.
-        sound = (run[0] == run[1]) & (out.opening < 0.5) & (out.power > 1e-9)
+        sound = (run[0] == run[1]) & (out.opening < settings.TORN_OPENING)
+        sound &= out.power > settings.SLIVER_POWER
         trace.left.append(out.take(~sound))
         return out.take(sound & (after > 0))
 
@@ -199,12 +203,15 @@ class Tracer:
             rays = beams.rays(beam, share)
             spots, _ = boundary.shoot(rays.z, rays.u)
             p = sine(boundary, spots, rays.u)
-            return np.asarray(32 * boundary.run[spots.piece] + self.reflectance.level(spots, p))
+            runs = (settings.REFLECTANCE_LEVELS + 1) * boundary.run[spots.piece]
+            return np.asarray(runs + self.reflectance.level(spots, p))
 
         width = beams.widths.max(axis=0) / boundary.size + beams.opening
         samples = 2 + (width / boundary.finest).astype(np.int64)
-        beam, lower, upper, _ = split(label, np.zeros(count), np.ones(count), samples, 1e-9)
-        inset = np.minimum(2e-9 + 1e-13 / (width[beam] + 1e-300), (upper - lower) / 4)
+        precision = settings.SHADOW_PRECISION
+        beam, lower, upper, _ = split(label, np.zeros(count), np.ones(count), samples, precision)
+        rounding = 1e-13 / (width[beam] + settings.TINY)  # of a point, as a share of the beam
+        inset = np.minimum(2 * precision + rounding, (upper - lower) / 4)
         return beam, np.array([lower, upper]), np.array([lower + inset, upper - inset])
 
     def _fly(
@@ -239,12 +246,15 @@ class Tracer:
 
     def _parts(self, start: Beams, end: Beams) -> Integers:
         """Into how many to cut each beam. The more it has spread, the less its errors count."""
-        spread = end.widths.mean(axis=0) / (2 * np.pi * end.power + 1e-300)
-        turn = np.clip(0.01 * spread / math.sqrt(self.boundary.area), 0.01, 0.1)
+        spread = end.widths.mean(axis=0) / (2 * np.pi * end.power + settings.TINY)
+        least, most = settings.WALL_TURN
+        turn = np.clip(least * spread / math.sqrt(self.boundary.area), least, most)
+        gains = end.gain + settings.SLIVER_POWER
         needs = (
             np.abs(end.normal[1] - end.normal[0]) / turn * max(self.resolution, 0.5),
-            end.opening / 0.15,
-            np.abs(np.log((end.gain[1] + 1e-9) / (end.gain[0] + 1e-9))) * 4,
+            end.opening / settings.WIDEST_PART,
+            np.abs(np.log(gains[1] / gains[0])) / settings.GAIN_STEP,
         )
-        parts = np.ceil(np.max(needs, axis=0) - 0.01) * (end.power > 1e-7)
-        return np.asarray(np.clip(parts, 1, 32), np.int64)
+        # A part that has just been cut to size must not be cut again for a hair.
+        parts = np.ceil(np.max(needs, axis=0) - 0.01) * (end.power > settings.UNCUT_POWER)
+        return np.asarray(np.clip(parts, 1, settings.MOST_PARTS), np.int64)

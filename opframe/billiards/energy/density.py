@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from opframe.billiards.boundary import Boundary, dot
 from opframe.billiards.drawing import draw_levels
+from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams, Tracer
 from opframe.billiards.energy.losses import Reflectance, ReflectanceLike
 from opframe.billiards.energy.receivers import Wedges, from_source, from_walls
@@ -25,10 +26,6 @@ from opframe.maps.cached_points import CachedPoints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: The beams that cover the average point, at resolution 1.
-_PATHS = 800
-_MOST_WALLS = 5000
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -92,7 +89,8 @@ class EnergyDensity:
                     total += power * from_source(boundary, source - boundary.origin, exact, z, a)
         if reflected and z.size:
             early = self._wedges(z) if self._wedges else np.zeros(z.size)
-            total += early + from_walls(boundary, self._late, z, a, early, 1e-3 / self._resolution)
+            tol = settings.RECEIVER_TOL / self._resolution
+            total += early + from_walls(boundary, self._late, z, a, early, tol)
         values[inside] = total
         return values.reshape(shape)[()]
 
@@ -142,9 +140,9 @@ def energy_density(
     a, fineness = as_real(attenuation, "The attenuation"), as_real(resolution, "The resolution")
     if a < 0:
         raise InputError(f"The attenuation must not be negative, but is {a:g}.")
-    if fineness < 0.25:
-        raise InputError(f"The resolution must be at least 0.25, but is {fineness:g}.")
-    require_memory(3e8 * fineness**2, f"The resolution {fineness:g}", "Lower it.")
+    if fineness < (least := settings.LEAST_RESOLUTION):
+        raise InputError(f"The resolution must be at least {least}, but is {fineness:g}.")
+    require_memory(settings.BYTES * fineness**2, f"The resolution {fineness:g}", "Lower it.")
     sources, powers = _read_sources(table, source, power)
     _announce(boundary, fineness)
     if (
@@ -165,7 +163,7 @@ def energy_density(
             "infinite. Give them a reflectance below 1, or add attenuation.",
             error := math.inf,
         )
-    elif error > 0.05:
+    elif error > settings.WARNING_ERROR:
         warn_inaccurate(
             f"The energy density may be off by {error:.0%}. Raise the resolution.", error
         )
@@ -176,8 +174,9 @@ def _announce(boundary: Boundary, resolution: float) -> None:
     """Every corner casts a shadow on every wall, so many walls take long."""
     walls = int(boundary.wall.max()) + 1
     advice = "Merge short walls, or describe a smooth stretch by one Arc or Curve."
-    require_at_most(walls, _MOST_WALLS, "energy_density", "walls", advice)
-    if (minutes := (walls / 240) ** 2.5 * resolution) >= 2 and walls > 100:
+    require_at_most(walls, settings.MOST_WALLS, "energy_density", "walls", advice)
+    minutes = (walls / settings.WALLS_IN_A_MINUTE) ** settings.WALL_EXPONENT * resolution
+    if minutes >= 2 and walls > 100:  # with fewer walls, the fit does not hold
         time = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} h"
         warn(UserWarning(f"energy_density on {walls} walls will take roughly {time}. {advice}"))
 
@@ -207,8 +206,7 @@ def _solve(
 ) -> EnergyDensity:
     boundary = w.table._outline._boundary
     tracer, absorbed, in_flight = Tracer(boundary, w, attenuation, resolution), 0.0, 0.0
-    # The errors of many sources average out, so each needs fewer beams.
-    paths = _PATHS * resolution**2 * min(1, 4 / sources.size)
+    paths = settings.PATHS * resolution**2 * min(1, settings.FULL_SOURCES / sources.size)
     starts, ends, left = [], [], []
     for source, power in zip(sources, powers, strict=True):
         trace = tracer.trace(source - boundary.origin, paths)
@@ -236,15 +234,15 @@ def _solve(
 def _compare(fine: EnergyDensity, coarse: EnergyDensity) -> float:
     """The relative difference that nine in ten scattered points stay within."""
     boundary = fine.table._outline._boundary
-    s, p = scattered(200, 2)
+    s, p = scattered(settings.CHECK_POINTS, 2)
     # Each point lies on a chord, so all are inside, however thin the table is.
     spots = boundary.locate(s * boundary.perimeter)
     z, u = boundary.position(spots), boundary.tangent(spots) * np.exp(1j * np.arccos(2 * p - 1))
     far = np.nan_to_num(boundary.shoot(z, u)[1], posinf=0)
-    z += u * far * scattered(200, 3)[2] + boundary.origin
+    z += u * far * scattered(settings.CHECK_POINTS, 3)[2] + boundary.origin
     a, b = fine(z.real, z.imag), coarse(z.real, z.imag)
-    # Sixty decibels below the mean, nobody asks for digits.
-    return float(np.nanquantile(np.abs(a - b) / (a + 1e-6 * np.nanmean(a) + 1e-300), 0.9))
+    floor = settings.QUIET * np.nanmean(a) + settings.TINY
+    return float(np.nanquantile(np.abs(a - b) / (a + floor), settings.CHECK_SHARE))
 
 
 def _is_trapped(boundary: Boundary, w: Reflectance, z: complex) -> bool:

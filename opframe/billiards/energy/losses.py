@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.billiards.boundary import Spots
+from opframe.billiards.energy import settings
 from opframe.billiards.table import Table
 from opframe.core.arrays import Integers, Numbers, Reals
 from opframe.core.callables import Routine, evaluate
@@ -21,6 +22,11 @@ from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain
 from opframe.quadrature.cut_cells import split
+
+#: No round reflectance lies on the border of two levels with this offset.
+_OFF_LEVEL = 0.37
+#: A direction that is neither normal nor grazing, at which jumps along the wall are looked for.
+_SOME_P = 0.3
 
 ReflectanceLike: TypeAlias = (
     Scalar | Sequence[Scalar] | Numbers | Function | Callable[[Reals, Reals, Reals], object]
@@ -47,6 +53,7 @@ class Reflectance(Node):
             rule = (as_real(given, "The reflectance"),) * count
         elif callable(given):
             _require_three_arguments(given)
+            # Some points and angles, at which the callable is tried out.
             z = table._outline._position(np.linspace(0.01, 0.99, 64) * table.perimeter)
             points = z.real, z.imag, np.arange(64) % 7 / 4
             routine = Routine.of(given, points, [(p.min(), p.max()) for p in points])
@@ -99,22 +106,26 @@ class Reflectance(Node):
         yield chain(self.domain), 0, self.table._outline.breakpoints
 
     def level(self, spots: Spots, p: Reals) -> Integers | int:
-        """A number below 32 that changes wherever the reflectance jumps within a wall."""
-        return (
-            0 if isinstance(self.rule, tuple) else (16 * self.at(spots, p) + 0.37).astype(np.int64)
-        )
+        """A small whole number that changes wherever the reflectance jumps within a wall."""
+        if isinstance(self.rule, tuple):
+            return 0
+        return (settings.REFLECTANCE_LEVELS * self.at(spots, p) + _OFF_LEVEL).astype(np.int64)
 
     def jumps(self) -> Reals:
         """The arc lengths at which it jumps, as at the edges of an absorbing patch."""
         boundary = self.table._outline._boundary
 
         def label(_: Integers, s: Reals) -> Integers:
-            return np.zeros(s.size, np.int64) + self.level(boundary.locate(s), np.full(s.size, 0.3))
+            return np.zeros(s.size, np.int64) + self.level(
+                boundary.locate(s), np.full(s.size, _SOME_P)
+            )
 
-        ends, step = boundary.ends, 1e-9 * boundary.perimeter
-        s = split(label, ends[:1], ends[-1:], np.array([4096]), 1e-13).lower[1:]
-        before, after = (self.evaluate(CachedPoints((s + h, 0 * s + 0.3))) for h in (-step, step))
-        return np.asarray(s[np.abs(after - before) > 0.01])
+        ends, step = boundary.ends, settings.SAME_PLACE * boundary.perimeter
+        s = split(label, ends[:1], ends[-1:], np.array([settings.JUMP_SAMPLES]), 1e-13).lower[1:]
+        before, after = (
+            self.evaluate(CachedPoints((s + h, 0 * s + _SOME_P))) for h in (-step, step)
+        )
+        return np.asarray(s[np.abs(after - before) > settings.LEAST_JUMP])
 
     def __repr__(self) -> str:
         return "reflectance"

@@ -6,12 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from opframe.billiards.boundary import Boundary, dot
+from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.flights import sine
 from opframe.core.arrays import Complexes, Flags, Integers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
 from opframe.quadrature.cut_cells import ragged
+
+#: Stands in for infinity where that would be multiplied by zero, and its reciprocal for zero.
+_HUGE = 1e30
+#: The slope below which a ray counts as level.
+_LEVEL = 1e-12
+#: The pairs of a beam and a point that fit in the cache.
+_BATCH = 2**14
 
 
 def from_source(
@@ -32,14 +40,14 @@ def from_walls(
     Each point takes more directions until the error is below `tol` of the integral plus `known`.
     """
     result, todo = np.zeros(z.size), np.arange(z.size)
-    for count in (40, 160, 640, 2560):
-        u = np.exp(2j * np.pi * (np.arange(count) + 0.3183) / count)
+    for count in settings.DIRECTIONS:
+        u = np.exp(2j * np.pi * (np.arange(count) + settings.OFF_GRID) / count)
         errors = np.zeros(todo.size)
         for part in chunks(todo.size, 2**16 // count):
             points, directions = (a.ravel() for a in np.broadcast_arrays(z[todo[part], None], u))
             spots, far = boundary.shoot(points, directions)
             values = f(boundary.arc_length(spots), -sine(boundary, spots, directions))
-            values = (values * np.exp(-attenuation * np.minimum(far, 1e30))).reshape(-1, count)
+            values = (values * np.exp(-attenuation * np.minimum(far, _HUGE))).reshape(-1, count)
             result[todo[part]] = 2 * np.pi * values.mean(axis=1)
             # A jump J between two directions costs J / √12 of a step, and shows as ±J here.
             bends = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
@@ -66,7 +74,7 @@ class Wedges:
         self._lines = np.stack([np.real(normals), np.imag(normals), offsets], axis=1)
         # The two distances add up to less than the arc across a wedge, by this on average.
         self._powers = start.power * start.gain * (1 - start.opening**2 / 12)
-        slants = np.maximum(np.abs(dot(np.array(normals[2:4]), u[0])), 0.01)
+        slants = np.maximum(np.abs(dot(np.array(normals[2:4]), u[0])), settings.GRAZING_COSINE)
         corners, slack = np.append(z, end.z, axis=0), (bulges / slants).max(axis=0)
         self._box = np.array(
             [[t.min(axis=0) - slack, t.max(axis=0) + slack] for t in (corners.real, corners.imag)]
@@ -94,7 +102,7 @@ class Wedges:
                     u = self._u[0, beam[near]] * second[near] + self._u[1, beam[near]] * first[near]
                     inside[near] = self._sees(side, beam[near], px[near] + 1j * py[near], u)
             powers = np.repeat(self._powers[:, beams], counts, axis=1)
-            values = (powers[0] * second + powers[1] * first) / ((first + second) ** 2 + 1e-200)
+            values = (powers[0] * second + powers[1] * first) / ((first + second) ** 2 + _HUGE**-6)
             values *= inside * np.exp(np.minimum(decay[0], 0)) if decay else inside
             np.add.at(total, at, values)
         return np.asarray(total[np.argsort(rows.order)])
@@ -127,7 +135,7 @@ class Wedges:
     def _span(self, beams: slice, counts: Integers, rows: "_PointRows", row: Integers) -> Reals:
         """The least and the greatest x that a beam can have within a row."""
         (a, b, c), box = np.moveaxis(self._lines[:2, :, beams], 1, 0), self._box[0, :, beams]
-        steep = a[0] * a[1] > 1e-24  # else it holds a level ray, and may reach anywhere
+        steep = a[0] * a[1] > _LEVEL**2  # else it holds a level ray, and may reach anywhere
         a = np.where(steep, a, np.inf)
         slopes, offsets = np.repeat([-b / a, np.where(steep, -c / a, box)], counts, axis=2)
         xs = np.concatenate([offsets + slopes * y[row] for y in (rows.lowest, rows.highest)])
@@ -144,7 +152,7 @@ class _PointRows:
         self.lowest = np.unique(heights[::side])
         self.highest = heights[np.append(np.searchsorted(heights, self.lowest[1:]), z.size) - 1]
         self._cells, self._left = 8 * side, z.real.min()
-        self._scale = self._cells / (np.ptp(z.real) + 1e-30)
+        self._scale = self._cells / (np.ptp(z.real) + 1 / _HUGE)
         keys = self._key(np.searchsorted(self.lowest, z.imag, "right") - 1, z.real)
         self.order = np.argsort(keys)
         self._starts = np.searchsorted(
@@ -163,5 +171,5 @@ class _PointRows:
 
 def _batches(sizes: Integers) -> Iterator[slice]:
     """Runs of items whose sizes add up to what the cache holds."""
-    ends = np.flatnonzero(np.diff(np.cumsum(sizes) >> 14, append=-1)) + 1
+    ends = np.flatnonzero(np.diff(np.cumsum(sizes) // _BATCH, append=-1)) + 1
     return map(slice, np.append(0, ends[:-1]).tolist(), ends.tolist())

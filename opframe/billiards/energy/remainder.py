@@ -7,6 +7,7 @@ import numpy as np
 from opframe.bases.basis import Basis, subspace, tensor_factors
 from opframe.bases.polynomials import Legendre
 from opframe.bases.series import Series
+from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.energy.losses import Reflectance
 from opframe.billiards.outline import Outline
@@ -23,13 +24,15 @@ from opframe.quadrature.cut_cells import ragged
 def wall_basis(table: Outline, jumps: Reals, resolution: float) -> Basis:
     """Lines on panels of each wall, times parabolas on equal sectors of the angle."""
     perimeter, omega = table.perimeter, table.phase_space
-    step = np.clip(table.area / perimeter, perimeter / 160, perimeter / 32) / resolution
+    fewest, most = settings.PANELS
+    step = np.clip(table.area / perimeter, perimeter / most, perimeter / fewest) / resolution
     ends = np.sort(np.concatenate([[0, perimeter], table.breakpoints, jumps]))
-    ends = ends[np.diff(ends, prepend=-perimeter) > 1e-9 * perimeter]
-    parts = np.ceil(np.diff(ends) / step * (1 - 1e-6)).astype(np.int64)
+    ends = ends[np.diff(ends, prepend=-perimeter) > settings.SAME_PLACE * perimeter]
+    parts = np.ceil(np.diff(ends) / step * (1 - 1e-6)).astype(np.int64)  # none for rounding
     wall, n = ragged(parts)
     panels = ends[wall] + (np.diff(ends) / parts)[wall] * n
-    sectors = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * math.ceil(6 * resolution) + 2))
+    count = 2 * math.ceil(settings.SIDE_SECTORS * resolution) + 1
+    sectors = np.sin(np.linspace(-np.pi / 2, np.pi / 2, count + 1))
     along = Legendre(omega.axis("s"), 2, breakpoints=panels)
     return along * Legendre(omega.axis("p"), 3, breakpoints=sectors)
 
@@ -46,9 +49,11 @@ class Remainder:
     ) -> None:
         table = reflectance.table._outline
         basis, omega = wall_basis(table, reflectance.jumps(), resolution), table.phase_space
-        scheme = table._schemes.pop(basis, None) or Galerkin(basis, 1e-6, quadrature_tol=8e-3)
+        scheme = table._schemes.pop(basis, None) or Galerkin(
+            basis, settings.SOLVER_TOL, quadrature_tol=settings.QUADRATURE_TOL
+        )
         table._schemes[basis] = scheme
-        while len(table._schemes) > 4:
+        while len(table._schemes) > settings.KEPT_SCHEMES:
             del table._schemes[next(iter(table._schemes))]
         w = function_of(reflectance) if reflectance.constant is None else reflectance.constant
         back = Composition(table.collision_map.inverse)

@@ -211,7 +211,7 @@ class GramSection(Section):
 
 
 class Orthonormal(Section):
-    """A section in the two bases' coordinates, in which their Gram matrices are the identity."""
+    """A section in orthonormal coefficients, for which both Gram matrices are the identity."""
 
     def __init__(self, section: Section, rows: Basis, columns: Basis) -> None:
         self._section, self._rows, self._columns = (

@@ -1,0 +1,10 @@
+import pytest
+
+from random_words import judge
+
+
+@pytest.mark.parametrize("first", [0, 15])
+def test_random_claims_against_matrices(first):
+    statuses, faults = zip(*map(judge, range(first, first + 15)), strict=True)
+    assert not any(faults)
+    assert {"proved", "refuted"} <= set(statuses)
