@@ -2,6 +2,7 @@
 from . import billiards as billiards, paper as paper, plot as plot, testing as testing
 from .analysis.convergence import Study as Study, convergence as convergence
 from .analysis.dynamics import (
+    correlations as correlations,
     invariant_density as invariant_density,
     lyapunov_exponent as lyapunov_exponent,
     variance as variance,
@@ -47,7 +48,11 @@ from .operators.elementary import (
     Projection as Projection,
 )
 from .operators.indexed import Product as Product, Sum as Sum
+from .operators.integral import IntegralOperator as IntegralOperator
+from .operators.multipliers import FourierMultiplier as FourierMultiplier
+from .operators.rank_one import RankOne as RankOne
 from .operators.ray_sum import ray_sum as ray_sum
+from .operators.symbols import OperatorSymbol as OperatorSymbol
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev
 from .spaces.space import Space as Space

@@ -18,12 +18,13 @@ from opframe.operators.elementary import Projection
 from opframe.operators.expansion import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.operators.multipliers import FourierMultiplier, some_modes, symbol_of, symbol_values
 from opframe.operators.ray_sum import RaySum
+from opframe.operators.symbols import matrix_inverse
 
 
 def _apply_inverse(operator: Operator, function: Node) -> Node:
     """A⁻¹ f where that needs no basis to be chosen."""
     require_concrete(operator)
-    if (inverse := reordered_inverse(operator)) is not None:
+    if (inverse := matrix_inverse(operator) or reordered_inverse(operator)) is not None:
         return act(inverse, function)
     if (symbol := symbol_of(operator)) is not None:
         return act(_reciprocal(operator, symbol), function)

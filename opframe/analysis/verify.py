@@ -1,35 +1,55 @@
 """Prove an identity, refute it, or say why neither was done."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import cast
 
 import sympy as sp
 
+from opframe.analysis.neumann_series import require_plausible_series, summed, surely_converges
 from opframe.analysis.typed import TypedOperator
 from opframe.core.domains import Domain, Interval, require_same_domain
-from opframe.core.errors import InputError, InputTypeError
+from opframe.core.errors import InputError, InputTypeError, OpframeError
 from opframe.core.formulas import Scalar, as_formula, as_real, rational
 from opframe.core.values import descendants, unknowns_in
 from opframe.functions.function import Function, function_of
 from opframe.functions.suprema import vanishes_in_places
 from opframe.maps.map import Map
-from opframe.operators.algebra import Operator, Plus, Power, as_term, require_same_domains
+from opframe.operators.algebra import (
+    Adjoint,
+    Operator,
+    Plus,
+    Power,
+    as_term,
+    is_plugin,
+    require_same_domains,
+)
 from opframe.operators.composition import Composition
-from opframe.operators.elementary import Multiplication
+from opframe.operators.elementary import Derivative, Multiplication
+from opframe.operators.indexed import Sum
+from opframe.operators.pairing import has_no_values
 from opframe.spaces.structure import density_of
 from opframe.symbolic import proofs
+from opframe.symbolic.matrix_witnesses import MatrixSearch
 from opframe.symbolic.premises import false_premise
 from opframe.symbolic.refutation import WitnessSearch
+from opframe.symbolic.relations import Relation
 from opframe.symbolic.timeout import Unsupported, first_result
 from opframe.symbolic.verdict import Verdict, Witness
+from opframe.symbolic.witness_candidates import Parameters, applied
 
 _Plain = Operator | Map | Function | Scalar
 Side = _Plain | TypedOperator
 
 
 def verify(
-    lhs: Side, rhs: Side, *, induction: sp.Symbol | None = None, timeout: float = 20.0
+    lhs: Side,
+    rhs: Side,
+    *,
+    given: Iterable[tuple[Side, Side]] = (),
+    induction: sp.Symbol | None = None,
+    timeout: float = 20.0,
 ) -> Verdict:
     """Decide whether lhs = rhs, for all values of the symbols that their assumptions allow.
 
@@ -40,6 +60,9 @@ def verify(
 
     Parameters
     ----------
+    given
+        Pairs of operators that are equal by hypothesis. A proof may use them, their adjoints, and
+        the inverses that appear. Hypotheses from which I = 0 follows are an error.
     induction
         The integer symbol to use induction on. By default each one is tried if the normal form
         does not settle the claim.
@@ -55,49 +78,32 @@ def verify(
     >>> of.verify(Dx @ C, C @ Dx).status, of.verify(Dy @ C, C @ Dy).status
     ('proved', 'refuted')
     """
-    density = _vanishing_density(lhs, rhs)
-    sides = [side.operator if isinstance(side, TypedOperator) else side for side in (lhs, rhs)]
-    left, right = _as_operators(*sides)
-    if density is not None:
-        left, right = (Multiplication(side.codomain, density) @ side for side in (left, right))
-    # Not left − right, which would drop a side that is multiplied by zero, and its inverses too.
-    difference = Plus(left.domain, (left, -right))
-    symbols = proofs.induction_symbols(difference)
-    if induction is not None:
-        if induction not in difference.free_symbols or not induction.is_integer:
-            raise InputError(
-                f"induction={induction} must be a symbol of the claim with integer=True."
-            )
-        symbols.sort(key=lambda symbol: symbol != induction)
     seconds = as_real(timeout, "timeout")
     if seconds <= 0:
         raise InputError(f"timeout must be positive, not {seconds:g}.")
-    pointwise = not any(isinstance(side, Operator | Map) for side in sides)
-    search = WitnessSearch(left, right, constant=pointwise)
-
-    def prove(thorough: bool) -> proofs.Proof | None:
-        asked = induction and proofs.by_induction(difference, induction, thorough, symbols)
-        proof = asked or proofs.prove(difference, thorough, symbols)
-        if proof and (reason := false_premise(difference, proof.inducted)):
-            raise Unsupported(reason)
-        return proof
-
+    claim = _Claim(lhs, rhs, _read_given(given), induction)
+    search, matrices = claim.search, MatrixSearch(claim.left, claim.right, claim.zeros)
     plan: list[Callable[[], proofs.Proof | Witness | None]] = [
-        lambda: prove(False),
+        claim.require_consistent,
+        lambda: claim.prove(False),
+        lambda: None if claim.ratios else matrices.run(120),
         lambda: search.exact(4),
-        lambda: prove(True),
+        lambda: claim.prove(True),
+        lambda: None if claim.ratios else matrices.run(600),
         lambda: search.numerical(4),
         lambda: search.weak(4),
         lambda: search.exact(None),
         lambda: search.numerical(None),
     ]
     found, obstacles = first_result(plan, seconds)
+    series = tuple(f"The Neumann series of {ratio!r} converges" for ratio in claim.ratios)
     if isinstance(found, proofs.Proof):
         floats = ("Each float is exactly the decimal that it prints as",) * search.floats
-        return Verdict("proved", lhs, rhs, found.steps, found.assumptions + floats)
+        needs = series + found.assumptions + floats
+        return Verdict("proved", lhs, rhs, found.steps, needs, certificates=found.certificates)
     if found is not None:
-        found = found if density is None else _without(density, found)
-        powers = (part for part in descendants(difference) if isinstance(part, Power))
+        found = found if claim.density is None else _without(claim.density, found)
+        powers = (part for part in descendants(claim.difference) if isinstance(part, Power))
         inverted = (p.base for p in powers if p.exponent.is_negative and isinstance(p.base, Plus))
         assumed = tuple(dict.fromkeys(f"{base!r} is invertible" for base in inverted))
         return Verdict("refuted", lhs, rhs, witness=found, assumptions=assumed)
@@ -105,6 +111,103 @@ def verify(
         obstacles = ["The sides differ only by the rounding of floats: use SymPy's exact numbers."]
     reason = " ".join(obstacles) or "The rules do not make the sides equal."
     return Verdict("undecided", lhs, rhs, reason=f"{reason} No counterexample was found.")
+
+
+class _Claim:
+    """left = right for two operators, whatever kind the two sides were."""
+
+    def __init__(
+        self, lhs: Side, rhs: Side, given: tuple[Relation, ...], induction: sp.Symbol | None
+    ) -> None:
+        self.density, self.ratios = _vanishing_density(lhs, rhs), list[Operator]()
+        left, right = (summed(side, self.ratios) for side in _as_operators(lhs, rhs))
+        if self.density is not None:
+            left, right = (Multiplication(A.codomain, self.density) @ A for A in (left, right))
+        self.left, self.right, self._given, self._induction = left, right, given, induction
+        # Not left − right, which would drop a side that is multiplied by zero, with its inverses.
+        self.difference = Plus(left.domain, (left, -right))
+        self.zeros = [relation.lhs - relation.rhs for relation in given]
+        # A hypothesis holds for one value of its symbols, and not for the next one too.
+        fixed = {symbol for zero in self.zeros for symbol in zero.free_symbols}
+        self._symbols = [n for n in proofs.induction_symbols(self.difference) if n not in fixed]
+        if induction is not None:
+            if induction not in self.difference.free_symbols - fixed or not induction.is_integer:
+                raise InputError(
+                    f"induction={induction} must be a symbol of the claim with integer=True"
+                    f"{', which no hypothesis holds' * bool(given)}."
+                )
+            self._symbols.sort(key=lambda symbol: symbol != induction)
+        pointwise = not any(isinstance(side, Operator | TypedOperator | Map) for side in (lhs, rhs))
+        self.search = WitnessSearch(left, right, pointwise, self.zeros, self._admits)
+
+    def require_consistent(self) -> None:
+        if self._given:
+            proofs.require_consistent(self.difference, self._given)
+        for relation, zero in zip(self._given, self.zeros, strict=True):
+            if not unknowns_in(zero) and (
+                witness := verify(relation.lhs, relation.rhs, timeout=2).witness
+            ):
+                raise InputError(f"The hypothesis {relation} is false: {witness!r}.")
+
+    def prove(self, thorough: bool) -> proofs.Proof | None:
+        attempt, difference, n = (
+            proofs.Attempt(thorough, self._given),
+            self.difference,
+            self._induction,
+        )
+        proof = n and proofs.by_induction(difference, n, attempt, self._symbols)
+        proof = proof or proofs.prove(difference, attempt, self._symbols)
+        if not proof and self._is_simpler_as_adjoint():
+            proof = proofs.prove(difference.adjoint, attempt, self._symbols)
+            proof = proof and proof.under("The adjoints of the two sides are equal:")
+        if proof:
+            if reason := false_premise(
+                Plus(difference.domain, (difference, *self.zeros)), proof.inducted
+            ):
+                raise Unsupported(reason)
+            for ratio in self.ratios:
+                require_plausible_series(ratio)
+        return proof
+
+    def _is_simpler_as_adjoint(self) -> bool:
+        """With a derivative, the adjoint is only formal."""
+        parts = list(descendants(self.difference))
+        infinite = any(
+            has_no_values(part) and isinstance(part.operator, Sum)
+            for part in parts
+            if isinstance(part, Adjoint)
+        )
+        return infinite and not any(
+            isinstance(part, Derivative) or is_plugin(part) for part in parts
+        )
+
+    def _admits(self, values: Parameters) -> bool:
+        """Whether the hypotheses are proved for these values, and the series known to converge."""
+        with contextlib.suppress(OpframeError, Unsupported):
+            proved = (
+                proofs.directly(applied(zero, values), proofs.Attempt()) for zero in self.zeros
+            )
+            return all(proved) and all(surely_converges(ratio, values) for ratio in self.ratios)
+        return False
+
+
+def _read_given(given: object) -> tuple[Relation, ...]:
+    pairs = list(given) if isinstance(given, Iterable) else [given]
+    relations = []
+    for pair in pairs:
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise InputTypeError(
+                f"given takes a list of pairs, as in [(A @ B, B @ A)], not {pair!r}."
+            )
+        if not any(isinstance(side, Operator | TypedOperator | Map | Function) for side in pair):
+            raise InputTypeError(
+                f"A hypothesis is about operators. Put scalars in with subs: {pair!r}."
+            )
+        lhs, rhs = _as_operators(*pair)
+        if (density := _vanishing_density(*pair)) is not None:
+            lhs, rhs = (Multiplication(A.codomain, density) @ A for A in (lhs, rhs))
+        relations.append(Relation(lhs, rhs, f"{lhs!r} = {rhs!r}, as given"))
+    return tuple(relations)
 
 
 def _vanishing_density(lhs: Side, rhs: Side) -> Function | None:
@@ -138,8 +241,9 @@ def _nowhere(*scalars: object) -> Domain:
     return Domain(**{"_" * (1 + max(map(len, names), default=0)): Interval(0, 1)})
 
 
-def _as_operators(lhs: _Plain, rhs: _Plain) -> tuple[Operator, Operator]:
+def _as_operators(*sides: Side) -> tuple[Operator, Operator]:
     """The claim as one about operators."""
+    lhs, rhs = (side.operator if isinstance(side, TypedOperator) else side for side in sides)
     typed = [side for side in (lhs, rhs) if isinstance(side, Operator | Map | Function)]
     kinds = {kind for side in typed for kind in (Operator, Map, Function) if isinstance(side, kind)}
     if len(kinds) > 1 or (Map in kinds and len(typed) == 1):

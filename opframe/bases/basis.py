@@ -14,7 +14,7 @@ from opframe.bases import defaults
 from opframe.bases.matrices import Matrix, dense
 from opframe.bases.series import Series
 from opframe.bases.subspace import Subspace, TensorSubspace
-from opframe.core.arrays import Numbers, Points
+from opframe.core.arrays import Complexes, Numbers, Points
 from opframe.core.domains import Domain, require_domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_count, as_tolerance
@@ -84,11 +84,8 @@ class Basis(PlugIn, ABC):
 
     def project(self, function: FunctionLike, *, tol: float = 1e-12) -> Series:
         """The orthogonal projection of a function, to `tol` relative to its L² norm."""
-        tol, node = as_tolerance(tol), as_node(require_basis(self).domain, function)
-        require_concrete(node)
-        expansion = self._subspace.expand(node, tol / 4)
-        check_accuracy(f"The projection of {node!r}", expansion.relative_error, tol)
-        return self._subspace.series(self._subspace.gram.solve(expansion.coefficients))
+        found = _expanded(require_basis(self), function, as_tolerance(tol))
+        return self._subspace.series(self._subspace.gram.solve(found))
 
     def series(self, coefficients: ArrayLike) -> Series:
         """The function Σ c_k e_k, from coefficients that have this basis's shape or are flat."""
@@ -182,6 +179,20 @@ class TensorProduct(Basis):
 
 def subspace(basis: Basis) -> Subspace:
     return basis._subspace
+
+
+def products_with(basis: Basis, function: FunctionLike, tol: float) -> Numbers:
+    """The inner products (f, e_k)."""
+    return basis._subspace.gram.apply(_expanded(basis, function, tol), adjoint=True)
+
+
+def _expanded(basis: Basis, function: FunctionLike, tol: float) -> Complexes:
+    """The orthonormal coefficients of the projection."""
+    node = as_node(basis.domain, function)
+    require_concrete(node)
+    expansion = basis._subspace.expand(node, tol / 4)
+    check_accuracy(f"The projection of {node!r}", expansion.relative_error, tol)
+    return expansion.coefficients
 
 
 def tensor_factors(basis: Basis) -> tuple[Basis, ...]:

@@ -64,7 +64,7 @@ def is_shift(factor: Operator) -> bool:
     return is_fourier_projection(factor) or isinstance(factor, Derivative)
 
 
-def is_diagonal(operator: Operator) -> bool:
+def keeps_modes(operator: Operator) -> bool:
     """Whether every mode is an eigenfunction."""
     words, same = exact_words(operator), LatticeMap.identity(operator.domain.dimension).matrix
     shifts = all(is_shift(factor) for word in words for factor in word)

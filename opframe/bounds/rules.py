@@ -9,8 +9,10 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from opframe.bounds import weighted_compositions
+from opframe.bounds.branch_sums import branch_sum_norm
 from opframe.bounds.enclosure import UNKNOWN, Bound, combined, geometric_sum, least, product, scaled
 from opframe.bounds.lattice_norms import is_shift, shift_norm
+from opframe.bounds.multiplier_norms import multiplier_norm
 from opframe.core.errors import InputError, UnboundedError
 from opframe.core.formulas import as_real
 from opframe.expressions import arithmetic
@@ -41,6 +43,8 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | 
     """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
     if (ends := shift_norm(operator, H, G)) is not None:
         return ends
+    if H.domain == G.domain and (ends := multiplier_norm(operator, H, G)) is not None:
+        return ends
     if isinstance(operator, Adjoint) and is_plain(H) and is_plain(G):
         return known_ends(operator.operator, G, H)
     words = exact_words(operator)
@@ -50,6 +54,8 @@ def known_ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | 
     transfer = as_transfer(operator, words)
     if transfer is not None and (before := density_of(H)) and (after := density_of(G)):
         return weighted_compositions.transfer_norm(transfer, before, after)
+    if transfer is None and is_plain(H) and is_plain(G):
+        return branch_sum_norm(operator)
     if transfer is not None and is_shift(shift := Composition(transfer.map)):
         # A weight with a coefficient c_j ≠ 0 keeps that share of each mode's image, only j away.
         try:

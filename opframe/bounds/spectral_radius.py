@@ -8,7 +8,8 @@ import sympy as sp
 
 from opframe.bases.fourier import Fourier, modes_of
 from opframe.bounds.enclosure import Bound, combined, greatest, least, scaled
-from opframe.bounds.lattice_norms import is_diagonal, is_shift, lattice_weight
+from opframe.bounds.lattice_norms import is_shift, keeps_modes, lattice_weight
+from opframe.bounds.multiplier_norms import cut_symbols
 from opframe.bounds.rules import known_ends, upper_bound
 from opframe.bounds.weighted_compositions import gain_formula
 from opframe.functions.function import tree_of
@@ -22,7 +23,7 @@ from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.expansion import as_transfer, exact_sum, exact_words
 from opframe.quadrature.adaptive import integrate
 from opframe.spaces.space import Space
-from opframe.spaces.structure import density_of, sobolev_form
+from opframe.spaces.structure import density_of, mode_weight, sobolev_form
 
 
 def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
@@ -33,9 +34,9 @@ def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
     transfer = as_transfer(operator, exact_words(operator))
     density = density_of(H)
     is_weight = transfer is not None and density is not None and not links_of(transfer.map)
-    if (is_weight or (is_diagonal(operator) and lattice_weight(H))) and (
-        ends := known_ends(operator, H, H)
-    ):
+    is_diagonal = mode_weight(H) is not None and cut_symbols(operator) is not None
+    is_normal = is_weight or is_diagonal or (keeps_modes(operator) and lattice_weight(H))
+    if is_normal and (ends := known_ends(operator, H, H)):
         yield combined(ends[0].value, "the norm of a normal operator", ends[0])
     if transfer and density and (gain := gain_formula(transfer, density, density)) is not None:
         least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))

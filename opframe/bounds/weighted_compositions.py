@@ -35,7 +35,7 @@ from opframe.operators.algebra import act
 from opframe.operators.composition import Composition, determinant
 from opframe.operators.folding import WeightedComposition
 from opframe.spaces.sobolev import Sobolev
-from opframe.symbolic.proofs import directly
+from opframe.symbolic.proofs import Attempt, directly
 from opframe.symbolic.timeout import first_result
 
 #: The branches of an iterate multiply with each step.
@@ -173,7 +173,7 @@ def _injectivity(map: Map) -> bool | None:
         if map.formulas is None or back.formulas is None:
             return False
         trip = Composition(map) @ Composition(back) - 1
-        proof = first_result([lambda: directly(trip, False)], 20.0)[0]
+        proof = first_result([lambda: directly(trip, Attempt())], 20.0)[0]
         return proof is not None and not proof.assumptions
     if domain.dimension > 1 or map.codomain.is_torus:
         return None

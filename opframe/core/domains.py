@@ -97,6 +97,12 @@ def exact_end(value: object, what: str) -> sp.Expr:
     return rational(sp.Float(number))
 
 
+def as_meant(end: float) -> sp.Expr:
+    """The simple fraction, or fraction of π, that was rounded to this float; else its decimal."""
+    simple = Fraction(end).limit_denominator(1000)
+    return sp.Rational(simple) if float(simple) == end else exact_end(end, "An end")
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Domain(Value):
     """A product of named axes, with the Lebesgue measure scaled to total 1.

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
@@ -82,7 +82,8 @@ class Parametric(Value):
         """A copy with values for symbols: ``subs(mu, 0.9)`` or ``subs({mu: 0.9, n: 2})``.
 
         A symbol may be given by its name. An undefined function takes a formula, as in
-        ``subs(w(y), sympy.cos(y))``. All replacements are made at once.
+        ``subs(w(y), sympy.cos(y))``. An `OperatorSymbol` takes an operator. All replacements are
+        made at once.
         """
         if new is not None:
             pairs = [(old, new)]
@@ -92,9 +93,24 @@ class Parametric(Value):
             pairs = list(old)
         else:
             raise InputTypeError("subs takes a symbol and its value, or a dict of them.")
+        stand_ins: dict[object, object] = {}
+        for key, value in list(pairs):
+            if found := [
+                p for p in descendants(self) if isinstance(p, Parametric) and p._is_placeholder(key)
+            ]:
+                stand_ins |= {placeholder: placeholder._stand_in(value) for placeholder in found}
+            if found or (isinstance(key, Parametric) and key._is_placeholder(key)):
+                pairs = [pair for pair in pairs if pair[0] is not key]
         given = (rule for key, value in pairs for rule in self._rules(key, value))
         rules = {key: with_coordinates(value, self._coordinates()) for key, value in given}
-        return cast("Self", substitute(self, rules))
+        return cast("Self", with_stand_ins(substitute(self, rules), stand_ins))
+
+    def _is_placeholder(self, key: object) -> bool:
+        """Whether `subs` replaces this whole value, and the key names it."""
+        return False
+
+    def _stand_in(self, value: object) -> object:
+        raise NotImplementedError
 
     def _rules(self, key: object, value: object) -> Iterator[tuple[sp.Basic, sp.Basic]]:
         if isinstance(key, UndefinedFunction) and isinstance(value, sp.Lambda):
@@ -178,6 +194,23 @@ def substitute(part: object, rules: Mapping[sp.Basic, sp.Basic]) -> object:
             return dict(zip(part, items, strict=True))
         return items if isinstance(part, list) else tuple(items)
     return part._substituted(rules) if isinstance(part, Parametric) else part
+
+
+def with_stand_ins(part: object, stand_ins: Mapping[Any, object]) -> object:
+    """Any part of a value, with some whole values in it replaced."""
+    if (
+        isinstance(part, Parametric)
+        and any(type(part) is type(key) for key in stand_ins)
+        and part in stand_ins
+    ):
+        return stand_ins[part]
+    old = tuple(inner_parts(part)) if stand_ins and not isinstance(part, dict) else ()
+    new = tuple(with_stand_ins(item, stand_ins) for item in old)
+    if all(map(operator.is_, new, old)):
+        return part
+    if isinstance(part, Parametric):
+        return part._rebuild(new)
+    return list(new) if isinstance(part, list) else new
 
 
 def _replaced(formula: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -1,14 +1,13 @@
 """Boxes outside which a function vanishes."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from opframe.core.arrays import EPS, Points, Reals, scattered
-from opframe.core.domains import Axis, Domain, Periodic, exact_end
+from opframe.core.domains import Axis, Domain, Periodic, as_meant
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_real, reject_string
 
@@ -86,7 +85,7 @@ class Support:
         ):
             if ends:
                 # Beside floats the ends stay floats, so that a root of t − 1/3 vanishes at its end.
-                lower, upper = ends if formula.has(sp.Float) else map(_as_meant, ends)
+                lower, upper = ends if formula.has(sp.Float) else map(as_meant, ends)
                 seen = symbol
                 if ends[0] < axis.ends[0] or ends[1] > axis.ends[1]:
                     seen = sp.Mod(symbol - lower, axis.upper - axis.lower) + lower
@@ -103,12 +102,6 @@ class Support:
 
     def _box(self, times: str) -> str:
         return times.join(f"[{lower:.6g}, {upper:.6g}]" for lower, upper in self.ends())
-
-
-def _as_meant(end: float) -> sp.Expr:
-    """The simple fraction, or fraction of π, that was rounded to this float; else its decimal."""
-    simple = Fraction(end).limit_denominator(1000)
-    return sp.Rational(simple) if float(simple) == end else exact_end(end, "An end")
 
 
 def _items(value: object) -> list[object]:

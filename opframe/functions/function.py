@@ -99,6 +99,10 @@ class Function(Parametric):
         """The integral in Lebesgue's measure: the `mean` times the domain's volume."""
         return self.mean(tol=tol) * float(volume_of(self.domain))
 
+    def conjugate(self) -> "Function":
+        """The complex conjugate."""
+        return function_of(arithmetic.conjugate(self._node))
+
     def _combine(self, how: Callable[[Node, Node], Node], other: object) -> "Function":
         reject_string(other, "An operand")
         if isinstance(other, Function):
@@ -155,6 +159,16 @@ def function_of(node: Node, kind: type[Function] = Function) -> Function:
     function = object.__new__(kind)
     fill(function, _node=node)
     return function
+
+
+def vectorised(domain: Domain, values: Callable[..., Numbers], cuts: ArrayLike) -> Function:
+    """A callable that is known to take arrays. It may jump at the `cuts` of the first axis."""
+    ends, others = np.union1d(cuts, domain.axes[0].ends), [None] * (domain.dimension - 1)
+    # Two supports must share no point, or the values there would add up.
+    pairs = zip(ends[:-1], [*np.nextafter(ends[1:-1], -np.inf), ends[-1]], strict=True)
+    boxes = [[pair, *others] for pair in pairs] if ends.size > 2 else [None]
+    parts = (Sampled(domain, Support.read(domain, box), Routine(values, "")) for box in boxes)
+    return function_of(arithmetic.add(*parts))
 
 
 def _subtract(a: Node, b: Node) -> Node:

@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeAlias
 import sympy as sp
 from sympy.core.relational import Relational
 
+from opframe.core.formulas import rational
+from opframe.core.threads import precision
 from opframe.intervals.evaluation import enclose
 
 #: Each variable, with its exact ends.
@@ -96,3 +98,63 @@ def _real_roots(u: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
     if not roots or any(root.is_real is None for root in roots):
         return None
     return [root for root in roots if root.is_real]
+
+
+def exact_pieces(formula: sp.Basic, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) -> list[Piece] | None:
+    """For proofs: any formula in one variable, with the switches resolved that can be.
+
+    None if it has no switch, or if the points at which two switch might be too close to tell apart.
+    """
+    t = line[0]
+
+    def is_own(u: sp.Expr) -> bool:
+        return bool(u.free_symbols == {t} and u.is_rational_function(t) and not u.has(sp.I))
+
+    def polynomial(u: sp.Expr) -> sp.Expr:
+        """With the same sign."""
+        return sp.expand(sp.Mul(*sp.together(u).as_numer_denom()))
+
+    def plain(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, sp.Mod):
+            return part.args[0] - part.args[1] * sp.floor(part.args[0] / part.args[1])
+        if isinstance(part, sp.Abs) and is_own(u := part.args[0]):
+            return u * sp.sign(polynomial(u))
+        if isinstance(part, sp.Min | sp.Max) and len(part.args) == 2:
+            a, b = part.args[:: 1 if isinstance(part, sp.Max) else -1]
+            return (
+                part.args[0] + (part.args[1] - part.args[0]) * sp.Heaviside(polynomial(b - a))
+                if is_own(b - a)
+                else part
+            )
+        if isinstance(part, Relational) and is_own(u := part.lhs - part.rhs):
+            return part.func(polynomial(u), 0)
+        return -sp.floor(-part.args[0]) if isinstance(part, sp.ceiling) else part
+
+    todo, done = [Piece(formula, (line,))], list[Piece]()
+    while todo:
+        piece = todo.pop()
+        flat = piece.formula.replace(lambda part: part.has(t), plain)
+        numbers = sp.Tuple(*line[1:], *(s for s in flat.atoms(*SWITCHES) if s.free_symbols == {t}))
+        bits = (max(abs(n.p), n.q).bit_length() for n in numbers.atoms(sp.Rational))
+        constants = (f for f in numbers.atoms(sp.Function, sp.Float, sp.Pow) if f.is_number)
+        if max(bits, default=0) > 256 or any(
+            c.func is not sp.Pow or abs(c.exp) > 8 for c in constants
+        ):
+            return None
+        with precision(8192):
+            parts = pieces(flat, piece.box)
+        if len(parts) == 1 and parts[0].formula == flat:
+            done.append(piece)
+        else:
+            todo += parts
+        if len(todo) + len(done) > _MOST_PIECES:
+            return None
+    return None if done[0].formula is formula else sorted(done, key=lambda p: float(p.box[0][1]))
+
+
+def switch_points(formula: sp.Expr, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) -> list[float]:
+    """The values of one variable at which a formula in several is known to jump or have a kink."""
+    own = [
+        e for e in formula.atoms(*SWITCHES, sp.Abs, sp.Min, sp.Max) if e.free_symbols == {line[0]}
+    ]
+    return [float(box[0][1]) for _, box in exact_pieces(rational(sp.Tuple(*own)), line) or ()][1:]

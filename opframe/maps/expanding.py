@@ -21,8 +21,9 @@ from opframe.core.domains import (
     require_domain,
 )
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_count
+from opframe.core.formulas import Scalar, as_count, rational, text
 from opframe.maps.map import Map
+from opframe.maps.moebius import OneToOne, exact_branches, exact_end_of
 from opframe.maps.monotone import Monotone
 from opframe.maps.rules import Rule
 
@@ -146,19 +147,6 @@ def inverse_branches(map: Map) -> list[Branch] | BranchFamily | None:
     return None
 
 
-def markov_points(map: Map) -> list[float]:
-    """The orbits of the points at which a branch stops short, if they close up soon."""
-    if not isinstance(map, ExpandingMap) or isinstance(map, InfiniteMap):
-        return []
-    line = map.domain.axes[0]
-    known, todo = list(line.ends), [end for branch in map._branches for end in branch.ends]
-    while todo and len(known) < 16:
-        if np.abs(np.subtract(known, point := todo.pop())).min() > 1e-11 * line.length:
-            known.append(point)
-            todo.append(float(map(point)))
-    return [] if todo else known[2:]
-
-
 def _listed(branches: Rule | Sequence[Rule], copies: int) -> list[Rule]:
     return (
         list(branches) if isinstance(branches, list | tuple) else [cast("Rule", branches)] * copies
@@ -174,14 +162,57 @@ def _require_line(domain: Domain) -> Domain:
 def _invert(piece: Monotone) -> list[Branch]:
     """One inverse branch for each turn that the piece makes round the domain."""
     (start, stop), length = piece.line.ends, piece.line.length
+    if (exact := exact_branches(piece.map, piece.ends)) is not None:
+        return [_exact_branch(piece, *pair) for pair in exact]
     lowest, highest = ((end - start) / length for end in piece.range)
     branches, slack = [], 1e-13 * (1 + highest - lowest)
     for turn in range(math.floor(lowest + slack), math.ceil(highest - slack)):
         lower = start if lowest - turn < slack else piece.range[0] - turn * length
         upper = stop if highest - turn > 1 - slack else piece.range[1] - turn * length
-        inverse = _OneBranch(piece.map, piece.ends, turn, (lower, upper), True, piece)
+        inverse = _OneBranch(piece.map, piece.ends, turn, (lower, upper), True, None, piece)
         branches.append(Branch(inverse, inverse.ends))
     return branches
+
+
+def _exact_branch(piece: Monotone, forward: OneToOne, inverse: OneToOne) -> Branch:
+    middle, reached = (
+        (forward.lower + forward.upper) / 2,
+        (float(inverse.lower), float(inverse.upper)),
+    )
+    turn = round(
+        (piece.value(np.array([float(middle)]))[0] - float(forward(middle))) / piece.line.length
+    )
+    exact = forward, inverse
+    return Branch(_OneBranch(piece.map, piece.ends, turn, reached, True, exact, piece), reached)
+
+
+def exact_formulas(map: Map) -> tuple[sp.Expr, ...] | None:
+    """The `formulas`; or, for a map of several branches, one that holds but at their ends."""
+    if not isinstance(map, ExpandingMap) or isinstance(map, InfiniteMap):
+        return map.formulas
+    (t,), (line,), (y,) = map.domain.symbols, map.domain.axes, map.codomain.symbols
+    parts = []
+    for piece in map._pieces:
+        if piece.map.formulas is None:
+            return None
+        formula = rational(piece.map.formulas[0])
+        if isinstance(map, _FromInverse):
+            part = OneToOne(
+                formula, y, piece.map.domain.axes[0].lower, piece.map.domain.axes[0].upper
+            ).inverse(t)
+        else:
+            part = OneToOne(formula, t, *(exact_end_of(line, end) for end in piece.ends))
+        if part is None:
+            return None
+        parts.append(part)
+    parts.sort(key=lambda part: float(part.lower))
+    if [line.lower, *(part.upper for part in parts)] != [
+        *(part.lower for part in parts),
+        line.upper,
+    ]:
+        return None
+    cases = ((part.formula, t < part.upper) for part in parts[:-1])
+    return (sp.Piecewise(*cases, (parts[-1].formula, True)),)
 
 
 class _OfPiece(Map):
@@ -201,11 +232,17 @@ class _OneBranch(_OfPiece):
         turn: int,
         reached: tuple[float, float],
         is_inverse: bool,
+        exact: tuple[OneToOne, OneToOne] | None,
         piece: Monotone,
     ) -> None:
+        self._exact = exact
         self._piece, self._turn, self._reached, self._is_inverse = piece, turn, reached, is_inverse
         domain, codomain = (map.codomain, map.domain) if is_inverse else (map.domain, map.codomain)
         super().__init__(domain, codomain=codomain)
+
+    @functools.cached_property
+    def formulas(self) -> tuple[sp.Expr, ...] | None:
+        return self._exact and (self._exact[self._is_inverse].held_still(self.domain.axes[0]),)
 
     def _preimages(self, y: Reals) -> Reals:
         return self._piece.invert(y + self._turn * self._piece.line.length)
@@ -214,13 +251,21 @@ class _OneBranch(_OfPiece):
     def ends(self) -> tuple[float, float]:
         if self._is_inverse:
             return self._reached
+        if self._exact:
+            return float(self._exact[0].lower), float(self._exact[0].upper)
         lower, upper = sorted(self._preimages(np.array(self._reached)).tolist())
         return lower, upper
 
     def way_back(self) -> Branch:
         piece = self._piece
         back = _OneBranch(
-            piece.map, piece.ends, self._turn, self._reached, not self._is_inverse, piece
+            piece.map,
+            piece.ends,
+            self._turn,
+            self._reached,
+            not self._is_inverse,
+            self._exact,
+            piece,
         )
         return Branch(back, back.ends)
 
@@ -237,6 +282,11 @@ class _OneBranch(_OfPiece):
             return (1 / slope if self._is_inverse else slope).reshape(1, 1, *shape)
 
     def __repr__(self) -> str:
+        if self._exact:
+            formula, _, lower, upper = self._exact[self._is_inverse]
+            line = self.domain.axes[0]
+            where = f" on [{lower}, {upper}]" * ((lower, upper) != (line.lower, line.upper))
+            return f"Map({text(formula)}{where})"
         turn = f", turn {self._turn}" * bool(self._turn)
         a, b = self._piece.ends
         name = "inverse" if self._is_inverse else "branch"

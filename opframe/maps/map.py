@@ -231,6 +231,9 @@ class Map(PlugIn):
             k: v for k, v in vars(self).items() if k == "_inverse_or_reason"
         }
 
+    def _start_weights(self, points: Points) -> Reals:
+        return np.ones(points[0].size)
+
     def _apply(self, points: Points) -> Points:
         return apply_rule(self._rule, self.domain, self.codomain, points, f"The map {self!r}")
 
@@ -421,3 +424,9 @@ def _leap(base: Map, n: sp.Expr) -> tuple[Map, sp.Expr]:
         fill(leap, _inverse_or_reason=back)
         fill(back, _inverse_or_reason=leap)
     return leap, sp.S.One
+
+
+def start_weights(map: Map, points: Points) -> Reals:
+    """The density that a map is known to preserve, as a billiard does; or else 1."""
+    bases = {base for base, _ in map._factors}
+    return (bases.pop() if len(bases) == 1 else map)._start_weights(points)

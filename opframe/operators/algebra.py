@@ -625,6 +625,8 @@ def split(operator: Operator) -> tuple[sp.Expr, Operator]:
 
 def scale(scalar: sp.Expr, operator: Operator) -> Operator:
     domain = operator.domain
+    if scalar.has(sp.Integral):  # whose variable may have the name of a coordinate
+        scalar = scalar.replace(lambda e: isinstance(e, sp.Integral), lambda e: e.as_dummy())
     if with_coordinates(scalar, operator.codomain.symbols).has(
         *domain.symbols, *operator.codomain.symbols
     ):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import sympy as sp
 
@@ -71,6 +71,9 @@ class Indexed(Combinator):
 
     def _act(self, function: Node) -> Node:
         return self._written_out()._act(function)
+
+    def _rebuild(self, parts: tuple[Any, ...]) -> Self:
+        return type(self)(parts[0], parts[1:])
 
     def _unknowns(self) -> set[sp.Basic]:
         return super()._unknowns() - {self.index}

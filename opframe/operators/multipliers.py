@@ -4,9 +4,11 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import sympy as sp
+from sympy.utilities.lambdify import implemented_function
 
 from opframe.bases.bandwidth import finite_modes
 from opframe.bases.fourier_coefficients import Spectral, expand
@@ -14,11 +16,11 @@ from opframe.bases.modes import Modes
 from opframe.bases.series import Projected
 from opframe.bases.trigonometric import Trigonometric
 from opframe.compiler.checked import compiled
-from opframe.core.arrays import Numbers, norm
-from opframe.core.callables import evaluate
+from opframe.core.arrays import Numbers, Reals, norm
+from opframe.core.callables import Routine, evaluate
 from opframe.core.domains import Domain
-from opframe.core.formulas import Scalar, as_formula, rational, text, with_coordinates
-from opframe.core.values import require_concrete
+from opframe.core.formulas import Scalar, as_formula, rational, text, unknowns, with_coordinates
+from opframe.core.values import Parametric, require_concrete
 from opframe.expressions.formula import constant_value
 from opframe.expressions.nodes import Node
 from opframe.functions.function import Function, function_of, tree_of
@@ -40,31 +42,71 @@ from opframe.quadrature.adaptive import check_accuracy
 
 
 class FourierMultiplier(Operator):
-    """The operator e_k ↦ m(k) e_k, for a formula m in the ``domain.wavenumbers``."""
+    """The operator e_k ↦ m(k) e_k, on a domain whose axes are all periodic.
 
-    def __init__(self, domain: Domain, symbol: Scalar) -> None:
+    Parameters
+    ----------
+    symbol
+        A formula in the ``domain.wavenumbers``, or a vectorised callable of them. It must be
+        finite at every mode.
+
+    Examples
+    --------
+    >>> import opframe as of, sympy as sp
+    >>> circle = of.Domain(x=of.Periodic(0, 2 * sp.pi))
+    >>> (k,) = circle.wavenumbers
+    >>> smooth = of.FourierMultiplier(circle, 1 / (1 + k**2))
+    >>> of.verify(smooth, (1 - of.Derivative(circle, "x") ** 2) ** -1).status
+    'proved'
+    """
+
+    def __init__(self, domain: Domain, symbol: Scalar | Callable[..., object]) -> None:
         super().__init__(domain)
-        self._symbol = with_coordinates(as_formula(symbol, "A multiplier"), domain.wavenumbers)
+        k = domain.wavenumbers
+        if isinstance(symbol, sp.Lambda) and len(symbol.variables) == len(k):
+            symbol = symbol(*k)
+        self._rule: sp.Expr | Routine
+        if callable(symbol) and not isinstance(symbol, sp.Basic | sp.FunctionClass | Parametric):
+            self._rule = Routine.of(symbol, (np.arange(-4.0, 9.0),) * len(k))
+        else:
+            self._rule = with_coordinates(as_formula(symbol, "A multiplier"), k)
+        formula = cast("sp.Expr", declared_symbol(self))
+        if unknowns(formula) <= set(k) and not formula.is_finite:  # a pole is an error
+            symbol_values(formula, domain, Modes.centred([int(256 ** (1 / len(k)))] * len(k)))
 
     def apply(self, f: Function, /) -> Function:
         node = tree_of(f)
         for value in (self, node):
             require_concrete(value)
-        image = Multiplied(self.domain, self._symbol, node)
+        image = Multiplied(self.domain, self, node)
         if (modes := finite_modes(node)) is None:
             return function_of(image)
         coefficients = image.expansion(modes, 1e-13).coefficients
         return function_of(Trigonometric(self.domain, modes, coefficients))
 
     def apply_adjoint(self, g: Function, /) -> Function:
-        return FourierMultiplier(self.domain, sp.conjugate(self._symbol))(g)
+        return FourierMultiplier(self.domain, sp.conjugate(self.fourier_symbol()))(g)
 
     def exact_inverse(self) -> Operator | None:
-        nowhere_zero = self._symbol.is_zero is False
-        return FourierMultiplier(self.domain, 1 / self._symbol) if nowhere_zero else None
+        symbol = self.fourier_symbol()
+        return FourierMultiplier(self.domain, 1 / symbol) if symbol.is_zero is False else None
 
     def fourier_symbol(self) -> sp.Expr:
-        return self._symbol
+        rule = self._rule
+        return _named(rule)(*self.domain.wavenumbers) if isinstance(rule, Routine) else rule
+
+
+@functools.lru_cache(maxsize=256)
+def _named(routine: Routine) -> sp.FunctionClass:
+    """A callable as a function for formulas, which has values and no rules."""
+
+    def values(*k: Reals) -> Numbers:
+        rows = np.broadcast_arrays(*(np.asarray(row, complex).real for row in k))
+        flat = tuple(row.ravel() for row in rows)
+        found = evaluate(routine.function, flat, f"The multiplier {routine.name}")
+        return np.asarray(found).reshape(rows[0].shape)[()]
+
+    return implemented_function(routine.name.strip("<>"), values)
 
 
 def symbol_of(operator: Operator) -> sp.Expr | None:
@@ -130,15 +172,12 @@ def as_differential(symbol: sp.Expr, domain: Domain) -> Operator | None:
 class Multiplied(Spectral):
     """The image of a function with infinitely many modes. Its values are those of a partial sum."""
 
-    symbol: sp.Expr
+    operator: FourierMultiplier
     function: Node
 
-    def _coordinates(self) -> tuple[sp.Symbol, ...]:
-        return *self.domain.symbols, *self.domain.wavenumbers
-
     def expansion(self, modes: Modes, tol: float) -> Projected:
-        found = expand(self.function, modes, tol)
-        c = found.coefficients * symbol_values(self.symbol, self.domain, modes).ravel()
+        found, symbol = expand(self.function, modes, tol), self.operator.fourier_symbol()
+        c = found.coefficients * symbol_values(symbol, self.domain, modes).ravel()
         return Projected(c, found.relative_error * norm(c), norm(c))
 
     @functools.cached_property
@@ -157,4 +196,4 @@ class Multiplied(Spectral):
         return series.evaluate(cloud)
 
     def __repr__(self) -> str:
-        return f"FourierMultiplier({text(self.symbol)})({self.function!r})"
+        return f"{self.operator!r}({self.function!r})"

@@ -28,8 +28,8 @@ from opframe.expressions.support import Support
 from opframe.functions.function import as_node, function_of
 from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Map, chain
-from opframe.quadrature.cut_cells import all_edges
+from opframe.maps.map import Map
+from opframe.quadrature.cut_cells import all_edges, own_edges
 
 if TYPE_CHECKING:
     from opframe.operators.algebra import Operator
@@ -117,11 +117,7 @@ class PlugInImage(Node):
 
     @functools.cached_property
     def _quick(self) -> Callable[[Points], Numbers]:
-        home, axes = chain(self.domain), self.domain.axes
-        edges = [np.array(axis.ends) for axis in axes]
-        for frame, axis, values in all_edges(self):
-            if frame == home:
-                edges[axis] = np.union1d(edges[axis], values)
+        edges = list(map(np.union1d, (axis.ends for axis in self.domain.axes), own_edges(self)))
         if math.prod(e.size - 1 for e in edges) > _MOST_EDGES:
             return self._values
         return PiecewiseChebyshev(self._values, edges, EPS * (16 + 4 * self.reach))

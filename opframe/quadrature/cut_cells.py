@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from opframe.core.arrays import Integers, Points, Reals
 from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import Map
+from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart
 from opframe.quadrature.rules import gauss
 
@@ -93,6 +93,15 @@ def all_edges(function: Node) -> list[Edges]:
         for axis in support.bounded_axes:
             found[frame, axis].append(support.edges(axis))
     return [Edges(*key, np.unique(np.concatenate(parts))) for key, parts in found.items()]
+
+
+def own_edges(function: Node) -> list[Reals]:
+    """For each axis, those edges that lie at fixed values of its coordinate."""
+    home, found = chain(function.domain), [np.empty(0) for _ in function.domain.axes]
+    for frame, axis, values in all_edges(function):
+        if frame == home:
+            found[axis] = values
+    return found
 
 
 def cell_labels(cloud: CachedPoints, edges: Sequence[Edges]) -> Integers:

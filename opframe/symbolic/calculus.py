@@ -1,17 +1,18 @@
 """Functions and maps as formulas, with a record of what is assumed of them."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from opframe.core.domains import Domain, Periodic
+from opframe.core.domains import Domain, Periodic, volume_of
 from opframe.core.formulas import rational, text, unknowns, with_plain_variables
 from opframe.expressions.nodes import Node
 from opframe.maps.closed_forms import Formulas
-from opframe.symbolic import domain_facts
+from opframe.symbolic import domain_facts, means
+from opframe.symbolic.domain_facts import resolved_cells
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
 from opframe.symbolic.timeout import Unsupported
 
@@ -66,8 +67,10 @@ def undefined_periods(
 class Record:
     """What one attempt at a proof has met and used, on all the domains of its claim."""
 
-    def __init__(self, domains: Sequence[Domain], symbols: Iterable[sp.Basic]) -> None:
-        self.domains = domains
+    def __init__(
+        self, domains: Sequence[Domain], symbols: Iterable[sp.Basic], thorough: bool
+    ) -> None:
+        self.domains, self.thorough = domains, thorough
         self.coordinates = tuple(dict.fromkeys(z for domain in domains for z in domain.symbols))
         self.unknowns: list[Unknown] = []
         self.labels: dict[Hashable, int] = {}
@@ -105,13 +108,23 @@ class Calculus:
         unknown = Unknown(repr(node), self.periods, subject=node, hidden=node.free_symbols)
         return Jet(self.label(node, unknown), *[0] * len(self.z), *self.z)
 
-    def read(self, formula: sp.Expr) -> sp.Expr:
-        """A user's formula, exact, and with jets for its undefined functions."""
+    def read(self, formula: sp.Expr, checked: Collection[sp.Basic] = ()) -> sp.Expr:
+        """A user's formula, exact, and with jets for its undefined functions.
+
+        Divisors in the `checked` variables alone are known not to vanish.
+        """
         if not formula.is_commutative:
             raise Unsupported(f"{text(formula)} is not a commuting scalar.")
         formula = rational(formula)
-        for power in formula.atoms(sp.Pow):
-            if not power.exp.is_nonnegative:
+        # An integral over the domain is read later, in the coordinates.
+        later = {
+            e for e in formula.atoms(sp.Integral) if means.over_domain(e, self.domain) is not None
+        }
+        inner = {p for e in later for p in e.atoms(sp.Pow)}
+        outer = formula.xreplace({e: sp.Dummy() for e in later}).atoms(sp.Pow) if later else inner
+        for power in formula.atoms(sp.Pow) - (inner - outer):
+            is_checked = bool(checked) and unknowns(power.base) <= set(checked)
+            if not power.exp.is_nonnegative and not is_checked:
                 self.require_nonzero(power.base)
         return self.resolved(self._convert(formula))
 
@@ -142,6 +155,8 @@ class Calculus:
             if value is not e:
                 self.note("Orthogonality: a wave integrates to zero over whole periods.")
                 return self._convert(value)
+            if (integrand := means.over_domain(e, self.domain)) is not None:
+                return volume_of(self.domain) * self.mean(self.read(integrand))
             if e.free_symbols & set(self.z) or unknowns(e) - e.free_symbols:
                 raise Unsupported(f"No rule handles {text(e)}.")
             return e.as_dummy()  # its variable is no coordinate, whatever its name
@@ -197,6 +212,11 @@ class Calculus:
             return self.fold(e, axis)
         return e.func(*(self._guard(argument, axis) for argument in e.args))
 
+    def mean(self, e: sp.Expr) -> sp.Expr:
+        """Over the domain: a closed form, or a scalar that stands for it."""
+        self.note("Means over the domain are linear, and SymPy integrates those that it can.")
+        return self.normal(means.mean(e, self.domain, self.record.thorough))
+
     def fold(self, u: sp.Expr, axis: int) -> sp.Expr:
         period = self.periods[axis]
         return u if period is None else Fold(u, self.domain.axes[axis].lower, period)
@@ -211,7 +231,9 @@ class Calculus:
         return is_zero(self.normal(there) - self.normal(here))
 
     def resolved(self, e: sp.Expr) -> sp.Expr:
-        return self.normal(domain_facts.resolve_roots(e, self.domain))
+        e = domain_facts.resolve_roots(e, self.domain)
+        cells = resolved_cells(e, self.domain) if e.has(sp.Piecewise, sp.Min, sp.Max) else None
+        return self.normal(cells[0].formula if cells and len(cells) == 1 else e)
 
     def _normal(self, e: sp.Expr) -> sp.Expr:
         """Tidy, with whole periods gone from the arguments of jets and folds."""
@@ -224,7 +246,7 @@ class Calculus:
             u = reduce_modulo(e.args[0], e.args[2])
             axes = (i for i in range(len(self.z)) if u == self.z[i] or self.component(u) == i)
             inside = any(self.fold(u, i) == Fold(u, *e.args[1:]) for i in axes)
-            if not inside and len(self.record.domains) > 1:
+            if not inside and u.is_polynomial(*self.z):
                 inside = domain_facts.lies_between(u, e.args[1], sp.Add(*e.args[1:]), self.domain)
             return u if inside else Fold(u, *e.args[1:])
         unknown = self.unknowns[e.label]
@@ -273,7 +295,7 @@ class Calculus:
             slope = sp.Derivative(function(*slots), *zip(slots, part.orders, strict=True))
             return slope if plain else sp.Subs(slope, slots, arguments)
 
-        return e.replace(lambda part: isinstance(part, Jet | Fold), restore)
+        return means.as_integrals(e.replace(lambda part: isinstance(part, Jet | Fold), restore))
 
     def show(self, e: sp.Expr) -> str:
         return text(self.readable(e))

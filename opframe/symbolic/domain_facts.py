@@ -4,8 +4,9 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import unknowns
+from opframe.intervals.pieces import Piece, exact_pieces
 from opframe.intervals.suprema import box_of, inf_modulus, sup_modulus
-from opframe.symbolic.scalars import tidy
+from opframe.symbolic.scalars import Fold, tidy
 
 
 def resolve_roots(e: sp.Expr, domain: Domain) -> sp.Expr:
@@ -109,3 +110,11 @@ def by_orthogonality(integral: sp.Integral) -> sp.Expr:
             terms.append(constant * wave.subs(t, 0) * (upper - lower) * delta(waves))
         result = sp.Add(*terms)
     return result
+
+
+def resolved_cells(e: sp.Basic, domain: Domain) -> list[Piece] | None:
+    """On a line: the parts on which each switch takes one side. None if there is no switch."""
+    if domain.dimension > 1:
+        return None
+    unfolded = e.replace(Fold, lambda u, lower, period: u - period * sp.floor((u - lower) / period))
+    return exact_pieces(unfolded, *box_of(domain))

@@ -12,6 +12,7 @@ from opframe.operators.algebra import Identity, Operator, add, multiply
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
+from opframe.operators.multipliers import FourierMultiplier
 from opframe.symbolic.normal_form import (
     Differentiate,
     Letter,
@@ -58,11 +59,11 @@ def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:
 def _export(operator: Operator) -> Operator:
     normaliser = Normaliser(operator, plain=True)
     form = normaliser.form(operator)
-    terms = (_term(normaliser, term, c) for term, c in form.items() if not is_zero(c))
+    terms = (term_operator(normaliser, term, c) for term, c in form.items() if not is_zero(c))
     return add(0 * operator, *terms)
 
 
-def _term(normaliser: Normaliser, term: Term, coefficient: sp.Expr) -> Operator:
+def term_operator(normaliser: Normaliser, term: Term, coefficient: sp.Expr) -> Operator:
     domain = normaliser.domain
     formula = sp.factor_terms(normaliser.calculus.readable(coefficient))
     scalar, weight = formula.as_independent(*domain.symbols, as_Add=False)
@@ -86,8 +87,9 @@ def _letter(normaliser: Normaliser, letter: Letter) -> Operator:
             return Composition(Map(domain, [readable(u) for u in normaliser.maps.spelling[images]]))
         case Passage(images, codomain):
             return Composition(Map(domain, list(map(readable, images)), codomain=codomain))
-        case Multiply():
-            raise AssertionError("a plain form keeps its multipliers as they are")
+        case Multiply(symbol):
+            k = dict(zip(normaliser.rules.k, domain.wavenumbers, strict=True))
+            return FourierMultiplier(domain, readable(symbol).xreplace(k))
         case Differentiate(orders):
             pairs = zip(domain.symbols, orders, strict=True)
             return multiply(*(Derivative(domain, symbol) ** order for symbol, order in pairs))

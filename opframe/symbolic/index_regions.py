@@ -1,10 +1,11 @@
 """Index sets as systems of inequalities on a generic mode k."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from opframe.bases.index_sets import Box, IndexSet, LinearImage
 from opframe.core.values import unknowns_in
@@ -131,3 +132,26 @@ def only_mode(bounds: Region, dimension: int) -> tuple[sp.Expr, ...] | None:
     pinned = {b.form: b.lower for b in bounds if b.lower == b.upper}
     k = generic_mode(dimension)
     return tuple(pinned[s] for s in k) if all(s in pinned for s in k) else None
+
+
+def indicator(bounds: Region) -> sp.Expr | None:
+    """1 on a box with numbers as its bounds, and else 0."""
+    if not all(b.form.is_Symbol and b.lower.is_Integer and b.upper.is_Integer for b in bounds):
+        return None
+    return sp.Mul(
+        *(sp.Piecewise((1, (b.lower <= b.form) & (b.form <= b.upper)), (0, True)) for b in bounds)
+    )
+
+
+def mode_cases(e: sp.Expr, indices: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
+    """A formula for all whole values of the indices, taken apart where it switches."""
+    switches = e.atoms(Relational, sp.sign, sp.Abs, sp.Heaviside, sp.Min, sp.Max, sp.KroneckerDelta)
+    for n, k in enumerate(indices):
+        if own := [switch for switch in switches if switch.has(k)]:
+            reach = int(max((abs(c) for s in own for c in s.atoms(sp.Rational)), default=0))
+            reach = min(reach, MOST_POINTS)
+            beyond = reach + 1 + sp.Dummy(integer=True, nonnegative=True)
+            for value in (beyond, -beyond, *map(sp.Integer, range(-reach, reach + 1))):
+                yield from mode_cases(e.subs(k, value), indices[n + 1 :])
+            return
+    yield e

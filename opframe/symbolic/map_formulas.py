@@ -8,7 +8,7 @@ from dataclasses import replace
 import sympy as sp
 
 from opframe.core.domains import Domain, Periodic
-from opframe.core.formulas import text
+from opframe.core.formulas import rational, text
 from opframe.core.values import unknowns_in
 from opframe.expressions.arithmetic import RECIPROCAL, VALUE, Applied, FunctionProduct, FunctionSum
 from opframe.expressions.derivatives import JacobianEntry
@@ -17,12 +17,17 @@ from opframe.expressions.nodes import Composed, Node
 from opframe.expressions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
+from opframe.maps.expanding import exact_formulas
 from opframe.maps.map import Chain, Map, images_of, known_inverse, links_of
+from opframe.operators.algebra import act
 from opframe.operators.composition import VOLUME, Gain
+from opframe.operators.indexed import item_at
+from opframe.operators.infinite_sums import Summed
 from opframe.symbolic.calculus import Calculus, Unknown, periods_of
 from opframe.symbolic.domain_facts import lies_between
 from opframe.symbolic.ranges import Ranges
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
+from opframe.symbolic.telescoping import rational_series
 from opframe.symbolic.timeout import Unsupported
 
 
@@ -99,13 +104,13 @@ class MapFormulas:
                 step = there.read(base) if n == 1 else there.power(there.read(base), n)
                 images = self.after(step, images, base.domain, base.codomain)
             return images
-        if map.formulas is None:
+        if (formulas := exact_formulas(map)) is None:
             whole = Support.whole(map.codomain)
             coordinates = (Formula(map.codomain, whole, z) for z in map.codomain.symbols)
             return tuple(self.calculus.opaque(z.compose(map)) for z in coordinates)
         if not map.codomain.is_torus and not unknowns_in(map):
             images_of(map, map.domain.sample(64))  # an error if it leaves the codomain
-        return self.into(map.codomain, tuple(self.calculus.read(u) for u in map.formulas))
+        return self.into(map.codomain, tuple(self.calculus.read(u) for u in formulas))
 
     def has_proved_inverse(self, map: Map) -> bool:
         """Whether the formulas show that a map is one to one and onto."""
@@ -130,7 +135,7 @@ class MapFormulas:
         if isinstance(map, Chain):
             powers = (self.power(self.read(base), n) for base, n in reversed(links_of(map)))
             return functools.reduce(self.after, powers, self.identity)
-        if map.formulas is None:
+        if (formulas := exact_formulas(map)) is None:
             inverse = known_inverse(map)
             if inverse and map not in self._iterated and inverse in self._iterated:
                 self.calculus.assume(f"{map!r} is the inverse of {inverse!r}")
@@ -138,7 +143,7 @@ class MapFormulas:
             return self._jets(map, repr(map), sp.S.One)
         if not map.domain.is_torus and not unknowns_in(map):
             images_of(map, map.domain.sample(64))  # an error if it leaves the domain
-        images = self.standard(tuple(self.calculus.read(u) for u in map.formulas))
+        images = self.standard(tuple(self.calculus.read(u) for u in formulas))
         self._offered.setdefault(images, map)
         return images
 
@@ -244,7 +249,20 @@ class MapFormulas:
                 volume = calculus.opaque(replace(node, gain=sp.Lambda(VOLUME, VOLUME)))
                 gain = calculus.read(node.support.restrict(node.gain(VOLUME)))
                 return gain.xreplace({VOLUME: volume})
+            case Summed() if (total := self._telescoped(node)) is not None:
+                return total
         return calculus.opaque(node)
+
+    def _telescoped(self, node: Summed) -> sp.Expr | None:
+        m = sp.Dummy("m", integer=True, nonnegative=True)
+        term = act(item_at(node.total, node.total.lower + m), node.function).formula
+        if (
+            term is None
+            or (total := rational_series(rational(term), m, node.domain.symbols)) is None
+        ):
+            return None
+        self.calculus.note(f"The sum of {text(term)} over all m ≥ 0 telescopes to {text(total)}.")
+        return self.calculus.read(total)
 
     def show(self, images: Formulas) -> str:
         spelled = (self.calculus.readable(u) for u in self.spelling.get(images, images))

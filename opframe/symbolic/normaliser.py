@@ -1,14 +1,14 @@
 """From an operator to its normal form."""
 
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
 from opframe.bases.fourier import Fourier, index_set_of
 from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
-from opframe.core.formulas import rational, text
+from opframe.core.formulas import rational, text, unknowns
 from opframe.core.values import descendants, substitute, unknowns_in
 from opframe.expressions.formula import Formula, constant
 from opframe.expressions.nodes import Node
@@ -33,11 +33,11 @@ from opframe.operators.algebra import (
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
 from opframe.operators.indexed import Indexed, Product, Sum, is_infinite, item_at, written_out
-from opframe.operators.multipliers import FourierMultiplier, as_differential
+from opframe.operators.multipliers import as_differential
 from opframe.symbolic import index_regions
 from opframe.symbolic.calculus import Calculus, Record
 from opframe.symbolic.factors import gathered, without_round_trips
-from opframe.symbolic.index_regions import Inequality
+from opframe.symbolic.index_regions import Inequality, mode_cases
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Differentiate,
@@ -55,7 +55,9 @@ from opframe.symbolic.normal_form import (
     of_word,
     total,
 )
+from opframe.symbolic.polynomial_spans import polynomial_span
 from opframe.symbolic.ranges import Range, Ranges
+from opframe.symbolic.relations import definition, is_own, require_plausible
 from opframe.symbolic.rewriting import Rules
 from opframe.symbolic.scalars import Jet, is_zero
 from opframe.symbolic.smoothness import Smoothness
@@ -78,6 +80,8 @@ class Normaliser:
         Write small index sets out mode by mode, and use SymPy's scalar simplifier.
     plain
         Keep the form such that it can be written with the public operators.
+    splits
+        Split single factors off symbolic powers even so.
 
     Each domain of the claim has a normaliser of its own, which `on` gives. This is the codomain's.
     """
@@ -88,9 +92,11 @@ class Normaliser:
         side: str = "right",
         thorough: bool = False,
         plain: bool = False,
+        splits: bool = False,
     ) -> None:
         self.claim, self.side, self.thorough, self.plain = claim, side, thorough, plain
-        self.record, self.ranges = Record(domains_in(claim), unknowns_in(claim)), Ranges()
+        self.record, self.ranges = Record(domains_in(claim), unknowns_in(claim), thorough), Ranges()
+        self._splits = splits or not plain
         self._siblings: dict[Domain, Normaliser] = {}
         if len(self.record.domains) > 1:
             _require_own_names(claim, self.record.coordinates)
@@ -161,7 +167,12 @@ class Normaliser:
                     return rules.cross(images, operator.domain, form)
             case Adjoint() if (closed := self.closed(operator)) is not None:
                 return self.apply(closed, form)
-            case _ if is_opaque(operator) and not self.plain:
+            case _ if is_opaque(operator) and self._splits:
+                if (relation := definition(operator)) is not None:
+                    require_plausible(relation)
+                    if relation.assumption:
+                        self.calculus.assume(relation.assumption)
+                    return self.apply(relation.rhs, form)
                 if (found := self._multiplier(operator, form)) is not None:
                     return found
             case Derivative():
@@ -174,6 +185,10 @@ class Normaliser:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
                     return total(rules.cut(Project(r, (basis,)), form) for r in regions)
+            case Projection() if (span := polynomial_span(operator.basis)) is not None:
+                if span.is_constant and self.domain.is_torus:
+                    return self.apply(Projection(Fourier(self.domain, 1)), form)
+                return rules.opaque(Opaque(span, operator), form)
         return rules.opaque(Opaque(operator, operator), form)
 
     def closed(self, adjoint: Adjoint) -> Operator | None:
@@ -200,17 +215,16 @@ class Normaliser:
         if (given := declared_symbol(leaf)) is None:
             return None
         k = self.domain.wavenumbers
-        divisors = (p.base for p in given.atoms(sp.Pow) if p.has(*k) and not p.exp.is_nonnegative)
-        if not all(rational(divisor).is_zero is False for divisor in divisors):
+        if not all(_is_defined(case, k) for case in mode_cases(rational(given), k)):
             return None
-        if not isinstance(leaf.operator if isinstance(leaf, Adjoint) else leaf, FourierMultiplier):
+        if not is_own(leaf.operator if isinstance(leaf, Adjoint) else leaf):
             self.calculus.assume(f"{leaf!r} has the Fourier symbol {text(given)}")
         # As derivatives it passes any weight, but then no longer cancels against its inverse.
         if self.thorough and (derivatives := as_differential(given, self.domain)):
             words = ((Weight(c), *term.word) for term, c in form.items())
             if all(map(self.smoothness.of_word, words)):
                 return self.apply(derivatives, form)
-        symbol = self.calculus.read(given.xreplace(dict(zip(k, self.rules.k, strict=True))))
+        symbol = self.calculus.read(given, k).xreplace(dict(zip(k, self.rules.k, strict=True)))
         return self.rules.multiplier(symbol, form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
@@ -257,7 +271,7 @@ class Normaliser:
         if not forwards:
             self._invert(base, of_word(()))  # for its assumptions
         single = self.ranges.spare(n) if forwards else n.as_coeff_Add()[0]
-        single = sp.S.Zero if self.plain or n.is_Integer else single
+        single = sp.S.Zero if n.is_Integer or not self._splits else single
         factor = Opaque((frozenset(inner.items()), sp.expand(n - single)), base ** (n - single))
         return self._around(factor, base**single, form)
 
@@ -313,7 +327,7 @@ class Normaliser:
         except SingularError as error:
             raise Unsupported(f"{error} A power of it must be known not to be negative.") from None
         if inverse is not None:
-            if is_opaque(leaf) and not isinstance(leaf, FourierMultiplier):
+            if is_opaque(leaf) and not is_own(leaf):
                 self.calculus.assume(f"{inverse!r} is the inverse of {operator!r}")
             return self.apply(inverse, form)
         self.calculus.assume(f"{operator!r} is invertible")
@@ -334,7 +348,7 @@ class Normaliser:
             return {Term(term.word, (limits, *term.sums)): c for term, c in inner.items()}
         if operator.index not in operator.body.free_symbols and self.ranges.is_nonnegative(count):
             return self._power(operator.body, count, form)
-        single = sp.S.Zero if self.plain else self.ranges.spare(count)
+        single = self.ranges.spare(count) if self._splits else sp.S.Zero
         if self.side == "left":
             ends, lower = (lower, lower + single - 1), lower + single
         else:
@@ -376,6 +390,13 @@ class Normaliser:
                 operator = substitute(letter.operator, values)
                 assert isinstance(operator, Operator)
                 return self.apply(operator, form)
+
+
+def _is_defined(symbol: sp.Expr, wavenumbers: Sequence[sp.Symbol]) -> bool:
+    """A divisor with a parameter in it is assumed not to vanish. Any other must be shown not to."""
+    divisors = (p.base for p in symbol.atoms(sp.Pow) if not p.exp.is_nonnegative)
+    own = (d for d in divisors if all(s.is_Dummy or s in wavenumbers for s in unknowns(d)))
+    return not symbol.has(sp.nan, sp.zoo) and all(d.is_zero is False for d in own)
 
 
 def _require_own_names(claim: Operator, coordinates: Collection[sp.Symbol]) -> None:

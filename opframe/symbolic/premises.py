@@ -12,20 +12,22 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError
-from opframe.core.values import inner_parts
+from opframe.core.values import descendants, inner_parts
 from opframe.expressions import arithmetic
 from opframe.expressions.arithmetic import Applied
 from opframe.expressions.formula import Formula, constant
 from opframe.expressions.nodes import Node
 from opframe.functions.function import function_of, tree_of
 from opframe.maps.map import Chain, Map, links_of
-from opframe.operators.algebra import Identity, Operator, Plus, Power
+from opframe.operators.algebra import Combinator, Identity, Operator, Plus, Power
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.singularity import is_dominated, seems_singular
+from opframe.operators.symbols import OperatorSymbol, symbols_in
 from opframe.symbolic import witness_candidates
 from opframe.symbolic.ranges import Range, Ranges
+from opframe.symbolic.witness_candidates import Parameters
 
 _MOST_INSTANCES, _MOST_INDICES = 8, 40
 
@@ -48,26 +50,35 @@ def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | Non
     )
     steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
     for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim.domain, Ranges())):
+        leaves = (
+            p
+            for p in descendants(operator)
+            if isinstance(p, Operator) and not isinstance(p, Combinator)
+        )
+        if symbols_in(operator) and all(isinstance(leaf, OperatorSymbol) for leaf in leaves):
+            continue  # what speaks against these is algebra, which the hypotheses are checked by
         held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
-        cases = list(_cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges))))
-        if not cases or any(all(a and is_dominated(a) for a in case) for case in cases):
-            continue
-        if all(any(a is None or seems_singular(a) for a in case) for case in cases):
+        cases = _cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges)))
+        fails = (any(map(_has_no_inverse, case)) for case in cases)
+        if next(fails, False) and all(fails):
             if isinstance(operator, Multiplication):
                 return f"It divides by {tree_of(operator.weight)!r}, which is zero in places."
             return f"It needs the inverse of {operator!r}, which has none."
     return None
 
 
-def has_meaning(claim: Operator, values: Mapping[sp.Basic, sp.Basic]) -> bool:
+def has_meaning(claim: Operator, values: Parameters) -> bool:
     """Whether the inverses seem to exist for these values. Putting a zero in may hide one."""
     for operator, ranges, exponent in dict.fromkeys(_premises(claim, claim.domain, Ranges())):
         for point in itertools.islice(_indices(ranges, values), _MOST_INDICES):
-            if exponent.xreplace({**values, **point}).is_negative:
-                a = _at(operator, values, point)
-                if a is None or (not is_dominated(a) and seems_singular(a)):
-                    return False
+            is_inverted = exponent.xreplace({**values, **point}).is_negative
+            if is_inverted and _has_no_inverse(_at(operator, values, point)):
+                return False
     return True
+
+
+def _has_no_inverse(operator: Operator | None) -> bool:
+    return operator is None or (not is_dominated(operator) and seems_singular(operator))
 
 
 def _start(n: sp.Symbol, reach: int) -> sp.Integer:
@@ -128,9 +139,7 @@ def _cases(premise: Premise) -> Iterator[list[Operator | None]]:
             yield list(dict.fromkeys(_at(operator, values, point) for point in points))
 
 
-def _indices(
-    ranges: tuple[Range, ...], values: Mapping[sp.Basic, sp.Basic]
-) -> Iterator[dict[sp.Basic, sp.Basic]]:
+def _indices(ranges: tuple[Range, ...], values: Parameters) -> Iterator[dict[sp.Basic, sp.Basic]]:
     if not ranges:
         yield {}
         return
@@ -141,7 +150,7 @@ def _indices(
 
 
 def _at(
-    operator: Operator, values: Mapping[sp.Basic, sp.Basic], point: Mapping[sp.Basic, sp.Basic]
+    operator: Operator, values: Parameters, point: Mapping[sp.Basic, sp.Basic]
 ) -> Operator | None:
     try:
         return witness_candidates.applied(operator, {**values, **point})

@@ -11,15 +11,19 @@ from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
 from opframe.maps.map import Chain, links_of
-from opframe.operators.algebra import Identity, Operator, Plus, Power
+from opframe.operators.algebra import Identity, Operator, Plus, Power, is_plugin
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Product, item_at
+from opframe.symbolic.hypotheses import Hypotheses
 from opframe.symbolic.normal_form import Opaque, of_word
 from opframe.symbolic.normaliser import Normaliser
+from opframe.symbolic.relations import Relation
+from opframe.symbolic.sums import align_sums
 from opframe.symbolic.timeout import Unsupported
+from opframe.symbolic.verdict import Certificate
 from opframe.symbolic.witness_candidates import applied
-from opframe.symbolic.zero_test import vanishes
+from opframe.symbolic.zero_test import survivors, vanishes
 
 
 class Proof(NamedTuple):
@@ -27,22 +31,35 @@ class Proof(NamedTuple):
     assumptions: tuple[str, ...]
     #: The symbols that induction runs through.
     inducted: frozenset[sp.Symbol] = frozenset()
+    certificates: tuple[Certificate, ...] = ()
 
     def under(self, heading: str) -> "Proof":
         return self._replace(steps=(heading, *(f"  {step}" for step in self.steps)))
+
+
+class Attempt(NamedTuple):
+    """How hard a proof is looked for, and from which hypotheses."""
+
+    thorough: bool = False
+    given: tuple[Relation, ...] = ()
 
 
 def _joined(*proofs: Proof) -> Proof:
     steps = itertools.chain.from_iterable(proof.steps for proof in proofs)
     assumptions = itertools.chain.from_iterable(proof.assumptions for proof in proofs)
     inducted = frozenset(n for proof in proofs for n in proof.inducted)
-    return Proof(tuple(steps), tuple(dict.fromkeys(assumptions)), inducted)
+    certificates = tuple(c for proof in proofs for c in proof.certificates)
+    return Proof(tuple(steps), tuple(dict.fromkeys(assumptions)), inducted, certificates)
 
 
-def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = ()) -> Proof | None:
-    """A proof by normal form, for the images of smooth functions under products of `behind`."""
+def directly(
+    difference: Operator, attempt: Attempt, behind: Sequence[Operator] = ()
+) -> Proof | None:
+    """A proof without induction, for the images of smooth functions under products of `behind`."""
     for side in ("right", "left"):
-        normaliser = Normaliser(Plus(difference.domain, (difference, *behind)), side, thorough)
+        normaliser = Normaliser(
+            Plus(difference.domain, (difference, *behind)), side, attempt.thorough
+        )
         with normaliser.smoothness.behind(of_word(()), *behind):
             form, record = normaliser.form(difference), normaliser.record
             is_zero = vanishes(normaliser, form)
@@ -53,7 +70,33 @@ def directly(difference: Operator, thorough: bool, behind: Sequence[Operator] = 
         iterates = any(unknown.component is not None for unknown in record.unknowns)
         if not (opaque or iterates):
             break  # the side made no difference
-    return None
+    factors = (letter for term in form for letter in term.word if isinstance(letter, Opaque))
+    has_relations = any(f.inverts or any(map(is_plugin, descendants(f.operator))) for f in factors)
+    return _from_hypotheses(difference, attempt, behind) if attempt.given or has_relations else None
+
+
+def _from_hypotheses(
+    difference: Operator, attempt: Attempt, behind: Sequence[Operator]
+) -> Proof | None:
+    normaliser = _with_hypotheses(attempt.given, difference, *behind)
+    with normaliser.smoothness.behind(of_word(()), *behind):
+        form = survivors(normaliser, align_sums(normaliser, normaliser.form(difference)))
+        found = Hypotheses(normaliser, attempt.given, attempt.thorough).certificate(
+            difference, form
+        )
+    record = normaliser.record
+    return found and Proof(tuple(record.steps), tuple(record.assumptions), certificates=(found,))
+
+
+def require_consistent(difference: Operator, given: Sequence[Relation]) -> None:
+    """An error if I = 0 follows from the hypotheses and the inverses that the claim mentions."""
+    Hypotheses(_with_hypotheses(given, difference), given, False).require_consistent()
+
+
+def _with_hypotheses(given: Sequence[Relation], *parts: Operator) -> Normaliser:
+    """Its letters can be written as operators, as a certificate needs them."""
+    sides = (side for relation in given for side in (relation.lhs, relation.rhs))
+    return Normaliser(Plus(parts[0].domain, (*parts, *sides)), plain=True, splits=True)
 
 
 def induction_symbols(claim: Operator) -> list[sp.Symbol]:
@@ -66,21 +109,21 @@ def induction_symbols(claim: Operator) -> list[sp.Symbol]:
 
 def prove(
     difference: Operator,
-    thorough: bool,
+    attempt: Attempt,
     symbols: Sequence[sp.Symbol],
     behind: Sequence[Operator] = (),
 ) -> Proof | None:
     """A proof by normal form, or else by induction on one of `symbols` or several in turn."""
-    if proof := directly(difference, thorough, behind):
+    if proof := directly(difference, attempt, behind):
         return proof
-    attempts = (by_induction(difference, n, thorough, symbols, behind) for n in symbols)
+    attempts = (by_induction(difference, n, attempt, symbols, behind) for n in symbols)
     return next(filter(None, attempts), None)
 
 
 def by_induction(
     difference: Operator,
     n: sp.Symbol,
-    thorough: bool,
+    attempt: Attempt,
     symbols: Sequence[sp.Symbol],
     behind: Sequence[Operator] = (),
 ) -> Proof | None:
@@ -93,7 +136,7 @@ def by_induction(
     parts = []
     try:
         for sign in (1,) if n.is_nonnegative else (1, -1):
-            part = _induct(applied(difference, {n: sign * m}), m, thorough, others, behind)
+            part = _induct(applied(difference, {n: sign * m}), m, attempt, others, behind)
             if part is None:
                 return None
             parts.append(part if sign > 0 else part.under(f"The same with -{n} in place of {n}:"))
@@ -105,19 +148,19 @@ def by_induction(
 def _induct(
     claim: Operator,
     n: sp.Symbol,
-    thorough: bool,
+    attempt: Attempt,
     others: Sequence[sp.Symbol],
     behind: Sequence[Operator],
 ) -> Proof | None:
     start = 1 if n.is_positive else 0
     first, following = applied(claim, {n: sp.Integer(start)}), applied(claim, {n: n + 1})
-    if (plain := prove(first, thorough, others, behind)) is None:
+    if (plain := prove(first, attempt, others, behind)) is None:
         return None
     for left, right in _multipliers(claim, n):
         # F(n) is applied to what Y makes of a smooth function, and so is each earlier F.
         wider = behind if isinstance(right, Identity) else [*behind, right]
-        step = directly(following - left @ claim @ right, thorough, wider)
-        if step and (base := plain if wider is behind else prove(first, thorough, others, wider)):
+        step = directly(following - left @ claim @ right, attempt, wider)
+        if step and (base := plain if wider is behind else prove(first, attempt, others, wider)):
             name = n.name
             factors = [f"({left!r})", f"F({name})", f"({right!r})"]
             recurrence = " @ ".join(f for f in factors if f != "(I)").replace(str(n), name)

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -23,12 +23,11 @@ from opframe.symbolic.premises import has_meaning
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.verdict import Witness
-
-Parameters = dict[sp.Basic, sp.Basic]
+from opframe.symbolic.witness_candidates import Parameters
 
 
 class WitnessSearch:
-    """Looks for a witness against lhs = rhs.
+    """Looks for a witness against lhs = rhs, among the values of the symbols that it `admits`.
 
     Attributes
     ----------
@@ -38,10 +37,18 @@ class WitnessSearch:
         Whether the sides differed somewhere, but by no more than their floats can be off.
     """
 
-    def __init__(self, lhs: Operator, rhs: Operator, constant: bool) -> None:
+    def __init__(
+        self,
+        lhs: Operator,
+        rhs: Operator,
+        constant: bool,
+        given: Sequence[Operator],
+        admits: Callable[[Parameters], bool],
+    ) -> None:
+        self._given, self._admits = given, admits
         self.lhs, self.rhs, self.constant = lhs, rhs, constant
         self.rounding = False
-        formulas = (e for e in descendants((lhs, rhs)) if isinstance(e, sp.Basic))
+        formulas = (e for e in descendants((lhs, rhs, *given)) if isinstance(e, sp.Basic))
         self.floats = any(formula.has(sp.Float) for formula in formulas)
         #: For each kind of evaluation, the cases that need it no more.
         self._done: dict[str, set[int]] = {"exact": set(), "numerical": set(), "weak": set()}
@@ -50,11 +57,15 @@ class WitnessSearch:
         self, kind: str, stop: int | None
     ) -> Iterator[tuple[int, Parameters, Operator, Operator, list[sp.Expr]]]:
         """The first `stop` cases, without those that an earlier call got to the end of."""
-        claim = Plus(self.lhs.domain, (self.lhs, self.rhs))
+        claim = Plus(self.lhs.domain, (self.lhs, self.rhs, *self._given))
         for number, values in enumerate(
             itertools.islice(witness_candidates.parameters(claim), stop)
         ):
-            if number not in self._done[kind] and has_meaning(claim, values):
+            if (
+                number not in self._done[kind]
+                and self._admits(values)
+                and has_meaning(claim, values)
+            ):
                 with contextlib.suppress(OpframeError):  # such as K = 0
                     lhs, rhs = (
                         witness_candidates.applied(side, values) for side in (self.lhs, self.rhs)

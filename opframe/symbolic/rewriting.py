@@ -14,6 +14,7 @@ from opframe.symbolic import index_regions
 from opframe.symbolic.normal_form import (
     Differentiate,
     Form,
+    Letter,
     Letters,
     Multiply,
     Opaque,
@@ -25,6 +26,7 @@ from opframe.symbolic.normal_form import (
     of_word,
     total,
 )
+from opframe.symbolic.polynomial_spans import PolynomialSpan
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.smoothness import Smoothness
 
@@ -78,6 +80,8 @@ class Rules:
         if isinstance(first, Substitute):
             self.calculus.note("Maps compose, and count as equal if they differ by whole periods.")
             return self.move(self.maps.after(first.images, images), rest)
+        if _span(first) is not None and self._mode_of(word):
+            return of_word(word)
         if isinstance(first, Passage):
             images = self.maps.after(first.images, images, None, first.domain)
             return self.cross(images, first.domain, rest)
@@ -169,6 +173,11 @@ class Rules:
 
     def _cut(self, cut: Project, word: Letters) -> Form:
         first, mode = (word or (None,))[0], self._only_mode(cut)
+        if (
+            not isinstance(first, Project)
+            and (found := self._on_one_function(cut, word)) is not None
+        ):
+            return found
         if isinstance(first, Project):
             self.calculus.note("Projections multiply by intersecting their index sets.")
             region = index_regions.region(sorted(cut.region | first.region, key=str), len(self.z))
@@ -196,6 +205,31 @@ class Rules:
             self.calculus.note("On a single mode, each operator acts as a function.")
             return self.multiply(self._at(self.symbol_of(first.orders), mode), of_word((cut,)))
         return of_word((cut, *word))
+
+    def _mode_of(self, word: Letters) -> tuple[sp.Expr, ...] | None:
+        """k, if each image under the word is a multiple of e_k. On any domain, e_0 is 1."""
+        match word[0] if word else None:
+            case Project(region):
+                return index_regions.only_mode(region, len(self.z))
+            case Passage(_, domain):
+                inner = self.on(domain)._mode_of(word[1:])
+                return (sp.S.Zero,) * len(self.z) if inner and not any(inner) else None
+            case first if (span := _span(first)) is not None and span.is_constant:
+                return (sp.S.Zero,) * len(self.z)
+        return None
+
+    def _on_one_function(self, projection: Letter, word: Letters) -> Form | None:
+        """P_j M[w] P_l is a multiple of e_(j − l) P_l, for projections onto single modes."""
+        first = word[0] if word else None
+        weight, rest = (first.formula, word[1:]) if isinstance(first, Weight) else (sp.S.One, word)
+        j, l = self._mode_of((projection,)), self._mode_of(rest)
+        is_plain = isinstance(projection, Opaque) or (
+            j and projection == Project(index_regions.single(j))
+        )
+        if j is None or l is None or not is_plain:
+            return None
+        wave = sp.S.One if j == l else self.wave(sp.Matrix(j) - sp.Matrix(l))
+        return self.multiply(self.calculus.mean(weight / wave) * wave, of_word(rest))
 
     def _only_mode(self, cut: Project) -> tuple[sp.Expr, ...] | None:
         return None if self.plain else index_regions.only_mode(cut.region, len(self.z))
@@ -300,6 +334,8 @@ class Rules:
         """A derivative in front of a word, moved past the first letter if they commute."""
         orders = tuple(order if i == axis else sp.S.Zero for i in range(len(self.z)))
         first, rest = (word or (None,))[0], word[1:]
+        if _span(first) is not None and self._mode_of(word) and order.is_positive:
+            return {}
         if isinstance(first, Multiply) and self.smoothness.of_word(rest):
             return self._multiplier(self.symbol_of(orders), word)
         if isinstance(first, Differentiate):
@@ -333,8 +369,25 @@ class Rules:
             z = factor.operator.domain.symbols
             terms = (t.as_independent(*z, as_Add=False) for t in sp.Add.make_args(weight))
             return total(
-                {Term((factor, *word) if rest == 1 else (factor, Weight(rest), *word)): scalar}
+                self.multiply(
+                    scalar, self._opaque(factor, word if rest == 1 else (Weight(rest), *word))
+                )
                 for scalar, rest in terms
             )
 
         return self._each(form, rule)
+
+    def _opaque(self, factor: Opaque, word: Letters) -> Form:
+        if (outer := _span(factor)) is not None:
+            inner = _span(word[0] if word else None)
+            if inner is not None and (inner.lies_in(outer) or outer.lies_in(inner)):
+                self.calculus.note("Projections onto nested spaces multiply to the smaller one.")
+                return of_word(word) if inner.lies_in(outer) else self._opaque(factor, word[1:])
+            if (found := self._on_one_function(factor, word)) is not None:
+                return found
+        return of_word((factor, *word))
+
+
+def _span(letter: Letter | None) -> PolynomialSpan | None:
+    key = letter.key if isinstance(letter, Opaque) else None
+    return key if isinstance(key, PolynomialSpan) else None

@@ -118,7 +118,7 @@ def is_zero(e: sp.Expr, thorough: bool = False) -> bool:
     if flat == 0:
         return True
     names: dict[object, sp.Dummy] = {}
-    numerator, denominator = sp.together(_name_powers(flat, names)).as_numer_denom()
+    numerator, denominator = sp.together(name_powers(flat, names)).as_numer_denom()
     if tidy(denominator, True) == 0:
         return False
     rest = _name_signs(tidy(numerator, True), names)
@@ -129,18 +129,18 @@ def _name(names: dict[object, sp.Dummy], key: object) -> sp.Dummy:
     return names.setdefault(key, sp.Dummy())
 
 
-def _name_powers(e: sp.Expr, names: dict[object, sp.Dummy]) -> sp.Expr:
+def name_powers(e: sp.Expr, names: dict[object, sp.Dummy]) -> sp.Expr:
     """b^(2n + 1) as u² b, with a new symbol u for bⁿ."""
     if not (e.is_Add or e.is_Mul or e.is_Pow):
         return e
     if not e.is_Pow or e.exp.is_Integer:
-        return e.func(*(_name_powers(argument, names) for argument in e.args))
+        return e.func(*(name_powers(argument, names) for argument in e.args))
     if e.exp.is_Number or e.base in {0, -1, sp.I}:
         return e
     result = sp.S.One
     for monomial, c in e.exp.as_coefficients_dict().items():
         if monomial == 1:
-            result *= _name_powers(tidy(e.base, bool(c.is_Integer)), names) ** c
+            result *= name_powers(tidy(e.base, bool(c.is_Integer)), names) ** c
             continue
         count, unit = (c.p, monomial / c.q) if c.is_Rational else (1, c * monomial)
         for base, times in _factors(e.base) if unit.is_integer else [(e.base, 1)]:

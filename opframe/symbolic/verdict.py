@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 
 from opframe.core.formulas import latex, text
 from opframe.functions.function import Function, tree_of
+from opframe.operators.algebra import Operator
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +21,8 @@ class Witness:
 
     Attributes
     ----------
+    parameters
+        A value for each symbol. That of an `OperatorSymbol` is a SymPy matrix or an operator.
     left, right
         The two values, as SymPy numbers: exact ones unless the witness is numerical.
     error
@@ -29,7 +32,7 @@ class Witness:
         inner products (A f, g) in plain L². There is then no `point`.
     """
 
-    parameters: Mapping[sp.Basic, sp.Basic]
+    parameters: Mapping[Any, Any]
     function: Function
     point: tuple[sp.Expr, ...]
     left: sp.Expr
@@ -43,7 +46,7 @@ class Witness:
         return self.error > 0
 
     def _lines(self) -> list[str]:
-        given = ", ".join(f"{key} = {text(value)}" for key, value in self.parameters.items())
+        given = ", ".join(f"{key} = {_shown(value)}" for key, value in self.parameters.items())
         point = ", ".join(f"{float(t):.15g}" for t in self.point)
         where = f"at ({point})" if self.test is None else f"and paired with {tree_of(self.test)!r}"
         gap = abs((self.left - self.right).evalf(15, maxn=500)).evalf(3)
@@ -60,6 +63,19 @@ class Witness:
         return f"Witness({'; '.join(self._lines())})"
 
 
+def _shown(value: object) -> str:
+    if isinstance(value, sp.MatrixBase):
+        return str(value.tolist())
+    return text(value) if isinstance(value, sp.Basic) else repr(value)
+
+
+class Certificate(NamedTuple):
+    """`difference` = Σ X (lhs − rhs) Y, with one tuple (X, lhs, rhs, Y) for each of the `terms`."""
+
+    difference: Operator
+    terms: tuple[tuple[Operator, Operator, Operator, Operator], ...]
+
+
 @dataclass(frozen=True, repr=False)
 class Verdict:
     """Whether lhs = rhs. It is truthy only if that is proved.
@@ -74,6 +90,9 @@ class Verdict:
         If refuted: the counterexample.
     reason
         If undecided: why.
+    certificates
+        If proved from hypotheses: a pair (difference, terms), or one for each part of an induction.
+        The difference is the sum of X (lhs − rhs) Y over the terms (X, lhs, rhs, Y).
     """
 
     status: Literal["proved", "refuted", "undecided"]
@@ -83,6 +102,7 @@ class Verdict:
     assumptions: tuple[str, ...] = ()
     witness: Witness | None = None
     reason: str = ""
+    certificates: tuple[Certificate, ...] = ()
 
     def __bool__(self) -> bool:
         return self.status == "proved"

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -9,12 +10,20 @@ from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
 from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.usual import usual_basis
+from opframe.core.domains import Periodic
 from opframe.core.formulas import rational
-from opframe.core.values import descendants, substitute, unknowns_in
+from opframe.core.values import descendants, substitute, unknowns_in, with_stand_ins
 from opframe.expressions.support import Support
-from opframe.operators.algebra import Operator, domains_in
-from opframe.operators.elementary import Projection
+from opframe.maps.map import Map
+from opframe.operators.algebra import Identity, Operator, domains_in
+from opframe.operators.composition import Composition
+from opframe.operators.elementary import Derivative, Multiplication, Projection
+from opframe.operators.symbols import OperatorSymbol, symbols_in
 from opframe.symbolic.calculus import periods_of, undefined_periods
+
+#: Values for symbols, for undefined functions and for operator symbols.
+Parameters: TypeAlias = Mapping[Any, Any]
 
 _MOST_INSTANCES = 80
 
@@ -25,21 +34,25 @@ def constants(claim: Operator) -> list[sp.Integer]:
     return sorted({abs(n) for e in formulas for n in e.atoms(sp.Integer)})
 
 
-def applied(operator: Operator, values: Mapping[sp.Basic, sp.Basic]) -> Operator:
+def applied(operator: Operator, values: Parameters) -> Operator:
     """As `subs`, but a symbol with a coordinate's name is still a parameter."""
     uses = {k: v for k, v in values.items() if isinstance(k, AppliedUndef)}
-    rules = {k: v for k, v in values.items() if k not in uses}
+    operators = {k: v for k, v in values.items() if isinstance(k, Operator)}
+    rules = {k: v for k, v in values.items() if k not in uses and k not in operators}
     result = substitute(operator, rules | {k.func: sp.Lambda(k.args, v) for k, v in uses.items()})
-    assert isinstance(result, Operator)
-    return result
+    return cast("Operator", with_stand_ins(result, operators))
 
 
-def parameters(
-    claim: Operator, without: Collection[sp.Basic] = ()
-) -> Iterator[dict[sp.Basic, sp.Basic]]:
+def parameters(claim: Operator, without: Collection[object] = ()) -> Iterator[Parameters]:
     """Values for all unknowns that meet their assumptions, the simplest first."""
-    unknowns = sorted(unknowns_in(claim) - set(without), key=str)
-    options: dict[sp.Basic, list[sp.Basic]] = {}
+    operators = symbols_in(claim)
+    names = {name for symbol in operators for name in unknowns_in(symbol)}
+    unknowns = sorted(unknowns_in(claim) - set(without) - names, key=str)
+    options: dict[Any, list[Any]] = {
+        symbol: _operators(symbol, place)
+        for place, symbol in enumerate(operators)
+        if symbol not in without
+    }
     for place, symbol in enumerate(s for s in unknowns if isinstance(s, sp.Symbol)):
         options[symbol] = _numbers(symbol, place, constants(claim))
     for place, (function, periods) in enumerate(
@@ -60,6 +73,32 @@ def parameters(
     choices = dict.fromkeys(itertools.chain(small[:20], alone, together))
     for choice in itertools.islice(choices, _MOST_INSTANCES):
         yield {key: values[n] for (key, values), n in zip(options.items(), choice, strict=True)}
+
+
+def _operators(symbol: OperatorSymbol, place: int) -> list[Operator]:
+    """Simple ones with exact images. Each symbol starts at another."""
+    domain, codomain = symbol.domain, symbol.codomain
+    z, line = codomain.symbols[0], codomain.axes[0]
+    share = (z - line.lower) / (line.upper - line.lower)
+    if domain != codomain:
+        images = [axis.lower + (axis.upper - axis.lower) * share for axis in domain.axes]
+        passage = Composition(Map(codomain, images, codomain=domain))
+        return [(2 + place) * passage, Multiplication(codomain, 2 + share) @ passage, 0 * passage]
+    periodic, identity = isinstance(line, Periodic), Identity(domain)
+    moved = z + (line.upper - line.lower) / 3 if periodic else line.lower + line.upper - z
+    varied: list[Operator] = [
+        Multiplication(domain, 2 + place + (sp.cos(2 * sp.pi * share) if periodic else share)),
+        Composition(Map(domain, (moved, *domain.symbols[1:]))),
+        (2 + place) * identity,
+    ]
+    varied = varied[place % 2 :] + varied[: place % 2]
+    return [
+        *varied,
+        identity,
+        Projection(usual_basis(domain, 1)),
+        Derivative(domain, z),
+        0 * identity,
+    ]
 
 
 def _numbers(symbol: sp.Symbol, place: int, constants: list[sp.Integer]) -> list[sp.Basic]:

@@ -1,11 +1,12 @@
 """Whether a normal form is the zero operator."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from opframe.symbolic.index_regions import generic_mode
+from opframe.symbolic.domain_facts import resolved_cells
+from opframe.symbolic.index_regions import generic_mode, indicator, mode_cases
 from opframe.symbolic.normal_form import (
     Differentiate,
     Form,
@@ -13,6 +14,9 @@ from opframe.symbolic.normal_form import (
     Letters,
     Multiply,
     Opaque,
+    Passage,
+    Project,
+    Substitute,
     Term,
     Weight,
     crosses,
@@ -22,7 +26,6 @@ from opframe.symbolic.normal_form import (
     total,
 )
 from opframe.symbolic.normaliser import Normaliser
-from opframe.symbolic.relations import Relations
 from opframe.symbolic.scalars import is_zero, tidy
 from opframe.symbolic.sums import align_sums
 
@@ -33,7 +36,6 @@ _MOST_CLEARINGS = 24
 def vanishes(normaliser: Normaliser, form: Form) -> bool:
     """True if the form is shown to be zero. Inverses are cleared by a breadth-first search."""
     queue: deque[tuple[Form, Letters, tuple[str, ...]]] = deque([(form, (), ())])
-    relations = Relations(normaliser)
     for _ in range(_MOST_CLEARINGS):
         if not queue:
             break
@@ -41,8 +43,7 @@ def vanishes(normaliser: Normaliser, form: Form) -> bool:
         form, tail, steps = queue.popleft()
         with normaliser.smoothness.behind({Term(tail): sp.S.One}):
             form = survivors(normaliser, align_sums(normaliser, form))
-            if (reduced := relations.reduced(form)) is not form:
-                form = survivors(normaliser, align_sums(normaliser, reduced))
+            form = {} if form and _vanishes_by_cells(normaliser, form) else form
             if any(_is_inverse(letter) for term in form for letter in term.word):
                 found = _clearings(normaliser, form)
                 queue += [(new, more + tail, (*steps, step)) for new, more, step in found]
@@ -76,16 +77,54 @@ def survivors(normaliser: Normaliser, form: Form) -> Form:
             if not isinstance(letter, Multiply):
                 outline.append(None if isinstance(letter, Weight) else letter)
         groups.setdefault((tuple(outline), term.sums), []).append((term, product))
+    indices = [names[k] for names in copies.values() for k in modes] if spectral else []
     return {
         term: form[term]
         for group in groups.values()
-        if not is_zero(sp.Add(*(product for _, product in group)), normaliser.thorough)
+        if not _vanishes_at_each_mode(
+            sp.Add(*(product for _, product in group)), indices, normaliser.thorough
+        )
         for term, _ in group
     }
 
 
+def _vanishes_at_each_mode(e: sp.Expr, indices: Sequence[sp.Symbol], thorough: bool) -> bool:
+    return is_zero(e, thorough) or all(is_zero(case) for case in mode_cases(e, indices))
+
+
+def _vanishes_by_cells(normaliser: Normaliser, form: Form) -> bool:
+    """On a line, where the weights and the maps in front switch between formulas."""
+    leading = {t: t.word[0] for t in form if t.word and isinstance(t.word[0], Substitute | Passage)}
+    data = sp.Tuple(
+        *(sp.Tuple(c, *(leading[t].images if t in leading else ())) for t, c in form.items())
+    )
+    cells = resolved_cells(data, normaliser.domain)
+    if cells is None or any(term.sums for term in form):
+        return False
+    rules, normal = normaliser.rules, normaliser.calculus.normal
+    for cell in cells:
+        parts = []
+        for term, (c, *images) in zip(form, cell.formula, strict=True):
+            rest = of_word(term.word[bool(images) :])
+            if images:
+                end = domains_along(term.word, normaliser.domain)[1]
+                rest = rules.cross(normaliser.maps.into(end, tuple(images)), end, rest)
+            parts.append(rules.multiply(normal(c), rest))
+        if survivors(normaliser, total(parts)):
+            return False
+    normaliser.calculus.note(
+        "The line is cut where a formula switches, and each part is taken alone."
+    )
+    return True
+
+
 def _with_symbol(normaliser: Normaliser, word: Letters) -> Letters:
-    """A derivative of the smooth argument itself is a multiplier too."""
+    """A derivative of the smooth argument is a multiplier too, and so is a projection."""
+    if normaliser.thorough:
+        word = tuple(
+            Multiply(m) if isinstance(a, Project) and (m := indicator(a.region)) is not None else a
+            for a in word
+        )
     last, domain = word[-1] if word else None, domains_along(word, normaliser.domain)[-1]
     if isinstance(last, Differentiate) and domain.is_torus and normaliser.smoothness.of_source():
         return *word[:-1], Multiply(normaliser.on(domain).rules.symbol_of(last.orders))

@@ -1,0 +1,174 @@
+"""Operators that integrate against a kernel."""
+
+import functools
+import math
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from opframe.bases.basis import Basis
+from opframe.compiler.checked import compiled
+from opframe.core.arrays import Numbers, Points, Reals
+from opframe.core.callables import Routine, evaluate
+from opframe.core.domains import Domain, volume_of
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.resources import require_memory
+from opframe.core.values import Parametric, require_concrete
+from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
+from opframe.intervals.pieces import switch_points
+from opframe.operators.algebra import Identity, Operator
+from opframe.quadrature.adaptive import check_accuracy
+from opframe.quadrature.cut_cells import own_edges
+from opframe.quadrature.kernels import (
+    ROUGH_KERNEL,
+    Cells,
+    Kernel,
+    integrals_against,
+    kernel_matrix,
+    quick_image,
+)
+
+if TYPE_CHECKING:
+    from opframe.spaces.space import Space
+
+_Variables = tuple[sp.Dummy, ...]
+
+
+class IntegralOperator(Operator):
+    """The operator f ↦ ∫ k(t, s) f(s) ds, with Lebesgue's ds over the domain.
+
+    Parameters
+    ----------
+    kernel
+        A `sympy.Lambda` or a callable. It takes the coordinates of t, and then those of s. On a
+        line it may have a kink, a jump or a weak singularity at s = t.
+    codomain
+        Where t lies; by default in the domain.
+
+    Examples
+    --------
+    >>> import opframe as of, sympy as sp
+    >>> unit, (t, s) = of.Domain(t=of.Interval(0, 1)), sp.symbols("t s")
+    >>> V = of.IntegralOperator(unit, sp.Lambda((t, s), sp.Heaviside(t - s)))
+    >>> float(of.solve(1 - V, 1).function(1.0).round(9))
+    2.718281828
+    """
+
+    def __init__(
+        self, domain: Domain, kernel: Callable[..., object], codomain: Domain | None = None
+    ) -> None:
+        super().__init__(domain, codomain)
+        self._t, self._s = (
+            _variables(name, d.dimension) for name, d in (("t", self.codomain), ("s", domain))
+        )
+        self._rule: sp.Expr | Routine
+        if isinstance(kernel, sp.Lambda):
+            if len(kernel.variables) != len(self._t + self._s):
+                raise InputError(f"The kernel needs {len(self._t + self._s)} variables: {kernel}.")
+            if kernel.free_symbols & {*domain.symbols, *self.codomain.symbols}:
+                raise InputError(
+                    f"The kernel holds a coordinate that is none of its variables: {kernel}."
+                )
+            self._rule = kernel(*self._t, *self._s)
+        elif callable(kernel) and not isinstance(kernel, sp.Basic | Parametric):
+            points = *self.codomain.sample(24), *(p[::-1] for p in domain.sample(24))
+            self._rule = Routine.of(kernel, points)
+        else:
+            raise InputTypeError(
+                f"The kernel is a Lambda((t, s), ...) or a callable, not {kernel!r}."
+            )
+
+    @functools.cached_property
+    def _key(self) -> Hashable:
+        return self.domain, self._rule, self.codomain
+
+    def _kernel(self, points: Points) -> Numbers:
+        rule = self._rule
+        function = rule.function if isinstance(rule, Routine) else compiled(rule, self._t + self._s)
+        return evaluate(function, points, "The kernel")
+
+    def _edges(self, domain: Domain, own: _Variables) -> list[Reals]:
+        """Where a formula switches at a fixed value of one of these variables."""
+        formula = sp.S.One if isinstance(self._rule, Routine) else self._rule
+        lines = zip(own, domain.axes, strict=True)
+        return [np.array(switch_points(formula, (z, a.lower, a.upper))) for z, a in lines]
+
+    def apply(self, f: Function, /) -> FunctionLike:
+        return self._image(self._kernel, f, self._s, self._t, self.codomain)
+
+    def apply_adjoint(self, g: Function, /) -> FunctionLike:
+        n, ratio = self.domain.dimension, float(self._volume_ratio)
+        return self._image(
+            lambda z: ratio * self._kernel((*z[n:], *z[:n])).conj(),
+            g,
+            self._t,
+            self._s,
+            self.domain,
+        )
+
+    @property
+    def _volume_ratio(self) -> sp.Expr:
+        return volume_of(self.domain) / volume_of(self.codomain)
+
+    @property
+    def adjoint(self) -> Operator:
+        if isinstance(self._rule, Routine):
+            return super().adjoint
+        turned = sp.Lambda(self._s + self._t, self._volume_ratio * sp.conjugate(self._rule))
+        return IntegralOperator(self.codomain, turned, self.domain)
+
+    def _image(
+        self, kernel: Kernel, f: Function, s: _Variables, t: _Variables, home: Domain
+    ) -> FunctionLike:
+        require_concrete(self)
+        edges = map(np.append, own_edges(tree_of(f)), self._edges(f.domain, s))
+        cells = Cells.of(f.domain, list(edges), (4 + tree_of(f).reach) ** f.domain.dimension)
+
+        what, ends = f"The image under {self!r}", f.domain.axes[0].ends
+        # On a line it has kinks where the diagonal leaves the domain or meets an edge of f.
+        is_line, fixed = len(s + t) == 2, self._edges(home, t)
+        cuts = Cells.of(home, [np.append(fixed[0], ends)] if is_line else fixed, 1).edges
+        smooth = Cells.of(home, [np.append(cuts[0], cells.edges[0])] if is_line else cuts, 1)
+        image = quick_image(lambda z: integrals_against(kernel, z, f, cells, what), smooth)
+        return vectorised(home, image, cuts[0] if is_line else ())
+
+    def _cells(self, basis: Basis, variables: _Variables) -> Cells:
+        own = [np.ravel(basis.breakpoints(axis)) for axis in range(len(variables))]
+        edges = map(np.append, own, self._edges(basis.domain, variables))
+        return Cells.of(basis.domain, list(edges), basis.size / math.prod(e.size + 1 for e in own))
+
+    def section(self, rows: Basis, columns: Basis, tol: float, /) -> Numbers:
+        require_memory(48 * rows.size * columns.size, f"The section of {self!r}", "It is dense.")
+        outer, inner = self._cells(rows, self._t), self._cells(columns, self._s)
+        matrix, error = kernel_matrix(
+            self._kernel, rows.evaluate, columns.evaluate, outer, inner, tol
+        )
+        check_accuracy(f"The section of {self!r}", error, max(tol, 1e-13), ROUGH_KERNEL)
+        return matrix / float(volume_of(self.codomain))
+
+    def norm_bound(self, H: "Space", G: "Space", /) -> float | None:
+        """The Hilbert–Schmidt norm, between plain L² spaces."""
+        if any(space.gram_operator() != Identity(space.domain) for space in (H, G)):
+            return None
+        sides = (self.codomain, self._t), (self.domain, self._s)
+        outer, inner = (Cells.of(d, self._edges(d, own), 4**d.dimension) for d, own in sides)
+
+        def ones(z: Points) -> Reals:
+            return np.ones((z[0].size, 1))
+
+        square, error = kernel_matrix(
+            lambda z: np.abs(self._kernel(z)) ** 2, ones, ones, outer, inner, 1e-11
+        )
+        value = math.sqrt(float(square[0, 0] * self._volume_ratio))
+        # The margin is for the quadrature. Squares that underflow, or diverge, give no bound.
+        return value * (1 + 1e-10 + 10 * error) if error < 1e-5 and value > 1e-140 else None
+
+
+@functools.cache
+def _variables(name: str, count: int) -> _Variables:
+    """The same for all kernels, so that equal ones compare equal."""
+    return tuple(
+        sp.Dummy(name + str(i + 1) * (count > 1), real=True, dummy_index=i) for i in range(count)
+    )

@@ -1,0 +1,209 @@
+"""Operators that are only names, and the matrices that may stand for them."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import sympy as sp
+
+from opframe.core.arrays import Numbers, Reals
+from opframe.core.domains import Domain
+from opframe.core.errors import InputError, InputTypeError
+from opframe.core.formulas import as_formula, latex_word, rational
+from opframe.core.values import descendants, require_concrete
+from opframe.expressions.formula import constant_value
+from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
+from opframe.operators.algebra import (
+    Adjoint,
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    Scaled,
+    Times,
+    as_term,
+    split,
+)
+from opframe.operators.elementary import Multiplication
+from opframe.operators.indexed import Indexed, is_infinite, written_out
+
+
+class OperatorSymbol(Operator):
+    """An operator of which nothing is known but its name and its domains, for use in `verify`.
+
+    ``subs`` puts any operator in its place. It also takes an n × n matrix, which then mixes the n
+    equal parts of the first axis.
+
+    Examples
+    --------
+    >>> import opframe as of
+    >>> unit = of.Domain(t=of.Interval(0, 1))
+    >>> A, B = of.OperatorSymbol("A", unit), of.OperatorSymbol("B", unit)
+    >>> of.verify(A @ (1 + B @ A) ** -1, (1 + A @ B) ** -1 @ A).status
+    'proved'
+    """
+
+    def __init__(self, name: str, domain: Domain, codomain: Domain | None = None) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputTypeError(f"OperatorSymbol takes a name first, not {name!r}.")
+        super().__init__(domain, codomain)
+        self._name = name
+
+    def apply(self, f: Function, /) -> Function:
+        raise InputError(f"{self!r} is a symbol, and has no action. Put an operator in, with subs.")
+
+    @functools.cached_property
+    def _key(self) -> Hashable:
+        return self._name, self.domain, self.codomain
+
+    def _unknowns(self) -> set[sp.Basic]:
+        return {sp.Symbol(self._name, commutative=False)}
+
+    def _is_placeholder(self, key: object) -> bool:
+        return isinstance(key, Operator | str | sp.Symbol) and key in (
+            self,
+            self._name,
+            *self._unknowns(),
+        )
+
+    def _stand_in(self, value: object) -> Operator:
+        if isinstance(value, sp.MatrixBase | np.ndarray | list) and np.ndim(value) == 2:
+            rows = [
+                [as_formula(a, "A matrix entry") for a in row] for row in np.array(value, object)
+            ]
+            return CellMatrix(self.domain, self.codomain, sp.ImmutableMatrix(rows))
+        return as_term(self, value)
+
+    def __repr__(self) -> str:
+        return self._name
+
+    def _tex(self) -> str:
+        is_letter = len(self._name) == 1 and self._name.isalpha()
+        return self._name if is_letter else latex_word(self._name)
+
+
+def symbols_in(part: object) -> list[OperatorSymbol]:
+    """In the order in which they first appear."""
+    return list(dict.fromkeys(p for p in descendants(part) if isinstance(p, OperatorSymbol)))
+
+
+class CellMatrix(Operator):
+    """A matrix times the identity: part i of the image is Σ_j a_ij times part j of the function.
+
+    Sums, products, inverses and adjoints of these are those of their matrices.
+    """
+
+    def __init__(self, domain: Domain, codomain: Domain, matrix: sp.ImmutableMatrix) -> None:
+        if not matrix.is_square or not matrix or domain.dimension != codomain.dimension:
+            raise InputError("A matrix must be square, and its domains of one dimension.")
+        super().__init__(domain, codomain)
+        self.matrix = matrix
+
+    def apply(self, f: Function, /) -> FunctionLike:
+        require_concrete(self)
+        entries, n = np.array(self.matrix.tolist(), complex), self.matrix.rows
+
+        def image(*z: Reals) -> Numbers:
+            first, *others = (
+                (p - a.ends[0]) / a.length for p, a in zip(z, self.codomain.axes, strict=True)
+            )
+            i = np.minimum(first * n, n - 1).astype(int)
+            shares = (first + (np.arange(n)[:, None] - i) / n, *others)
+            values = f(
+                *(a.ends[0] + a.length * s for s, a in zip(shares, self.domain.axes, strict=True))
+            )
+            return np.asarray((entries[i].T * values).sum(axis=0))
+
+        return vectorised(self.codomain, image, np.linspace(*self.codomain.axes[0].ends, n + 1))
+
+    @property
+    def adjoint(self) -> Operator:
+        return CellMatrix(self.codomain, self.domain, self.matrix.H)
+
+    def __repr__(self) -> str:
+        return f"Matrix({self.matrix.tolist()})"
+
+
+def cell_of(domain: Domain, i: int, n: int) -> list[tuple[float, float] | None]:
+    """Part i of n, as a support that shares no point with the next."""
+    lower, upper = np.linspace(*domain.axes[0].ends, n + 1)[i : i + 2].tolist()
+    return [
+        (lower, upper if i == n - 1 else math.nextafter(upper, lower)),
+        *[None] * (domain.dimension - 1),
+    ]
+
+
+class NoMatrix(Exception):
+    """An expression holds an operator that no matrix stands for, or a singular one's inverse."""
+
+
+class Matrices(Protocol):
+    """The arithmetic that is not spelled alike for exact and for numerical matrices."""
+
+    def scalar(self, value: sp.Expr, /) -> Any:
+        """That multiple of the identity."""
+
+    def adjoint(self, matrix: Any, /) -> Any: ...
+
+    def inverse(self, matrix: Any, /) -> Any: ...
+
+
+class ExactMatrices(NamedTuple):
+    size: int
+
+    def scalar(self, value: sp.Expr) -> sp.Matrix:
+        return rational(value).doit() * sp.eye(self.size)
+
+    def adjoint(self, matrix: sp.Matrix) -> sp.Matrix:
+        return matrix.H
+
+    def inverse(self, matrix: sp.Matrix) -> sp.Matrix:
+        determinant = sp.simplify(matrix.det())
+        if determinant.is_zero is not False:
+            raise NoMatrix
+        return (matrix.adjugate() / determinant).applyfunc(sp.expand_complex)
+
+
+def as_matrix(operator: Operator, leaves: Mapping[Operator, Any], matrices: Matrices) -> Any:
+    """The value of an expression, from matrices for its leaves."""
+    value = functools.partial(as_matrix, leaves=leaves, matrices=matrices)
+    match operator:
+        case Identity():
+            return matrices.scalar(sp.S.One)
+        case Scaled():
+            return matrices.scalar(operator.scalar) @ value(operator.operator)
+        case Plus():
+            return functools.reduce(lambda a, b: a + b, map(value, operator.terms))
+        case Times():
+            return functools.reduce(lambda a, b: a @ b, map(value, operator.factors))
+        case Adjoint():
+            return matrices.adjoint(value(operator.operator))
+        case Power(exponent=n) if n.is_Integer:
+            base = value(operator.base) if n > 0 else matrices.inverse(value(operator.base))
+            total = base
+            for digit in bin(abs(n))[3:]:
+                total = total @ total @ base if digit == "1" else total @ total
+            return total
+        case Indexed() if not is_infinite(operator):
+            items = written_out(operator)
+            return matrices.scalar(sp.S.Zero) if split(items)[0] == 0 else value(items)
+        case Multiplication() if (c := constant_value(tree_of(operator.weight))) is not None:
+            return matrices.scalar(c)
+    if operator not in leaves:
+        raise NoMatrix
+    return leaves[operator]
+
+
+def matrix_inverse(operator: Operator) -> Operator | None:
+    """For an expression in matrices of one size."""
+    leaves: dict[Operator, Any] = {
+        p: p.matrix for p in descendants(operator) if isinstance(p, CellMatrix)
+    }
+    if len(sizes := {matrix.rows for matrix in leaves.values()}) == 1:
+        with contextlib.suppress(NoMatrix):
+            inverse = as_matrix(operator**-1, leaves, ExactMatrices(*sizes))
+            return CellMatrix(operator.codomain, operator.domain, sp.ImmutableMatrix(inverse))
+    return None

@@ -1,0 +1,66 @@
+"""The spans of the polynomial bases, of which one may lie in another."""
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from opframe.bases.basis import Basis, subspace, tensor_factors
+from opframe.bases.fourier import Fourier, index_set_of
+from opframe.bases.index_sets import Box
+from opframe.bases.polynomials import Chebyshev, Legendre
+from opframe.bases.ulam import Ulam
+from opframe.core.domains import Domain, as_meant
+from opframe.core.values import unknowns_in
+
+_MOST_CELLS = 4096
+
+
+class _Factor(NamedTuple):
+    """On one axis: the polynomials below a degree between the `cuts`; or, with None, the modes."""
+
+    size: int
+    cuts: frozenset[sp.Expr] | None
+
+    def lies_in(self, other: "_Factor") -> bool:
+        if self.cuts is None or other.cuts is None:
+            return self == _CONSTANTS or (self.cuts == other.cuts and self.size <= other.size)
+        return self.size <= other.size and self.cuts <= other.cuts
+
+
+_CONSTANTS = _Factor(1, frozenset())
+
+
+class PolynomialSpan(NamedTuple):
+    domain: Domain
+    factors: tuple[_Factor, ...]
+
+    @property
+    def is_constant(self) -> bool:
+        return set(self.factors) == {_CONSTANTS}
+
+    def lies_in(self, other: "PolynomialSpan") -> bool:
+        return all(map(_Factor.lies_in, self.factors, other.factors))
+
+
+def polynomial_span(basis: Basis) -> PolynomialSpan | None:
+    """None for a user's basis, and for a subclass, which may have changed the functions."""
+    factors = []
+    for factor in tensor_factors(basis):
+        line, kind = factor.domain.axes[0], type(factor)
+        if kind in {Legendre, Chebyshev}:
+            cuts = frozenset(map(as_meant, subspace(factor).breakpoints[0].tolist()))
+            factors.append(_Factor(factor.shape[-1], cuts))
+        elif kind is Ulam and factor.size <= _MOST_CELLS:
+            step = (line.upper - line.lower) / factor.size
+            factors.append(
+                _Factor(1, frozenset(line.lower + n * step for n in range(1, factor.size)))
+            )
+        elif (
+            isinstance(factor, Fourier)
+            and isinstance(box := index_set_of(factor), Box)
+            and not unknowns_in(box)
+        ):
+            factors += [_CONSTANTS if K == 1 else _Factor(int(K), None) for K in box.sizes]
+        else:
+            return None
+    return PolynomialSpan(basis.domain, tuple(factors))
