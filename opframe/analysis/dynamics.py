@@ -138,14 +138,14 @@ def variance(
     tol, domain = _tolerance(map, tol), map.domain
     given = _real(domain, observable)
 
-    def in_scheme(scheme: Galerkin, L: Operator) -> _Scaled:
+    def in_scheme(scheme: Galerkin, L: Operator) -> _Measured:
         density = _density(scheme, L)
         A = given - _mean(given * density, scheme.tol)
         later = scheme.solve(_closed(L), _image(scheme, L, A * density)).function
         square = _mean(A * A * density, scheme.tol)
-        return _Scaled(np.array(square + 2 * _mean(A * later, scheme.tol)), square)
+        return _Measured(np.array(square + 2 * _mean(A * later, scheme.tol)), square)
 
-    found = _Statistic(f"The variance of {given!r}", in_scheme, _Scaled.distance).of(
+    found = _Statistic(f"The variance of {given!r}", in_scheme, _Measured.distance).of(
         map, tol, basis
     )
     return max(float(found.values), 0.0)
@@ -180,7 +180,7 @@ def correlations(
     wanted = [as_count(n, "A lag", 0) for n in np.ravel(np.array(lags, object))]
     require_at_most(max(wanted, default=0), _MOST_LAG, "The largest lag", "steps", "Take fewer.")
 
-    def in_scheme(scheme: Galerkin, L: Operator) -> _Scaled:
+    def in_scheme(scheme: Galerkin, L: Operator) -> _Measured:
         density, basis, tol = _density(scheme, L), scheme.basis, scheme.tol
         A, B = (f - _mean(f * density, tol) for f in (first, second))
         found = [_mean(A * B * density, tol)]
@@ -191,19 +191,19 @@ def correlations(
             found.append(float(np.vdot(b, c).real))
             c = step @ c
         scale = math.prod(math.sqrt(abs(_mean(f * f * density, tol))) for f in (A, B))
-        return _Scaled(np.array(found)[wanted], scale)
+        return _Measured(np.array(found)[wanted], scale)
 
-    task = _Statistic(f"The correlations of {first!r}", in_scheme, _Scaled.distance)
+    task = _Statistic(f"The correlations of {first!r}", in_scheme, _Measured.distance)
     return task.of(map, tol, basis).values.reshape(np.shape(lags))[()]
 
 
-class _Scaled(NamedTuple):
+class _Measured(NamedTuple):
     """Numbers, and the size that their error is measured against."""
 
     values: Reals
     size: float
 
-    def distance(self, other: "_Scaled") -> float:
+    def distance(self, other: "_Measured") -> float:
         return largest(self.values - other.values) / max(self.size, largest(self.values), 1e-16)
 
 

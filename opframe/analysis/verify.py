@@ -103,9 +103,7 @@ def verify(
         return Verdict("proved", lhs, rhs, found.steps, needs, certificates=found.certificates)
     if found is not None:
         found = found if claim.density is None else _without(claim.density, found)
-        powers = (part for part in descendants(claim.difference) if isinstance(part, Power))
-        inverted = (p.base for p in powers if p.exponent.is_negative and isinstance(p.base, Plus))
-        assumed = tuple(dict.fromkeys(f"{base!r} is invertible" for base in inverted))
+        assumed = tuple(f"{base!r} is invertible" for base in _inverted_sums(claim.difference))
         return Verdict("refuted", lhs, rhs, witness=found, assumptions=assumed)
     if search.rounding:
         obstacles = ["The sides differ only by the rounding of floats: use SymPy's exact numbers."]
@@ -157,6 +155,8 @@ class _Claim:
         )
         proof = n and proofs.by_induction(difference, n, attempt, self._symbols)
         proof = proof or proofs.prove(difference, attempt, self._symbols)
+        if not proof and thorough and not self._given and _inverted_sums(difference):
+            proof = proofs.from_hypotheses(difference, proofs.Attempt())
         if not proof and self._is_simpler_as_adjoint():
             proof = proofs.prove(difference.adjoint, attempt, self._symbols)
             proof = proof and proof.under("The adjoints of the two sides are equal:")
@@ -189,6 +189,12 @@ class _Claim:
             )
             return all(proved) and all(surely_converges(ratio, values) for ratio in self.ratios)
         return False
+
+
+def _inverted_sums(operator: Operator) -> list[Operator]:
+    powers = (part for part in descendants(operator) if isinstance(part, Power))
+    bases = (p.base for p in powers if p.exponent.is_negative and isinstance(p.base, Plus))
+    return list(dict.fromkeys(bases))
 
 
 def _read_given(given: object) -> tuple[Relation, ...]:

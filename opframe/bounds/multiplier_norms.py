@@ -70,7 +70,7 @@ def multiplier_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Boun
     ratio = sp.sqrt(after / before)
     outer = sp.Add(*(symbol for symbol, cuts in terms if not cuts)) * ratio
     far = _far_gains(outer, domain, reach)
-    if far[-1] > 1.01 * far[len(far) // 2] and _has_no_limit(outer, domain):
+    if not far[-1] <= 1.01 * far[len(far) // 2] < math.inf and _has_no_limit(outer, domain):
         raise UnboundedError(
             f"{operator!r} is unbounded from {H!r} to {G!r}: the modes gain more and more."
         )
@@ -85,7 +85,7 @@ def multiplier_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Boun
     leaves = (part for part in descendants(operator) if is_plugin(part))
     declared = not all(isinstance(leaf, FourierMultiplier) for leaf in leaves)
     lower = Bound(float(seen) * (1 - _ROUNDING), "the mode that gains the most", False, declared)
-    if tail is None:
+    if tail is None or tail == UNKNOWN:
         return lower, UNKNOWN
     value = float(max(seen, tail.value)) * (1 + _ROUNDING)
     return lower, tail._replace(value=value or math.ulp(0), declared=declared)
@@ -134,6 +134,7 @@ def _has_no_limit(gain: sp.Expr, domain: Domain) -> bool:
 
 
 def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> Bound | None:
+    """None if interval arithmetic has no rule for it. Up to `enough`, a rough bound will do."""
     u, k = sp.Dummy("u", positive=True), domain.wavenumbers
     slopes = [sp.Dummy(f"s{i}", positive=True) for i in range(1, len(k))]
     box = (u, sp.S.Zero, sp.Rational(1, reach + 1)), *((s, sp.S.Zero, sp.S.One) for s in slopes)
@@ -148,6 +149,6 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
         if ends is not None and enough < ends.upper < math.inf:
             ends = suprema.sup_modulus(face, box)
         if ends is None or math.isinf(ends.upper):
-            return None
+            return ends and UNKNOWN
         found.append(ends)
     return Bound(max(ends.upper for ends in found), _METHOD, any(ends.sampled for ends in found))

@@ -67,7 +67,9 @@ class IntegralOperator(Operator):
         if isinstance(kernel, sp.Lambda):
             if len(kernel.variables) != len(self._t + self._s):
                 raise InputError(f"The kernel needs {len(self._t + self._s)} variables: {kernel}.")
-            if kernel.free_symbols & {*domain.symbols, *self.codomain.symbols}:
+            if {*map(str, kernel.free_symbols)} & {
+                *map(str, domain.symbols + self.codomain.symbols)
+            }:
                 raise InputError(
                     f"The kernel holds a coordinate that is none of its variables: {kernel}."
                 )

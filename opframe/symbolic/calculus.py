@@ -75,6 +75,8 @@ class Record:
         self.unknowns: list[Unknown] = []
         self.labels: dict[Hashable, int] = {}
         self.undefined = undefined_periods(domains, symbols)
+        #: A last try takes branches as unknown maps, and counts sums from their first term.
+        self.is_last_try = False
         #: Ordered sets.
         self.assumptions: dict[str, None] = {}
         self.steps: dict[str, None] = {}

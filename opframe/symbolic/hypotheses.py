@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import sympy as sp
 
@@ -66,7 +66,7 @@ class Hypotheses:
         self._gather()
         for products in (False, True):
             if not products or self._add_products():
-                self._certify({}, wanted=False)
+                self._certify()
 
     def certificate(self, difference: Operator, form: Form) -> Certificate | None:
         """For the `form` of a difference. Its steps and assumptions go to the record."""
@@ -74,12 +74,12 @@ class Hypotheses:
         self._gather()
         if not self._generators and claim:
             return None
-        terms = self._certify(claim)
+        (terms,) = self._certify(claim)
         for _ in range(1 + self._thorough):
             if terms is None and self._add_products():
-                terms = self._certify(claim)
+                (terms,) = self._certify(claim)
         if terms is None and self._add_commuting_powers():
-            terms = self._certify(claim)
+            (terms,) = self._certify(claim)
         return None if terms is None else self._recorded(difference, terms)
 
     # The generators
@@ -166,29 +166,28 @@ class Hypotheses:
 
     def _add_commuting_powers(self) -> bool:
         """What commutes with an operator commutes with its powers."""
-        alphabet, count = self._alphabet, len(self._generators)
+        alphabet, count, pairs, claims = self._alphabet, len(self._generators), [], []
         operators = [alphabet.operator((n,), d) for n, (_, d) in enumerate(alphabet.variables)]
         for (n, power), (m, other) in itertools.permutations(enumerate(operators), 2):
             fits = other.domain == other.codomain == power.domain
-            if not (fits and isinstance(power, Power) and not power.exponent.is_Integer):
-                continue
-            base, letter = self._polynomial(power.base), _word(m)
-            terms = base and self._certify(_minus(_times(letter, base[0]), _times(base[0], letter)))
-            if (
-                base
-                and terms
-                and not any(self._has_inner_derivative(t[2].polynomial) for t in terms)
-            ):
-                needs = (*base[1], *(a for term in terms for a in self._assumptions(term[2])))
-                commutator = _minus(_word(m, n), _word(n, m))
-                self._include(commutator, Relation(other @ power, power @ other), needs)
+            is_symbolic = fits and isinstance(power, Power) and not power.exponent.is_Integer
+            if is_symbolic and (base := self._polynomial(cast("Power", power).base)):
+                pairs.append((m, n, base[1]))
+                claims.append(_minus(_times(_word(m), base[0]), _times(base[0], _word(m))))
+        for (m, n, assumed), terms in zip(
+            pairs, self._certify(*claims) if claims else (), strict=True
+        ):
+            if terms and not any(self._has_inner_derivative(t[2].polynomial) for t in terms):
+                needs = (*assumed, *(a for term in terms for a in self._assumptions(term[2])))
+                relation = Relation(operators[m] @ operators[n], operators[n] @ operators[m])
+                self._include(_minus(_word(m, n), _word(n, m)), relation, needs)
         return len(self._generators) > count
 
     # The search and its check
 
-    def _certify(self, claim: Scalars, wanted: bool = True) -> _Terms | None:
-        """Checked terms that add up to the claim. If 1 is such a sum too, that is an error."""
-        polynomials = [claim, *(generator.polynomial for generator in self._generators)]
+    def _certify(self, *claims: Scalars) -> list[_Terms | None]:
+        """For each claim, checked terms that add up to it. If 1 is such a sum, that is an error."""
+        polynomials = [*claims, *(generator.polynomial for generator in self._generators)]
         field, one = Field(polynomials), _word()
         degree = max((len(word) for polynomial in polynomials for word in polynomial), default=0)
         bounds = degree + _SPARE_DEGREES[self._thorough], _MOST_ROWS[self._thorough]
@@ -209,12 +208,17 @@ class Hypotheses:
             products = ((c, a, generator.polynomial, b) for c, a, generator, b in terms)
             return terms if multiplies_out(target, products) else None
 
+        found: list[_Terms | None] = [None] * len(claims)
         for _ in ideal.grow(*bounds):
             if contradiction := checked(one):
                 self._refuse([generator for _, _, generator, _ in contradiction])
-            if wanted and (terms := checked(claim)) is not None:
-                return terms if all(self._is_smooth_enough(*term[2:]) for term in terms) else None
-        return None
+            found = [terms or checked(claim) for terms, claim in zip(found, claims, strict=True)]
+            if claims and None not in found:
+                break
+        return [
+            terms if all(self._is_smooth_enough(*term[2:]) for term in terms or ()) else None
+            for terms in found
+        ]
 
     def _refuse(self, used: Sequence[_Generator]) -> None:
         reasons = "; ".join(dict.fromkeys(str(generator.relation) for generator in used))

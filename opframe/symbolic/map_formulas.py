@@ -17,7 +17,7 @@ from opframe.expressions.nodes import Composed, Node
 from opframe.expressions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
-from opframe.maps.expanding import exact_formulas
+from opframe.maps.expanding import exact_formulas, inverse_branches
 from opframe.maps.map import Chain, Map, images_of, known_inverse, links_of
 from opframe.operators.algebra import act
 from opframe.operators.composition import VOLUME, Gain
@@ -95,6 +95,10 @@ class MapFormulas:
         images = (self.calculus.compose(u, inner, home) for u in outer)
         return self.into(end or self.calculus.domain, tuple(map(self.calculus.resolved, images)))
 
+    def formulas_of(self, map: Map) -> Formulas | None:
+        is_hidden = self.calculus.record.is_last_try and inverse_branches(map) is not None
+        return None if is_hidden else exact_formulas(map)
+
     def _read_passage(self, map: Map) -> Formulas:
         """For a map that leaves this domain, even if it comes back."""
         if isinstance(map, Chain):
@@ -104,7 +108,7 @@ class MapFormulas:
                 step = there.read(base) if n == 1 else there.power(there.read(base), n)
                 images = self.after(step, images, base.domain, base.codomain)
             return images
-        if (formulas := exact_formulas(map)) is None:
+        if (formulas := self.formulas_of(map)) is None:
             whole = Support.whole(map.codomain)
             coordinates = (Formula(map.codomain, whole, z) for z in map.codomain.symbols)
             return tuple(self.calculus.opaque(z.compose(map)) for z in coordinates)
@@ -135,7 +139,7 @@ class MapFormulas:
         if isinstance(map, Chain):
             powers = (self.power(self.read(base), n) for base, n in reversed(links_of(map)))
             return functools.reduce(self.after, powers, self.identity)
-        if (formulas := exact_formulas(map)) is None:
+        if (formulas := self.formulas_of(map)) is None:
             inverse = known_inverse(map)
             if inverse and map not in self._iterated and inverse in self._iterated:
                 self.calculus.assume(f"{map!r} is the inverse of {inverse!r}")

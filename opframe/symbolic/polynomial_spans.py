@@ -15,31 +15,31 @@ from opframe.core.values import unknowns_in
 _MOST_CELLS = 4096
 
 
-class _Factor(NamedTuple):
+class _AxisSpan(NamedTuple):
     """On one axis: the polynomials below a degree between the `cuts`; or, with None, the modes."""
 
     size: int
     cuts: frozenset[sp.Expr] | None
 
-    def lies_in(self, other: "_Factor") -> bool:
+    def lies_in(self, other: "_AxisSpan") -> bool:
         if self.cuts is None or other.cuts is None:
             return self == _CONSTANTS or (self.cuts == other.cuts and self.size <= other.size)
         return self.size <= other.size and self.cuts <= other.cuts
 
 
-_CONSTANTS = _Factor(1, frozenset())
+_CONSTANTS = _AxisSpan(1, frozenset())
 
 
 class PolynomialSpan(NamedTuple):
     domain: Domain
-    factors: tuple[_Factor, ...]
+    factors: tuple[_AxisSpan, ...]
 
     @property
     def is_constant(self) -> bool:
         return set(self.factors) == {_CONSTANTS}
 
     def lies_in(self, other: "PolynomialSpan") -> bool:
-        return all(map(_Factor.lies_in, self.factors, other.factors))
+        return all(map(_AxisSpan.lies_in, self.factors, other.factors))
 
 
 def polynomial_span(basis: Basis) -> PolynomialSpan | None:
@@ -49,18 +49,18 @@ def polynomial_span(basis: Basis) -> PolynomialSpan | None:
         line, kind = factor.domain.axes[0], type(factor)
         if kind in {Legendre, Chebyshev}:
             cuts = frozenset(map(as_meant, subspace(factor).breakpoints[0].tolist()))
-            factors.append(_Factor(factor.shape[-1], cuts))
+            factors.append(_AxisSpan(factor.shape[-1], cuts))
         elif kind is Ulam and factor.size <= _MOST_CELLS:
             step = (line.upper - line.lower) / factor.size
             factors.append(
-                _Factor(1, frozenset(line.lower + n * step for n in range(1, factor.size)))
+                _AxisSpan(1, frozenset(line.lower + n * step for n in range(1, factor.size)))
             )
         elif (
             isinstance(factor, Fourier)
             and isinstance(box := index_set_of(factor), Box)
             and not unknowns_in(box)
         ):
-            factors += [_CONSTANTS if K == 1 else _Factor(int(K), None) for K in box.sizes]
+            factors += [_CONSTANTS if K == 1 else _AxisSpan(int(K), None) for K in box.sizes]
         else:
             return None
     return PolynomialSpan(basis.domain, tuple(factors))

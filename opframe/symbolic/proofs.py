@@ -10,13 +10,15 @@ import sympy as sp
 from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
-from opframe.maps.map import Chain, links_of
+from opframe.maps.expanding import inverse_branches
+from opframe.maps.map import Chain, Map, links_of
 from opframe.operators.algebra import Identity, Operator, Plus, Power, is_plugin
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Product, item_at
+from opframe.symbolic.calculus import Record
 from opframe.symbolic.hypotheses import Hypotheses
-from opframe.symbolic.normal_form import Opaque, of_word
+from opframe.symbolic.normal_form import Form, Opaque, of_word
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.relations import Relation
 from opframe.symbolic.sums import align_sums
@@ -56,28 +58,34 @@ def directly(
     difference: Operator, attempt: Attempt, behind: Sequence[Operator] = ()
 ) -> Proof | None:
     """A proof without induction, for the images of smooth functions under products of `behind`."""
-    for side in ("right", "left"):
-        normaliser = Normaliser(
-            Plus(difference.domain, (difference, *behind)), side, attempt.thorough
-        )
+
+    def tried(side: str, is_last: bool = False) -> tuple[Proof | None, Form, Record]:
+        claim = Plus(difference.domain, (difference, *behind))
+        record = (normaliser := Normaliser(claim, side, attempt.thorough)).record
+        record.is_last_try = is_last
         with normaliser.smoothness.behind(of_word(()), *behind):
-            form, record = normaliser.form(difference), normaliser.record
-            is_zero = vanishes(normaliser, form)
-        if is_zero:
-            steps = (*record.steps, "In normal form, all terms of the difference cancel.")
-            return Proof(steps, tuple(record.assumptions))
-        opaque = any(isinstance(letter, Opaque) for term in form for letter in term.word)
-        iterates = any(unknown.component is not None for unknown in record.unknowns)
-        if not (opaque or iterates):
-            break  # the side made no difference
-    factors = (letter for term in form for letter in term.word if isinstance(letter, Opaque))
-    has_relations = any(f.inverts or any(map(is_plugin, descendants(f.operator))) for f in factors)
-    return _from_hypotheses(difference, attempt, behind) if attempt.given or has_relations else None
+            is_zero = vanishes(normaliser, form := normaliser.form(difference))
+        steps = (*record.steps, "In normal form, all terms of the difference cancel.")
+        return Proof(steps, tuple(record.assumptions)) if is_zero else None, form, record
+
+    proof, form, record = tried("right")
+    factors = [letter for term in form for letter in term.word if isinstance(letter, Opaque)]
+    if not proof and (factors or any(unknown.component is not None for unknown in record.unknowns)):
+        proof = tried("left")[0]
+    has_relations = any(is_plugin(part) for f in factors for part in descendants(f.operator))
+    if not proof and (attempt.given or has_relations):
+        proof = from_hypotheses(difference, attempt, behind)
+    if not proof and attempt.thorough:
+        maps = (part for part in descendants(difference) if isinstance(part, Map))
+        if any(term.sums for term in form) or any(map(inverse_branches, maps)):
+            proof = tried("right", is_last=True)[0]
+    return proof
 
 
-def _from_hypotheses(
-    difference: Operator, attempt: Attempt, behind: Sequence[Operator]
+def from_hypotheses(
+    difference: Operator, attempt: Attempt, behind: Sequence[Operator] = ()
 ) -> Proof | None:
+    """A proof by completion: from the hypotheses, the relations of plug-ins, and the inverses."""
     normaliser = _with_hypotheses(attempt.given, difference, *behind)
     with normaliser.smoothness.behind(of_word(()), *behind):
         form = survivors(normaliser, align_sums(normaliser, normaliser.form(difference)))

@@ -16,6 +16,7 @@ from opframe.expressions.derivatives import derivative
 from opframe.expressions.nodes import Node
 from opframe.functions.function import tree_of
 from opframe.maps.closed_forms import Formulas
+from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Map
 from opframe.operators.algebra import (
     Adjoint,
@@ -232,9 +233,13 @@ class Smoothness:
 
 
 def _bare_maps(operator: Operator) -> list[Map]:
-    """One for each composition with a map that has no formulas."""
+    """One for each composition with a map that may be read without formulas."""
     maps = (part.map for part in descendants(operator) if isinstance(part, Composition))
-    return [map for map in maps if map.formulas is None]
+    return [map for map in maps if _is_bare(map)]
+
+
+def _is_bare(map: Map) -> bool:
+    return map.formulas is None or inverse_branches(map) is not None
 
 
 def _is_branch(term: Operator) -> bool:
@@ -244,7 +249,7 @@ def _is_branch(term: Operator) -> bool:
         and term.domain.dimension == 1
         and all(isinstance(w, Multiplication) for w in weights)
     )
-    return plain and isinstance(last, Composition) and last.map.formulas is None
+    return plain and isinstance(last, Composition) and _is_bare(last.map)
 
 
 @functools.lru_cache(maxsize=256)

@@ -77,7 +77,9 @@ def _anchored(
     numbers = [b.args[1] for b in binomials], list(_whole_numbers(normaliser, weight, word))
     by_binomial, others = ([line for e in part if (line := _as_line(e, i))] for part in numbers)
     slope, offset = next(iter(by_binomial + others), (1, sp.S.Zero))
-    if by_binomial and others and others[0][0] != slope:
+    if normaliser.record.is_last_try:
+        slope, offset = 1, -limits.lower
+    elif by_binomial and others and others[0][0] != slope:
         b = next(b for b in binomials if _as_line(b.args[1], i))
         top, k = b.args
         if top.is_integer and top.is_nonnegative:  # then binomial(r, k) = binomial(r, r − k)

@@ -78,6 +78,10 @@ def test_a_growing_symbol_is_unbounded():
         F(sp.log(1 + k**2)).on(L2).norm()
 
 
+def test_a_pole_far_out_gives_no_finite_bound():
+    assert F(1 / (k - 10**6)).on(L2).norm().upper == np.inf
+
+
 def test_the_spectral_radius_is_the_largest_value():
     found = F((2 + k) * smoothing(k)).on(H1).spectral_radius()
     assert (found.lower, found.upper) == pytest.approx((2, 2))

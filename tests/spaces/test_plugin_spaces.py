@@ -88,7 +88,7 @@ def test_enclosures_without_a_twin():
     assert 0.5 in Dx.on(Given(3 - 4 * Dx @ Dx), of.L2(ring)).norm()
     assert Dx.on(Given(3 - 4 * Dx @ Dx), of.L2(ring)).norm().upper < 0.501
     found = Dx.on(of.L2(ring), dual).norm()
-    assert (0.999 < found.lower <= 1, found.upper) == (True, np.inf)
+    assert 0.999 < found.lower <= 1 <= found.upper < 1.001
     # ‖f′‖² is at most the integral of (1 + t) |f′|², and nearly so for a wave packet near 0.
     found = Dt.on(stiff, of.L2(unit)).norm()
     assert (0.98 < found.lower <= 1, found.upper) == (True, np.inf)

@@ -116,6 +116,15 @@ class Diagonal(Rotation):
         return sp.exp(sp.I * k * self.angle)
 
 
+def multiplier(symbol):
+    return Twin(of.FourierMultiplier(ring, symbol), np.diag(values(symbol, k, MODES * 1.0)))
+
+
+def rank_one(u, v):
+    a, b = (WAVES.conj().T @ values(f, x, GRID) / GRID.size for f in (u, v))
+    return Twin(of.RankOne(of.Function(ring, u), of.Function(ring, v)), np.outer(a, b.conj()))
+
+
 ONE = Twin(of.Identity(ring), np.eye(MODES.size, dtype=complex))
 D = Twin(of.Derivative(ring, x), np.diag(1j * MODES))
 ATOMS = [
@@ -125,6 +134,11 @@ ATOMS = [
     *map(projection, ([0], [1], [-1, 0, 1], [0, 1, 2])),
     Twin(Reflection(ring), affine(-1, 0).matrix),
     *(Twin(kind(1), affine(1, 1).matrix) for kind in (Rotation, Diagonal)),
+    *map(
+        multiplier, (1 / (1 + k**2), sp.sign(k), sp.Abs(k), sp.cos(sp.pi * k), sp.Heaviside(k, 1))
+    ),
+    rank_one(sp.exp(sp.I * x), sp.exp(sp.I * x)),
+    rank_one(1 + sp.cos(x), sp.I / (3 + sp.sin(x))),
 ]
 
 
@@ -232,16 +246,43 @@ def line_claim(rng):
     return lhs, rhs, slice(6)
 
 
-CLAIMS = [circle_claim, circle_claim, line_claim]
+def symbol_claim(rng):
+    """A symbol stands for an atom, of which some true things are given."""
+    A, X = rng.choice(ATOMS), of.OperatorSymbol("X", ring)
+    X, near = Twin(X, A.matrix), [on_circle(rng, 0) for _ in range(4)]
+    pairs = [(X @ X, X), (X @ X, ONE), (X.star, X), (X.star @ X, ONE), (X @ X.star, ONE)]
+    for B in [D, *near]:
+        pairs += [(X @ B, B @ X), (X @ B, (B @ X).times(-1)), (X @ B, B), (B @ X, X), (X, B)]
+    true = [
+        (a.operator, b.operator)
+        for a, b in pairs
+        if np.abs(a.matrix - b.matrix)[60:-60, 60:-60].max() < 1e-11
+    ]
+    B, C = rng.choice([D, X, X.star, *near]), rng.choice([ONE, X, *near])
+    lhs, rhs = rng.choice(pairs)
+    lhs, rhs = rng.choice(
+        [(B @ lhs @ C, B @ rhs @ C), (X @ B @ C, B @ C @ X), (lhs.star, rhs.star)]
+    )
+    return (
+        lhs,
+        rhs,
+        slice(MODES.size // 2 - 7, MODES.size // 2 + 8),
+        *rng.sample(true, min(len(true), 4)),
+    )
+
+
+CLAIMS = [circle_claim, circle_claim, line_claim, symbol_claim]
 
 
 def judge(seed):
     """The status, and what is wrong with it if anything is."""
     rng = random.Random(seed)
-    lhs, rhs, compared = rng.choice(CLAIMS)(rng)
+    lhs, rhs, compared, *given = (kind := rng.choice(CLAIMS))(rng)
     left, right = lhs.matrix[compared, compared], rhs.matrix[compared, compared]
     gap = np.abs(left - right).max() / max(np.abs(left).max(), np.abs(right).max(), 1)
-    verdict = of.verify(lhs.operator, rhs.operator, timeout=4)
+    verdict = of.verify(lhs.operator, rhs.operator, given=given, timeout=4)
+    if kind is symbol_claim and not verdict:  # it may fail for another operator than the atom
+        return verdict.status, None
     wrong = gap > 1e-7 if verdict else verdict.status == "refuted" and gap < 1e-11
     if wrong and not verdict:  # the difference may lie beyond the entries that were compared
         wrong = np.abs(lhs.matrix - rhs.matrix)[:, compared].max() < 1e-9

@@ -165,6 +165,13 @@ def test_symbols_mix_with_concrete_operators():
     assert of.verify(T @ Dx @ E, Dx @ E @ T, given=given, timeout=3).status != "proved"
 
 
+def test_woodbury_for_concrete_operators():
+    M, T = of.Multiplication(UNIT, 3 + t), of.Composition(of.Map(UNIT, t / 2))
+    lhs, rhs, _ = LEMMAS["Woodbury"][0]
+    values = {A: M + T, U: T, C: M, V: T @ T / 9}
+    assert of.verify(lhs.subs(values), rhs.subs(values)).status == "proved"
+
+
 def test_a_proof_lists_the_hypotheses_that_it_used():
     verdict = of.verify(A @ A @ B, B @ A @ A, given=[(A @ B, B @ A), (C @ C, C)])
     assert verdict.assumptions == ("A @ B = B @ A, as given",)

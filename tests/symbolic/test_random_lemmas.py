@@ -1,0 +1,7 @@
+from random_lemmas import judge
+
+
+def test_random_lemmas_and_transfer_operators():
+    statuses, faults = zip(*map(judge, range(18)), strict=True)
+    assert not any(faults)
+    assert {"lemma proved", "lemma refuted", "transfer proved", "transfer refuted"} <= set(statuses)
