@@ -156,7 +156,7 @@ class _Claim:
         proof = n and proofs.by_induction(difference, n, attempt, self._symbols)
         proof = proof or proofs.prove(difference, attempt, self._symbols)
         if not proof and thorough and not self._given and _inverted_sums(difference):
-            proof = proofs.from_hypotheses(difference, proofs.Attempt())
+            proof = proofs.by_algebra_alone(difference)
         if not proof and self._is_simpler_as_adjoint():
             proof = proofs.prove(difference.adjoint, attempt, self._symbols)
             proof = proof and proof.under("The adjoints of the two sides are equal:")

@@ -24,6 +24,7 @@ from opframe.core.domains import Domain
 from opframe.core.errors import InputError, UnboundedError
 from opframe.core.values import descendants
 from opframe.intervals import suprema
+from opframe.intervals.pieces import SWITCHES, argument_of
 from opframe.operators.algebra import Operator, is_plugin
 from opframe.operators.elementary import Projection
 from opframe.operators.expansion import exact_words
@@ -139,10 +140,14 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
     slopes = [sp.Dummy(f"s{i}", positive=True) for i in range(1, len(k))]
     box = (u, sp.S.Zero, sp.Rational(1, reach + 1)), *((s, sp.S.Zero, sp.S.One) for s in slopes)
     faces = set()
-    for axis, signs in itertools.product(range(len(k)), itertools.product((1, -1), repeat=len(k))):
-        point = zip(k, signs, [*slopes[:axis], 1, *slopes[axis:]], strict=True)
-        face = gain.xreplace({symbol: sign * s / u for symbol, sign, s in point})
-        faces.add(sp.factor_terms(sp.together(face, deep=True)))
+    for axis, signs in itertools.product(range(len(k)), _directions(domain)):
+        if signs[axis]:
+            point = zip(k, signs, [*slopes[:axis], 1, *slopes[axis:]], strict=True)
+            face = gain.xreplace({symbol: sign * s / u for symbol, sign, s in point})
+            # A supremum over pieces ignores their edges, and here a mode may lie on one.
+            if any(argument_of(switch).is_polynomial() for switch in face.atoms(*SWITCHES)):
+                return UNKNOWN
+            faces.add(_without_poles(face))
     found = []
     for face in sorted(faces, key=sp.default_sort_key):
         ends = suprema.sup_modulus(face, box, 0.1)
@@ -152,3 +157,14 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
             return ends and UNKNOWN
         found.append(ends)
     return Bound(max(ends.upper for ends in found), _METHOD, any(ends.sampled for ends in found))
+
+
+def _without_poles(face: sp.Expr) -> sp.Expr:
+    """With the powers of 1/u cancelled, as far as they do. Switches stay as they are."""
+    names = {e: sp.Dummy() for e in face.atoms(sp.Piecewise, *SWITCHES) if isinstance(e, sp.Expr)}
+    plain = sp.factor_terms(sp.together(face.xreplace(names), deep=True))
+    cases = {
+        e: sp.Piecewise(*((_without_poles(f), c) for f, c in e.args))
+        for e in face.atoms(sp.Piecewise)
+    }
+    return plain.xreplace({name: cases.get(e, e) for e, name in names.items()})

@@ -28,7 +28,9 @@ class Piece(NamedTuple):
 
 def pieces(formula: sp.Expr, box: ExactBox) -> list[Piece]:
     """For an `elementary` formula. Switches along curves stay in it, and so do too many."""
-    equations = (e for e in formula.atoms(sp.Eq, sp.Ne) if (e.lhs - e.rhs).is_polynomial())
+    # An equation that holds a parameter may be true everywhere.
+    own = (e for e in formula.atoms(sp.Eq, sp.Ne) if e.free_symbols <= {line[0] for line in box})
+    equations = (e for e in own if (e.lhs - e.rhs).is_polynomial())
     null = {e: sp.S(isinstance(e, sp.Ne)) for e in equations if sp.expand(e.lhs - e.rhs) != 0}
     todo, done = [Piece(formula.xreplace(null), box)], list[Piece]()
     while todo:
@@ -53,10 +55,14 @@ def cut(box: ExactBox, axis: int, points: list[sp.Expr]) -> list[ExactBox]:
     return [(*box[:axis], (symbol, a, b), *box[axis + 1 :]) for a, b in pairs]
 
 
+def argument_of(switch: sp.Basic) -> sp.Expr:
+    return switch.lhs - switch.rhs if isinstance(switch, Relational) else switch.args[0]
+
+
 def _splittings(piece: Piece, most: int) -> Iterator[list[Piece]]:
     formula, box = piece
     for switch in sorted(formula.atoms(*SWITCHES), key=sp.default_sort_key):
-        u = switch.lhs - switch.rhs if isinstance(switch, Relational) else switch.args[0]
+        u = argument_of(switch)
         for axis, (symbol, lower, upper) in enumerate(box):
             if u.free_symbols != {symbol} or not u.is_polynomial(symbol):
                 continue

@@ -24,10 +24,9 @@ from opframe.quadrature.cut_cells import own_edges
 from opframe.quadrature.kernels import (
     ROUGH_KERNEL,
     Cells,
+    Image,
     Kernel,
-    integrals_against,
     kernel_matrix,
-    quick_image,
 )
 
 if TYPE_CHECKING:
@@ -133,7 +132,7 @@ class IntegralOperator(Operator):
         is_line, fixed = len(s + t) == 2, self._edges(home, t)
         cuts = Cells.of(home, [np.append(fixed[0], ends)] if is_line else fixed, 1).edges
         smooth = Cells.of(home, [np.append(cuts[0], cells.edges[0])] if is_line else cuts, 1)
-        image = quick_image(lambda z: integrals_against(kernel, z, f, cells, what), smooth)
+        image = Image(kernel, f, cells, smooth, what)
         return vectorised(home, image, cuts[0] if is_line else ())
 
     def _cells(self, basis: Basis, variables: _Variables) -> Cells:
@@ -147,7 +146,9 @@ class IntegralOperator(Operator):
         matrix, error = kernel_matrix(
             self._kernel, rows.evaluate, columns.evaluate, outer, inner, tol
         )
-        check_accuracy(f"The section of {self!r}", error, max(tol, 1e-13), ROUGH_KERNEL)
+        check_accuracy(
+            f"The section of {self!r}", error, max(tol, outer.noise, inner.noise), ROUGH_KERNEL
+        )
         return matrix / float(volume_of(self.codomain))
 
     def norm_bound(self, H: "Space", G: "Space", /) -> float | None:

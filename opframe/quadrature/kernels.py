@@ -4,6 +4,7 @@ Each axis has a rule on each of its cells. On a line, the cell that holds t is s
 nodes that crowd towards t. Rules grow until two of them agree.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -24,6 +25,7 @@ Columns: TypeAlias = Callable[[Points], Any]
 
 #: The most values of the kernel for one rule, once two rules have been compared.
 _MOST_VALUES = 4e7
+_LEAST_VALUES = 1600
 _BLOCK = 2**21
 ROUGH_KERNEL = "A kernel must be smooth, but for the diagonal on a line."
 
@@ -58,6 +60,11 @@ class Cells(NamedTuple):
         weights = tensor([(h * w).ravel() for _, h in steps])
         return tuple(tensor([(a + h * u).ravel() for a, h in steps])), np.prod(weights, axis=0)
 
+    @property
+    def noise(self) -> float:
+        """The error that rounding leaves. Far from the origin, it moves the nodes more."""
+        return max(1e-13, *(4e-15 * np.abs(e).max() / (e[-1] - e[0]) for e in self.edges))
+
     def count(self, rule: CellRule) -> int:
         return math.prod((e.size - 1) * rule.on_unit(self.waves)[0].size for e in self.edges)
 
@@ -78,8 +85,10 @@ def _settled(
             errors.append(largest(value - before) / (size or 1.0))
         before = value
         # The smallest rules could both miss a narrow feature.
-        if errors[-1] <= tol and (n > 3 or cost(rule) > _MOST_VALUES / 400):
+        if errors[-1] <= tol and cost(rule) >= _LEAST_VALUES:
             return value, errors[-1]
+        if n > 6 and errors[-3] < 2 * errors[-1] < 1e-6:  # rounding beside a singularity
+            break
     # Where convergence is slow, the last change alone says too little.
     return value, 3 * max(errors[1:][-2:]) if errors[-1] > tol else errors[-1]
 
@@ -121,39 +130,68 @@ def _split(
     return sums @ columns((s[keep],))
 
 
-def integrals_against(
-    kernel: Kernel, t: Points, f: Callable[..., Numbers], cells: Cells, what: str
-) -> Numbers:
-    """∫ k(t, s) f(s) ds at these points."""
+class Image:
+    """t ↦ ∫ k(t, s) f(s) ds.
 
-    def sums(k: Kernel, z: Points, g: Callable[..., Numbers], rule: CellRule) -> Numbers:
-        parts = kernel_integrals(k, z, lambda s: g(*s)[:, None], cells, rule)
+    Once it has been asked for many values, they come from a series on each of the `smooth` cells.
+    Nested integrals so add their costs, and do not multiply them.
+    """
+
+    def __init__(
+        self, kernel: Kernel, f: Callable[..., Numbers], cells: Cells, smooth: Cells, what: str
+    ) -> None:
+        self._kernel, self._f, self._cells, self._smooth, self._what = (
+            kernel,
+            f,
+            cells,
+            smooth,
+            what,
+        )
+        self._noise = max(cells.noise, smooth.noise)
+        self._spare = math.prod(32 * (e.size - 1) for e in smooth.edges)
+        # With the size added, the series is judged against it too.
+        self._series = PiecewiseChebyshev(
+            lambda t: self._direct(t) + self._size, smooth.edges, self._noise / 10
+        )
+
+    def __call__(self, *coordinates: Reals) -> Numbers:
+        t = tuple(np.ravel(p) for p in coordinates)
+        self._spare -= t[0].size
+        # Of an image that spans many orders, a series would lose the small values.
+        is_direct = self._spare >= 0 or self._sizes.max() > 1e5 * self._sizes.min()
+        values = self._direct(t) if is_direct else self._series(t) - self._size
+        return values.reshape(np.shape(coordinates[0]))
+
+    def _sums(
+        self, kernel: Kernel, f: Callable[..., Numbers], t: Points, rule: CellRule
+    ) -> Numbers:
+        parts = kernel_integrals(kernel, t, lambda s: f(*s)[:, None], self._cells, rule)
         return np.concatenate([np.empty(0), *(part[:, 0] for _, part in parts)])
 
-    # An image may cancel, so its error is measured against the size of the integrand.
-    some, coarse = tuple(p[:: p.size // 8 + 1] for p in t), CellRule(RuleKind.GAUSS, 3, 2)
-    size = largest(sums(lambda z: np.abs(kernel(z)), some, lambda *s: np.abs(f(*s)), coarse))
+    @functools.cached_property
+    def _sizes(self) -> Reals:
+        """∫ |k f| at some points, where that is not zero."""
+        shares = (np.arange(9) + 0.4) / 9
+        t = tuple(
+            e[0] + (e[-1] - e[0]) * np.roll(shares, 4 * n) for n, e in enumerate(self._smooth.edges)
+        )
+        moduli = (lambda z: np.abs(self._kernel(z))), (lambda *s: np.abs(self._f(*s)))
+        sizes = self._sums(*moduli, t, CellRule(RuleKind.GAUSS, 3, 2)).real
+        return sizes[sizes > 0] if sizes.any() else np.zeros(1)
 
-    def compute(rule: CellRule) -> tuple[Numbers, float]:
-        values = sums(kernel, t, f, rule)
-        return values, max(size, largest(values))
+    @functools.cached_property
+    def _size(self) -> float:
+        """An image may cancel, so its error is measured against this."""
+        return float(np.median(self._sizes))
 
-    values, error = _settled(compute, lambda rule: max(t[0].size, 64) * cells.count(rule), 1e-13)
-    check_accuracy(what, error, 1e-11, ROUGH_KERNEL)
-    return values
+    def _direct(self, t: Points) -> Numbers:
+        def compute(rule: CellRule) -> tuple[Numbers, float]:
+            values = self._sums(self._kernel, self._f, t, rule)
+            return values, max(self._size, largest(values))
 
-
-def quick_image(values: Callable[[Points], Numbers], smooth: Cells) -> Callable[..., Numbers]:
-    """For many points at once, the values come from a series on each cell where they are smooth."""
-    series = PiecewiseChebyshev(values, smooth.edges, 1e-14)
-    cells = math.prod(e.size - 1 for e in smooth.edges)
-
-    def image(*z: Reals) -> Numbers:
-        points = tuple(np.ravel(p) for p in z)
-        is_many = points[0].size > cells * 40 ** len(z)
-        return (series if is_many else values)(points).reshape(np.shape(z[0]))
-
-    return image
+        values, error = _settled(compute, lambda rule: 64 * self._cells.count(rule), self._noise)
+        check_accuracy(self._what, error, 100 * self._noise, ROUGH_KERNEL)
+        return values
 
 
 def kernel_matrix(
@@ -175,7 +213,11 @@ def kernel_matrix(
         matrix = np.asarray(sum(products))
         return matrix, max(largest(matrix), _size(kernel, outer, inner))
 
-    return _settled(compute, lambda rule: outer.count(rule) * inner.count(rule), max(tol, 1e-13))
+    return _settled(
+        compute,
+        lambda rule: outer.count(rule) * inner.count(rule),
+        max(tol, outer.noise, inner.noise),
+    )
 
 
 def _size(kernel: Kernel, outer: Cells, inner: Cells) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from opframe.core.domains import Domain, Periodic, volume_of
+from opframe.core.domains import Domain, Interval, Periodic, volume_of
 from opframe.core.formulas import rational, text, unknowns, with_plain_variables
 from opframe.expressions.nodes import Node
 from opframe.maps.closed_forms import Formulas
@@ -77,6 +77,8 @@ class Record:
         self.undefined = undefined_periods(domains, symbols)
         #: A last try takes branches as unknown maps, and counts sums from their first term.
         self.is_last_try = False
+        #: Whether a formula may be changed at single points. It is asked only where that matters.
+        self.ignores_points: Callable[[], bool] = lambda: False
         #: Ordered sets.
         self.assumptions: dict[str, None] = {}
         self.steps: dict[str, None] = {}
@@ -234,7 +236,8 @@ class Calculus:
 
     def resolved(self, e: sp.Expr) -> sp.Expr:
         e = domain_facts.resolve_roots(e, self.domain)
-        cells = resolved_cells(e, self.domain) if e.has(sp.Piecewise, sp.Min, sp.Max) else None
+        is_cut = e.has(sp.Piecewise, sp.Min, sp.Max) and self.record.ignores_points()
+        cells = resolved_cells(e, self.domain) if is_cut else None
         return self.normal(cells[0].formula if cells and len(cells) == 1 else e)
 
     def _normal(self, e: sp.Expr) -> sp.Expr:
@@ -245,11 +248,16 @@ class Calculus:
 
     def _reduce(self, e: sp.Expr) -> sp.Expr:
         if isinstance(e, Fold):
-            u = reduce_modulo(e.args[0], e.args[2])
+            u, top = reduce_modulo(e.args[0], e.args[2]), sp.Add(*e.args[1:])
             axes = (i for i in range(len(self.z)) if u == self.z[i] or self.component(u) == i)
             inside = any(self.fold(u, i) == Fold(u, *e.args[1:]) for i in axes)
             if not inside and u.is_polynomial(*self.z):
-                inside = domain_facts.lies_between(u, e.args[1], sp.Add(*e.args[1:]), self.domain)
+                inside = domain_facts.lies_between(u, e.args[1], top, self.domain)
+                if inside and isinstance(self.domain.axes[0], Interval) and len(self.z) == 1:
+                    # Where u reaches the top, the fold jumps back.
+                    inside = self.record.ignores_points() or domain_facts.has_no_zero(
+                        u - top, self.domain
+                    )
             return u if inside else Fold(u, *e.args[1:])
         unknown = self.unknowns[e.label]
         pairs = zip(e.arguments, unknown.periods, strict=True)

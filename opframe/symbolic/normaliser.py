@@ -1,6 +1,7 @@
 """From an operator to its normal form."""
 
 import copy
+import functools
 from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
@@ -55,6 +56,7 @@ from opframe.symbolic.normal_form import (
     of_word,
     total,
 )
+from opframe.symbolic.null_sets import ignores_points
 from opframe.symbolic.polynomial_spans import polynomial_span
 from opframe.symbolic.ranges import Range, Ranges
 from opframe.symbolic.relations import definition, is_own, require_plausible
@@ -96,6 +98,7 @@ class Normaliser:
     ) -> None:
         self.claim, self.side, self.thorough, self.plain = claim, side, thorough, plain
         self.record, self.ranges = Record(domains_in(claim), unknowns_in(claim), thorough), Ranges()
+        self.record.ignores_points = functools.partial(ignores_points, claim)
         self._splits = splits or not plain
         self._siblings: dict[Domain, Normaliser] = {}
         if len(self.record.domains) > 1:

@@ -3,19 +3,20 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy as sp
 
 from opframe.bases.index_sets import Box
 from opframe.core.errors import OpframeError
-from opframe.core.values import descendants
+from opframe.core.values import descendants, with_stand_ins
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map, links_of
-from opframe.operators.algebra import Identity, Operator, Plus, Power, is_plugin
+from opframe.operators.algebra import Combinator, Identity, Operator, Plus, Power, is_plugin
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
-from opframe.operators.indexed import Product, item_at
+from opframe.operators.indexed import Indexed, Product, item_at
+from opframe.operators.symbols import OperatorSymbol
 from opframe.symbolic.calculus import Record
 from opframe.symbolic.hypotheses import Hypotheses
 from opframe.symbolic.normal_form import Form, Opaque, of_word
@@ -74,7 +75,7 @@ def directly(
         proof = tried("left")[0]
     has_relations = any(is_plugin(part) for f in factors for part in descendants(f.operator))
     if not proof and (attempt.given or has_relations):
-        proof = from_hypotheses(difference, attempt, behind)
+        proof = _from_hypotheses(difference, attempt, behind)
     if not proof and attempt.thorough:
         maps = (part for part in descendants(difference) if isinstance(part, Map))
         if any(term.sums for term in form) or any(map(inverse_branches, maps)):
@@ -82,8 +83,8 @@ def directly(
     return proof
 
 
-def from_hypotheses(
-    difference: Operator, attempt: Attempt, behind: Sequence[Operator] = ()
+def _from_hypotheses(
+    difference: Operator, attempt: Attempt, behind: Sequence[Operator]
 ) -> Proof | None:
     """A proof by completion: from the hypotheses, the relations of plug-ins, and the inverses."""
     normaliser = _with_hypotheses(attempt.given, difference, *behind)
@@ -94,6 +95,31 @@ def from_hypotheses(
         )
     record = normaliser.record
     return found and Proof(tuple(record.steps), tuple(record.assumptions), certificates=(found,))
+
+
+def by_algebra_alone(difference: Operator) -> Proof | None:
+    """A proof with a symbol for each leaf, so that their own rules do not get in the way."""
+    parts = list(descendants(difference))
+    leaves = dict.fromkeys(
+        p for p in parts if isinstance(p, Operator) and not isinstance(p, Combinator)
+    )
+    symbols = {leaf: OperatorSymbol(repr(leaf), leaf.domain, leaf.codomain) for leaf in leaves}
+    if len(set(symbols.values())) < len(symbols) or any(isinstance(p, Indexed) for p in parts):
+        return None
+    proof = directly(cast("Operator", with_stand_ins(difference, symbols)), Attempt())
+    back = {symbol: leaf for leaf, symbol in symbols.items()}
+
+    def concrete(part: Operator) -> Operator:
+        return cast("Operator", with_stand_ins(part, back))
+
+    certificates = (
+        Certificate(
+            difference,
+            tuple((concrete(X), concrete(a), concrete(b), concrete(Y)) for X, a, b, Y in terms),
+        )
+        for _, terms in (proof.certificates if proof else ())
+    )
+    return proof and proof._replace(certificates=tuple(certificates)).under("For any operators:")
 
 
 def require_consistent(difference: Operator, given: Sequence[Relation]) -> None:

@@ -99,7 +99,7 @@ def _vanishes_by_cells(normaliser: Normaliser, form: Form) -> bool:
         *(sp.Tuple(c, *(leading[t].images if t in leading else ())) for t, c in form.items())
     )
     cells = resolved_cells(data, normaliser.domain)
-    if cells is None or any(term.sums for term in form):
+    if cells is None or any(term.sums for term in form) or not normaliser.record.ignores_points():
         return False
     rules, normal = normaliser.rules, normaliser.calculus.normal
     for cell in cells:
@@ -119,16 +119,28 @@ def _vanishes_by_cells(normaliser: Normaliser, form: Form) -> bool:
 
 
 def _with_symbol(normaliser: Normaliser, word: Letters) -> Letters:
-    """A derivative of the smooth argument is a multiplier too, and so is a projection."""
+    """A derivative of the smooth argument is a multiplier too, as are projections and shifts."""
+    places = domains_along(word, normaliser.domain)
+    word = tuple(_as_multiplier(normaliser.on(d), a) for a, d in zip(word, places, strict=False))
     if normaliser.thorough:
         word = tuple(
             Multiply(m) if isinstance(a, Project) and (m := indicator(a.region)) is not None else a
             for a in word
         )
-    last, domain = word[-1] if word else None, domains_along(word, normaliser.domain)[-1]
+    last, domain = word[-1] if word else None, places[-1]
     if isinstance(last, Differentiate) and domain.is_torus and normaliser.smoothness.of_source():
         return *word[:-1], Multiply(normaliser.on(domain).rules.symbol_of(last.orders))
     return word
+
+
+def _as_multiplier(normaliser: Normaliser, letter: Letter) -> Letter:
+    if isinstance(letter, Substitute) and normaliser.domain.is_torus:
+        z = normaliser.calculus.z
+        shifts = [tidy(u - s) for u, s in zip(letter.images, z, strict=True)]
+        if not any(shift.has(*z) for shift in shifts):
+            slopes = map(normaliser.rules.symbol_of, sp.eye(len(z)).tolist())
+            return Multiply(sp.exp(sum(map(sp.Mul, shifts, slopes))))
+    return letter
 
 
 def _is_inverse(letter: object) -> bool:

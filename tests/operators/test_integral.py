@@ -59,6 +59,17 @@ def test_a_jump_off_the_diagonal_gives_a_warning():
         of.IntegralOperator(U, lambda t, s: s < t / 3)(1)(0.3)
 
 
+def test_products_of_kernels():
+    assert of.solve(1 - VOLTERRA**2, 1).function(1.0) == pytest.approx(np.cosh(1), abs=1e-10)
+    ring = of.Domain(x=of.Periodic(0, 2 * sp.pi))
+    assert of.spectrum(K(sp.cos(t - s), ring), 2).values == pytest.approx([np.pi, np.pi])
+
+
+def test_small_values_survive_beside_huge_ones():
+    points = np.linspace(0, 1, 100)
+    assert K(sp.exp(60 * t) * s)(1)(points) == pytest.approx(np.exp(60 * points) / 2, rel=1e-12)
+
+
 def test_cells_of_ulam():
     matrix = of.Galerkin(of.Ulam(U, 50)).matrix(VOLTERRA)
     assert matrix == pytest.approx((np.tri(50) - np.eye(50) / 2) / 50, abs=1e-12)

@@ -82,6 +82,19 @@ def test_a_pole_far_out_gives_no_finite_bound():
     assert F(1 / (k - 10**6)).on(L2).norm().upper == np.inf
 
 
+@pytest.mark.parametrize("mode", [0, 10**6])
+def test_a_single_mode_is_no_null_set(mode):
+    for spike in sp.Piecewise((1, sp.Eq(k, mode)), (0, True)), 1 - sp.sign(k - mode) ** 2:
+        assert of.verify(F(spike), 0, timeout=2).status != "proved"
+        assert F(spike).on(L2).norm().upper >= 1
+
+
+def test_a_row_of_modes_is_no_null_set():
+    k1, k2 = TORUS.wavenumbers
+    row = of.FourierMultiplier(TORUS, (1 - sp.sign(k2) ** 2) * k1**2 / (10**12 + k1**2))
+    assert row.on(of.L2(TORUS)).norm().upper >= 1
+
+
 def test_the_spectral_radius_is_the_largest_value():
     found = F((2 + k) * smoothing(k)).on(H1).spectral_radius()
     assert (found.lower, found.upper) == pytest.approx((2, 2))
@@ -93,6 +106,12 @@ def test_the_spectral_radius_is_the_largest_value():
         (F(smoothing(k)) @ D, D @ F(smoothing(k)), -D @ F(smoothing(k))),
         (F(k) @ F(k + 1), F(k**2 + k), F(k**2)),
         (F(sp.I * k), D, -D),
+        (F(sp.exp(sp.I * k)), of.Composition(of.Map(S, x + 1)), of.Composition(of.Map(S, x - 1))),
+        (
+            D @ F(sp.Piecewise((0, sp.Eq(k, 0)), (-sp.I / k, True))),
+            1 - of.Projection(of.Fourier(S, 1)),
+            1,
+        ),
         (F(smoothing) @ P, P @ F(smoothing), P),
         (F(sp.sign(k)) ** 2, 1 - of.Projection(of.Fourier(S, 1)), 1),
         (F(sp.exp(sp.I * k)).adjoint, F(sp.exp(-sp.I * k)), F(sp.exp(sp.I * k))),

@@ -137,6 +137,7 @@ ATOMS = [
     *map(
         multiplier, (1 / (1 + k**2), sp.sign(k), sp.Abs(k), sp.cos(sp.pi * k), sp.Heaviside(k, 1))
     ),
+    multiplier(sp.Piecewise((0, sp.Eq(k, 0)), (1, True))),
     rank_one(sp.exp(sp.I * x), sp.exp(sp.I * x)),
     rank_one(1 + sp.cos(x), sp.I / (3 + sp.sin(x))),
 ]

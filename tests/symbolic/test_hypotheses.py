@@ -168,7 +168,7 @@ def test_symbols_mix_with_concrete_operators():
 def test_woodbury_for_concrete_operators():
     M, T = of.Multiplication(UNIT, 3 + t), of.Composition(of.Map(UNIT, t / 2))
     lhs, rhs, _ = LEMMAS["Woodbury"][0]
-    values = {A: M + T, U: T, C: M, V: T @ T / 9}
+    values = {A: M + T, U: T, C: M, V: T / 9}
     assert of.verify(lhs.subs(values), rhs.subs(values)).status == "proved"
 
 

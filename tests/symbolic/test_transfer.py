@@ -60,6 +60,27 @@ def test_the_tent_map_is_conjugate_to_the_logistic_map():
     assert of.verify(h @ DOUBLING, LOGISTIC @ h).status == "refuted"
 
 
+@pytest.mark.parametrize("left", [n, n * t])
+def test_one_value_of_a_parameter_is_no_null_set(left):
+    weight = of.Multiplication(U, sp.Piecewise((0, sp.Eq(left, 0)), (1, True)))
+    assert of.verify(weight, 1, timeout=2).status != "proved"
+
+
+class AtOne(of.Operator):
+    def apply(self, f):
+        return f(1.0)
+
+
+@pytest.mark.parametrize(
+    "reader",
+    [AtOne(U), *(of.Composition(of.Map(U, u)) for u in (1, sp.Min(2 * t, 1), 1 - n * t))],
+)
+def test_an_operator_that_reads_a_point_sees_a_null_set(reader):
+    spike = of.Multiplication(U, sp.Piecewise((5, t >= 1), (1, True)))
+    for A in spike, of.transfer(DOUBLING) @ of.Composition(DOUBLING):
+        assert of.verify(reader @ A, reader, timeout=1).status != "proved"
+
+
 def test_maps_that_differ_on_a_tiny_piece_are_not_equal():
     flipped = of.ExpandingMap(U, [2 * t, 2 - 2 * t, 1 - t], [0.5, 1 - 1e-9])
     assert of.verify(flipped, TENT, timeout=2).status != "proved"
