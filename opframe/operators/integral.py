@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.compiler.checked import compiled
 from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.callables import Routine, evaluate
@@ -17,7 +17,6 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.resources import require_memory
 from opframe.core.values import Parametric, require_concrete
 from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
-from opframe.intervals.pieces import switch_points
 from opframe.operators.algebra import Identity, Operator
 from opframe.quadrature.adaptive import check_accuracy
 from opframe.quadrature.cut_cells import own_edges
@@ -26,6 +25,7 @@ from opframe.quadrature.kernels import (
     Cells,
     Image,
     Kernel,
+    fixed_edges,
     kernel_matrix,
 )
 
@@ -66,9 +66,8 @@ class IntegralOperator(Operator):
         if isinstance(kernel, sp.Lambda):
             if len(kernel.variables) != len(self._t + self._s):
                 raise InputError(f"The kernel needs {len(self._t + self._s)} variables: {kernel}.")
-            if {*map(str, kernel.free_symbols)} & {
-                *map(str, domain.symbols + self.codomain.symbols)
-            }:
+            names = {z.name for z in domain.symbols + self.codomain.symbols}
+            if any(symbol.name in names for symbol in kernel.free_symbols):
                 raise InputError(
                     f"The kernel holds a coordinate that is none of its variables: {kernel}."
                 )
@@ -91,23 +90,19 @@ class IntegralOperator(Operator):
         return evaluate(function, points, "The kernel")
 
     def _edges(self, domain: Domain, own: _Variables) -> list[Reals]:
-        """Where a formula switches at a fixed value of one of these variables."""
         formula = sp.S.One if isinstance(self._rule, Routine) else self._rule
-        lines = zip(own, domain.axes, strict=True)
-        return [np.array(switch_points(formula, (z, a.lower, a.upper))) for z, a in lines]
+        return [fixed_edges(formula, z, axis) for z, axis in zip(own, domain.axes, strict=True)]
 
     def apply(self, f: Function, /) -> FunctionLike:
         return self._image(self._kernel, f, self._s, self._t, self.codomain)
 
     def apply_adjoint(self, g: Function, /) -> FunctionLike:
         n, ratio = self.domain.dimension, float(self._volume_ratio)
-        return self._image(
-            lambda z: ratio * self._kernel((*z[n:], *z[:n])).conj(),
-            g,
-            self._t,
-            self._s,
-            self.domain,
-        )
+
+        def turned(z: Points) -> Numbers:
+            return ratio * self._kernel((*z[n:], *z[:n])).conj()
+
+        return self._image(turned, g, self._t, self._s, self.domain)
 
     @property
     def _volume_ratio(self) -> sp.Expr:
@@ -144,7 +139,7 @@ class IntegralOperator(Operator):
         require_memory(48 * rows.size * columns.size, f"The section of {self!r}", "It is dense.")
         outer, inner = self._cells(rows, self._t), self._cells(columns, self._s)
         matrix, error = kernel_matrix(
-            self._kernel, rows.evaluate, columns.evaluate, outer, inner, tol
+            self._kernel, subspace(rows).values, subspace(columns).values, outer, inner, tol
         )
         check_accuracy(
             f"The section of {self!r}", error, max(tol, outer.noise, inner.noise), ROUGH_KERNEL

@@ -11,10 +11,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
+import sympy as sp
 
 from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, tensor
-from opframe.core.domains import Domain
+from opframe.core.domains import Axis, Domain
+from opframe.core.formulas import unknowns
 from opframe.core.interpolation import PiecewiseChebyshev
+from opframe.intervals.features import narrow_features
+from opframe.intervals.pieces import switch_points
 from opframe.quadrature.adaptive import check_accuracy
 from opframe.quadrature.rules import AxisRule, RuleKind
 
@@ -67,6 +71,14 @@ class Cells(NamedTuple):
 
     def count(self, rule: CellRule) -> int:
         return math.prod((e.size - 1) * rule.on_unit(self.waves)[0].size for e in self.edges)
+
+
+def fixed_edges(kernel: sp.Expr, z: sp.Symbol, axis: Axis) -> Reals:
+    """The values of one variable at which a formula switches, or has a narrow feature."""
+    parts = (part for part in kernel.atoms(sp.Function, sp.Pow) if unknowns(part) == {z})
+    features = filter(None, (narrow_features(part, (z,), (axis.ends,)) for part in parts))
+    switches = switch_points(kernel, (z, axis.lower, axis.upper))
+    return np.concatenate([switches, *(found.breakpoints[0] for found in features)])
 
 
 def _settled(

@@ -42,6 +42,7 @@ def test_the_hilbert_schmidt_norm_is_an_upper_end():
     [
         (sp.log(sp.Abs(t - s)), 1, 0.3 * np.log(0.3) + 0.7 * np.log(0.7) - 1),
         (sp.exp(-(10**6) * (t - s) ** 2), 1, np.sqrt(np.pi) / 1e3),
+        (t * sp.exp(-(10**10) * (s - 0.61) ** 2), 1, 0.3 * np.sqrt(np.pi) / 1e5),
         (sp.Heaviside(s - 0.6) * t, t, 0.3 * 0.32),
         (sp.Abs(t - s), of.Function(U, 1, (0.5, 0.8)), 0.105),
         (sp.exp(200 * sp.I * s), 1, (np.exp(200j) - 1) / 200j),
