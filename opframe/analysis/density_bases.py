@@ -15,7 +15,7 @@ from opframe.core.arrays import Reals
 from opframe.core.errors import InputError
 from opframe.functions.function import Function
 from opframe.galerkin.refinement import Family
-from opframe.maps.expanding import Branch, ExpandingMap, inverse_branches
+from opframe.maps.expanding import Branch, as_expanding, inverse_branches
 from opframe.maps.map import Map, images_of, steps
 from opframe.operators.algebra import Operator
 from opframe.operators.composition import transfer
@@ -23,7 +23,7 @@ from opframe.quadrature.rules import gauss
 
 _MOST_JUMPS = 60
 _MOST_SPIKES = 40
-#: A slope below this share of the mean slope counts as zero.
+#: A slope below this counts as zero.
 _FLAT = 1e-5
 
 
@@ -34,9 +34,7 @@ def as_branches(map: Map) -> tuple[Map, list[Branch]] | None:
         return None
     if inverse_branches(map) is None:
         try:
-            map = ExpandingMap(
-                map.domain, map.formulas[0] if map.formulas else map, map.breakpoints(0)
-            )
+            map = as_expanding(map)
         except InputError:
             return None
     branches = inverse_branches(map)

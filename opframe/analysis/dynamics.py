@@ -82,8 +82,10 @@ def invariant_density(
     >>> float(of.invariant_density(gauss)(0.0).round(10))  # 1 / log 2
     1.4426950409
     """
-    tol = _tolerance(map, tol)
+    return _invariant_density(map, _tolerance(map, tol), basis)
 
+
+def _invariant_density(map: Map, tol: float, basis: Basis | Family | None) -> Series:
     def refined(family: Family, tol: float, most: int | None) -> Series:
         return solve(_closed(transfer(map)), 1, tol=tol, basis=family, max_size=most).function
 
@@ -110,9 +112,9 @@ def lyapunov_exponent(
             message = f"The exponent {value:.4g} is a mean over orbits, good to about {error:.1e}."
             warn_inaccurate(f"{message} That is short of tol={tol:g}.", error)
         return value
-    with admitted_errors() as admitted:
-        density: Function = invariant_density(map, tol=tol, basis=basis)
     total, tol = 0.0, _tolerance(map, tol)
+    with admitted_errors() as admitted:
+        density: Function = _invariant_density(map, tol, basis)
     check_accuracy("The density behind the exponent", max(admitted, default=0), tol, _ROUGH)
     tol = max(tol, max(admitted, default=0) / 100)
     for step in steps(map):
@@ -305,7 +307,7 @@ def _image(scheme: Galerkin, L: Operator, f: Function) -> Function:
 
 def _distance_in_l1(f: Series, g: Series) -> float:
     cells = Cells.of(f.domain, own_edges(tree_of(f - g)), 1)
-    (t,), weights = cells.nodes(CellRule(RuleKind.GAUSS, 3, 1))
+    (t,), weights = cells.nodes(CellRule(RuleKind.GAUSS, 1))
     return float(weights @ np.abs(f(t) - g(t)) / weights.sum())
 
 

@@ -147,6 +147,12 @@ def inverse_branches(map: Map) -> list[Branch] | BranchFamily | None:
     return None
 
 
+def as_expanding(map: Map) -> ExpandingMap:
+    """Any map of a line, split at its breakpoints."""
+    rule = map.formulas[0] if map.formulas else map
+    return ExpandingMap(map.domain, rule, map.breakpoints(0), codomain=map.codomain)
+
+
 def _listed(branches: Rule | Sequence[Rule], copies: int) -> list[Rule]:
     return (
         list(branches) if isinstance(branches, list | tuple) else [cast("Rule", branches)] * copies

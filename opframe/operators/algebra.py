@@ -410,11 +410,10 @@ class Times(Combinator):
 
     def exact_inverse(self) -> Operator | None:
         """A product may be invertible although its factors are not, as D V is."""
-        for part in descendants(self):
-            if isinstance(part, Operator) and not isinstance(part, Combinator):
-                doubtful = not isinstance(part, BuiltIn) or part.domain != part.codomain
-                if doubtful and part.exact_inverse() is None:
-                    return None
+        for leaf in leaves_of(self):
+            doubtful = not isinstance(leaf, BuiltIn) or leaf.domain != leaf.codomain
+            if doubtful and leaf.exact_inverse() is None:
+                return None
         return multiply(*(factor**-1 for factor in reversed(self.factors)))
 
     def _folded(self) -> WeightedComposition | None:
@@ -587,6 +586,12 @@ def domains_in(operator: Operator) -> list[Domain]:
 def is_opaque(factor: Operator) -> bool:
     """Whether it is known only through the public methods."""
     return isinstance(factor, Adjoint) or is_plugin(factor)
+
+
+def leaves_of(operator: Operator) -> list[Operator]:
+    """The operators in it that are not made of others, each once."""
+    parts = (part for part in descendants(operator) if isinstance(part, Operator))
+    return list(dict.fromkeys(part for part in parts if not isinstance(part, Combinator)))
 
 
 def is_plugin(part: object) -> bool:

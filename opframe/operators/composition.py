@@ -20,7 +20,7 @@ from opframe.expressions.formula import Formula, constant, constant_value
 from opframe.expressions.nodes import Boxed, Node
 from opframe.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
-from opframe.maps.expanding import BranchFamily, ExpandingMap, inverse_branches
+from opframe.maps.expanding import BranchFamily, as_expanding, inverse_branches
 from opframe.maps.map import Map, claims_inverse, known_inverse, links_of, steps
 from opframe.operators.algebra import BuiltIn, Identity, Operator, add, multiply, scale
 from opframe.operators.elementary import Multiplication
@@ -140,10 +140,7 @@ def over_branches(map: Map, gain: sp.Expr) -> Operator:
                 raise NoBranches(f"A transfer operator needs an inverse. {error}") from None
         else:
             return _term(inverse, Support.whole(codomain), gain)
-        rule = map.formulas[0] if map.formulas else map
-        return over_branches(
-            ExpandingMap(domain, rule, map.breakpoints(0), codomain=codomain), gain
-        )
+        return over_branches(as_expanding(map), gain)
     if isinstance(branches, BranchFamily):
         term = _term(
             Map(codomain, branches.formula, codomain=domain), Support.whole(codomain), gain

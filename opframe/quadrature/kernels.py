@@ -35,14 +35,13 @@ ROUGH_KERNEL = "A kernel must be smooth, but for the diagonal on a line."
 
 
 class CellRule(NamedTuple):
-    """About `order` nodes on each cell, and more for each of the `waves` that fit in it."""
+    """A few nodes on each cell and more for each of its `waves`, all times `growth`."""
 
     kind: RuleKind
-    order: float
     growth: float
 
     def on_unit(self, waves: float) -> tuple[Reals, Reals]:
-        base = self.order + 1.3 * waves
+        base = 3 + 1.3 * waves
         return AxisRule(self.kind, ((0.0, 1.0),), base, growth=self.growth).build()
 
 
@@ -89,7 +88,7 @@ def _settled(
     """A result and its relative error. `compute` also gives the size that this is relative to."""
     before, errors = None, [math.inf]
     for n in range(12):
-        rule = CellRule(RuleKind.GAUSS if n < 4 else RuleKind.GRADED, 3, 1.5**n)
+        rule = CellRule(RuleKind.GAUSS if n < 4 else RuleKind.GRADED, 1.5**n)
         if n > 1 and cost(rule) > _MOST_VALUES:
             break
         value, size = compute(rule)
@@ -188,7 +187,7 @@ class Image:
             e[0] + (e[-1] - e[0]) * np.roll(shares, 4 * n) for n, e in enumerate(self._smooth.edges)
         )
         moduli = (lambda z: np.abs(self._kernel(z))), (lambda *s: np.abs(self._f(*s)))
-        sizes = self._sums(*moduli, t, CellRule(RuleKind.GAUSS, 3, 2)).real
+        sizes = self._sums(*moduli, t, CellRule(RuleKind.GAUSS, 2)).real
         return sizes[sizes > 0] if sizes.any() else np.zeros(1)
 
     @functools.cached_property
@@ -214,6 +213,7 @@ def kernel_matrix(
         (own,), (other,) = outer.edges, inner.edges
         edges = np.union1d(own, np.clip(other, own[0], own[-1]))
         outer = Cells([edges], max(outer.waves, inner.waves))
+    size = _size(kernel, outer, inner)
 
     def compute(rule: CellRule) -> tuple[Numbers, float]:
         t, weights = outer.nodes(rule)
@@ -223,7 +223,7 @@ def kernel_matrix(
             for part, images in parts
         )
         matrix = np.asarray(sum(products))
-        return matrix, max(largest(matrix), _size(kernel, outer, inner))
+        return matrix, max(largest(matrix), size)
 
     return _settled(
         compute,

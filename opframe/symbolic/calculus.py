@@ -121,12 +121,10 @@ class Calculus:
             raise Unsupported(f"{text(formula)} is not a commuting scalar.")
         formula = rational(formula)
         # An integral over the domain is read later, in the coordinates.
-        later = {
-            e for e in formula.atoms(sp.Integral) if means.over_domain(e, self.domain) is not None
-        }
-        inner = {p for e in later for p in e.atoms(sp.Pow)}
-        outer = formula.xreplace({e: sp.Dummy() for e in later}).atoms(sp.Pow) if later else inner
-        for power in formula.atoms(sp.Pow) - (inner - outer):
+        integrals = formula.atoms(sp.Integral)
+        later = {e: sp.Dummy() for e in integrals if means.over_domain(e, self.domain) is not None}
+        back = {name: e for e, name in later.items()}
+        for power in (p.xreplace(back) for p in formula.xreplace(later).atoms(sp.Pow)):
             is_checked = bool(checked) and unknowns(power.base) <= set(checked)
             if not power.exp.is_nonnegative and not is_checked:
                 self.require_nonzero(power.base)

@@ -12,19 +12,19 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError
-from opframe.core.values import descendants, inner_parts
+from opframe.core.values import inner_parts
 from opframe.expressions import arithmetic
 from opframe.expressions.arithmetic import Applied
 from opframe.expressions.formula import Formula, constant
 from opframe.expressions.nodes import Node
 from opframe.functions.function import function_of, tree_of
 from opframe.maps.map import Chain, Map, links_of
-from opframe.operators.algebra import Combinator, Identity, Operator, Plus, Power
+from opframe.operators.algebra import Identity, Operator, Plus, Power, leaves_of
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.singularity import is_dominated, seems_singular
-from opframe.operators.symbols import OperatorSymbol, symbols_in
+from opframe.operators.symbols import OperatorSymbol
 from opframe.symbolic import witness_candidates
 from opframe.symbolic.ranges import Range, Ranges
 from opframe.symbolic.witness_candidates import Parameters
@@ -50,12 +50,8 @@ def false_premise(claim: Operator, inducted: Collection[sp.Symbol]) -> str | Non
     )
     steps = [Range(n, _start(n, reach), sp.Integer(reach)) for n in inducted]
     for operator, ranges in dict.fromkeys(p[:2] for p in _premises(claim, claim.domain, Ranges())):
-        leaves = (
-            p
-            for p in descendants(operator)
-            if isinstance(p, Operator) and not isinstance(p, Combinator)
-        )
-        if symbols_in(operator) and all(isinstance(leaf, OperatorSymbol) for leaf in leaves):
+        leaves = leaves_of(operator)
+        if leaves and all(isinstance(leaf, OperatorSymbol) for leaf in leaves):
             continue  # what speaks against these is algebra, which the hypotheses are checked by
         held = {s for r in ranges for e in r for s in e.free_symbols} | operator.free_symbols
         cases = _cases(Premise(operator, (*(r for r in steps if r.symbol in held), *ranges)))

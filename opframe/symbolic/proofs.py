@@ -12,7 +12,14 @@ from opframe.core.errors import OpframeError
 from opframe.core.values import descendants, with_stand_ins
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map, links_of
-from opframe.operators.algebra import Combinator, Identity, Operator, Plus, Power, is_plugin
+from opframe.operators.algebra import (
+    Identity,
+    Operator,
+    Plus,
+    Power,
+    is_plugin,
+    leaves_of,
+)
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Indexed, Product, item_at
@@ -99,10 +106,7 @@ def _from_hypotheses(
 
 def by_algebra_alone(difference: Operator) -> Proof | None:
     """A proof with a symbol for each leaf, so that their own rules do not get in the way."""
-    parts = list(descendants(difference))
-    leaves = dict.fromkeys(
-        p for p in parts if isinstance(p, Operator) and not isinstance(p, Combinator)
-    )
+    parts, leaves = descendants(difference), leaves_of(difference)
     symbols = {leaf: OperatorSymbol(repr(leaf), leaf.domain, leaf.codomain) for leaf in leaves}
     if len(set(symbols.values())) < len(symbols) or any(isinstance(p, Indexed) for p in parts):
         return None
