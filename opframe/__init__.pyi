@@ -1,6 +1,7 @@
 # The public names. Type checkers read this list, and lazy_loader imports from it.
 from . import billiards as billiards, paper as paper, plot as plot, testing as testing
 from .analysis.convergence import Study as Study, convergence as convergence
+from .analysis.derivation import bound as bound
 from .analysis.dynamics import (
     correlations as correlations,
     invariant_density as invariant_density,
@@ -18,6 +19,7 @@ from .bases.polynomials import Chebyshev as Chebyshev, Legendre as Legendre
 from .bases.series import Series as Series
 from .bases.ulam import Ulam as Ulam
 from .bounds.enclosure import Enclosure as Enclosure
+from .bounds.quantities import Norm as Norm, SpectralRadius as SpectralRadius, Sup as Sup
 from .core.arrays import Points as Points
 from .core.domains import Domain as Domain, Interval as Interval, Periodic as Periodic
 from .core.errors import (

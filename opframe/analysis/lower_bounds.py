@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
@@ -127,7 +128,12 @@ def _by_section(operator: Operator, H: Space, G: Space, K: int) -> Bound:
             break
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
-    return Bound(value, f"finite section with K = {K}", not _is_whole(operator, basis))
+    return Bound(
+        value,
+        f"finite section with K = {K}",
+        not _is_whole(operator, basis),
+        function=lambda: basis.series(f),
+    )
 
 
 def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
@@ -148,11 +154,12 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
     if is_whole:
         value = norm(out * g) / (norm(into * section.apply(g)) + error * norm(g) * into.max())
     else:  # the image has a tail beyond the rows
-        value = _ratio(B, basis.series(g), G, H, inverted=True)
+        value = ratio_of(B, basis.series(g), G, H, inverted=True)
     return Bound(
         value,
         f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}",
         not is_whole,
+        function=lambda: B(basis.series(g)),
     )
 
 
@@ -183,9 +190,11 @@ def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False
     waves = (sp.cos(2 * sp.pi * n * share) for n in (1, 4) for share in shares)
     # The last is in the space even if the density has a pole at an end.
     for formula in (1, *waves, sp.Mul(*(sp.sin(sp.pi * share) ** 2 for share in shares))):
-        value = _ratio(operator, Function(domain, formula), H, G, inverted)
+        value = ratio_of(operator, Function(domain, formula), H, G, inverted)
         method = f"the {'pre' * inverted}image of {formula}"
-        best = max(best, Bound(value, method, sampled=True)) if value else best
+        if value > best.value:
+            f = Function(domain, formula)
+            best = Bound(value, method, True, function=_offered(operator, f, inverted))
     return best
 
 
@@ -200,15 +209,30 @@ def _by_ritz(
         A = Galerkin(columns, 1e-3, test=rows).matrix(operator)
         below, above = (Galerkin(b, 1e-3).matrix(gram_of(s)) for b, s in ((columns, H), (rows, G)))
         best = scipy.linalg.eigh(A.conj().T @ above @ A, below)[1][:, 0 if inverted else -1]
+        f = columns.series(best)
         # The section will do, and needs no values of the image.
         if is_plain(H) and is_plain(G) and not inverted:
             section, error = _section(operator, rows, columns)
-            return Bound(max(norm(section.apply(best + 0j)) / norm(best) - error, 0), method, True)
-        return Bound(_ratio(operator, columns.series(best), H, G, inverted), method, True)
+            return Bound(
+                max(norm(section.apply(best + 0j)) / norm(best) - error, 0),
+                method,
+                True,
+                function=lambda: f,
+            )
+        return Bound(
+            ratio_of(operator, f, H, G, inverted),
+            method,
+            True,
+            function=_offered(operator, f, inverted),
+        )
     return NOTHING
 
 
-def _ratio(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:
+def _offered(operator: Operator, f: Function, inverted: bool) -> Callable[[], Function]:
+    return lambda: operator(f) if inverted else f
+
+
+def ratio_of(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:
     """Below ‖A f‖ in G over ‖f‖ in H, or below its reciprocal, by quadrature."""
     try:
         with admitted_errors() as divergent:

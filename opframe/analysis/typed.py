@@ -1,6 +1,7 @@
 """Operators with a domain and a codomain."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from opframe.analysis.lower_bounds import lower_bound
@@ -8,21 +9,24 @@ from opframe.bounds.enclosure import (
     NOTHING,
     Bound,
     Enclosure,
-    combined,
     enclose,
     greatest,
     least,
     product,
+    sum_of,
 )
+from opframe.bounds.leaf_majorants import smoothness
+from opframe.bounds.majorants import norm_terms, whole_form
+from opframe.bounds.quantities import OnSpaces
 from opframe.bounds.rules import known_ends, upper_bound
 from opframe.bounds.spectral_radius import radius_ends
-from opframe.bounds.weighted_compositions import composition_bound, multiplier_bound
+from opframe.bounds.weighted_compositions import composition_bound
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
 from opframe.core.formulas import Scalar, as_count
-from opframe.core.values import Parametric, require_concrete, tex_of
-from opframe.functions.function import Function, FunctionLike, tree_of
+from opframe.core.values import require_concrete
+from opframe.functions.function import Function, FunctionLike
 from opframe.maps.map import lattice_of
-from opframe.operators.algebra import Identity, Operator
+from opframe.operators.algebra import Identity
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.expansion import multiply_out
@@ -34,7 +38,7 @@ from opframe.spaces.space import Space, require_space
 
 
 @dataclass(frozen=True, repr=False)
-class TypedOperator(Parametric):
+class TypedOperator(OnSpaces):
     """An operator from one Hilbert space to another, as `Operator.on` gives it.
 
     Typed operators add and scale, and compose where the codomain of one is the domain of the next.
@@ -50,9 +54,6 @@ class TypedOperator(Parametric):
 
     __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
 
-    operator: Operator
-    domain: Space
-    codomain: Space
     #: The step that made this operator, and its operands: they may bound the norm better.
     _origin: tuple[str, tuple["TypedOperator", ...]] = field(default=("", ()), compare=False)
 
@@ -80,7 +81,7 @@ class TypedOperator(Parametric):
         if self._origin[0] == "adjoint":
             return self._origin[1][0].norm(K=K)
         size = None if K is None else as_count(K, "K", 1)
-        lower, upper = self._known_lower(), self._upper()
+        lower, upper = known_lower(self), _upper(self)
         if lower.value < (enough := 0.99 * upper.value):
             # With a lower end at hand, it does not matter if floats cannot evaluate a formula.
             with contextlib.suppress(*[InputError] * (lower.value > 0)):
@@ -96,34 +97,8 @@ class TypedOperator(Parametric):
             )
         if self._origin[0] == "adjoint":
             return self._origin[1][0].spectral_radius()
-        self._known_lower()
+        known_lower(self)
         return enclose(*radius_ends(self.operator, self.domain))
-
-    def _known_lower(self) -> Bound:
-        """A lower end of the norm that needs no section. It finds unbounded operators, too."""
-        require_concrete(self)
-        for space in (self.domain, self.codomain):
-            require_inner_product(space)
-        H, words = as_sobolev(self.domain), list(multiply_out(self.operator))
-        if H is not None and as_sobolev(self.codomain) == H and len(words) == 1:
-            match words[0]:
-                case (Multiplication(weight=weight),):
-                    multiplier_bound(tree_of(weight), H)
-                case (Composition(map=map),) if lattice_of(map) is None:
-                    composition_bound(map, H)
-        return (known_ends(self.operator, self.domain, self.codomain) or (NOTHING,))[0]
-
-    def _upper(self) -> Bound:
-        step, operands = self._origin
-        parts = [operand._upper() for operand in operands]
-        if step == "adjoint":
-            return parts[0]
-        ends = [upper_bound(self.operator, self.domain, self.codomain)]
-        if step == "product":
-            ends.append(product(*parts))
-        elif step == "sum":
-            ends.append(combined(sum(p.value for p in parts), "triangle inequality", *parts))
-        return least(ends)
 
     def __matmul__(self, other: "TypedOperator") -> "TypedOperator":
         composed = self.operator @ _typed(other).operator
@@ -158,17 +133,44 @@ class TypedOperator(Parametric):
             raise InputError(f"The spaces do not fit: {self!r} cannot follow itself.")
         return (self.operator**n).on(self.domain)
 
-    def _parts(self) -> tuple[object, ...]:
-        return self.operator, self.domain, self.codomain
+    def _for_norms(self) -> OnSpaces:
+        return self._origin[1][0] if self._origin[0] == "adjoint" else self
 
     def _rebuild(self, parts: tuple[object, ...]) -> "TypedOperator":
         return TypedOperator(*parts)  # type: ignore[arg-type]
 
-    def __repr__(self) -> str:
-        return f"{self.operator!r}: {self.domain!r} → {self.codomain!r}"
 
-    def _tex(self) -> str:
-        return rf"{tex_of(self.operator)} \colon {tex_of(self.domain)} \to {tex_of(self.codomain)}"
+def known_lower(typed: OnSpaces) -> Bound:
+    """A lower end of the norm that needs no section. It finds unbounded operators, too."""
+    require_concrete(typed)
+    for space in (typed.domain, typed.codomain):
+        require_inner_product(space)
+    H, words = as_sobolev(typed.domain), list(multiply_out(typed.operator))
+    if H is not None and as_sobolev(typed.codomain) == H and len(words) == 1:
+        match words[0]:
+            case (Multiplication() as M,) if all(s.is_Integer for s in H.order):
+                for _, alpha, _ in norm_terms(whole_form(H)):
+                    smoothness(M, alpha)
+            case (Composition(map=map),) if lattice_of(map) is None:
+                composition_bound(map, H)
+    return (known_ends(typed.operator, typed.domain, typed.codomain) or (NOTHING,))[0]
+
+
+def by_origin(typed: OnSpaces, part: Callable[[OnSpaces], Bound]) -> list[Bound]:
+    """The bound from the typed operators that this one was made of, if any."""
+    step, operands = typed._origin if isinstance(typed, TypedOperator) else ("", ())
+    parts = [part(operand) for operand in operands]
+    if step == "product":
+        return [product(*parts)]
+    return [sum_of("triangle inequality", *parts)] if step == "sum" else parts
+
+
+def _upper(typed: OnSpaces) -> Bound:
+    if isinstance(typed, TypedOperator) and typed._origin[0] == "adjoint":
+        return _upper(typed._origin[1][0])
+    return least(
+        [upper_bound(typed.operator, typed.domain, typed.codomain), *by_origin(typed, _upper)]
+    )
 
 
 def _typed(other: object) -> TypedOperator:

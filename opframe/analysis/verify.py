@@ -1,4 +1,4 @@
-"""Prove an identity, refute it, or say why neither was done."""
+"""Prove a claim, refute it, or say why neither was done."""
 
 import contextlib
 from collections.abc import Callable, Iterable
@@ -6,12 +6,15 @@ from dataclasses import replace
 from typing import cast
 
 import sympy as sp
+from sympy.logic.boolalg import BooleanAtom
 
+from opframe.analysis.inequalities import verify_inequality
 from opframe.analysis.neumann_series import require_plausible_series, summed, surely_converges
 from opframe.analysis.typed import TypedOperator
+from opframe.bounds.quantities import Magnitude
 from opframe.core.domains import Domain, Interval, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, OpframeError
-from opframe.core.formulas import Scalar, as_formula, as_real, rational
+from opframe.core.formulas import Scalar, as_formula, as_real, rational, reject_string
 from opframe.core.values import descendants, unknowns_in
 from opframe.functions.function import Function, function_of
 from opframe.functions.suprema import vanishes_in_places
@@ -44,10 +47,10 @@ Side = _Plain | TypedOperator
 
 
 def verify(
-    lhs: Side,
-    rhs: Side,
+    lhs: Side | sp.Basic,
+    rhs: Side | None = None,
     *,
-    given: Iterable[tuple[Side, Side]] = (),
+    given: Iterable[tuple[Side, Side] | sp.Basic] = (),
     induction: sp.Symbol | None = None,
     timeout: float = 20.0,
 ) -> Verdict:
@@ -58,11 +61,15 @@ def verify(
     the decimal that it prints as. An operator may have spaces, from `Operator.on`: its adjoint is
     then that in their inner products.
 
+    With one argument, decide an inequality between formulas, which may hold `Norm`,
+    `SpectralRadius` and `Sup`. A proof may assume that a Neumann series converges, and says so.
+
     Parameters
     ----------
     given
         Pairs of operators that are equal by hypothesis. A proof may use them, their adjoints, and
-        the inverses that appear. Hypotheses from which I = 0 follows are an error.
+        the inverses that appear. Hypotheses from which I = 0 follows are an error. For an
+        inequality, further inequalities.
     induction
         The integer symbol to use induction on. By default each one is tried if the normal form
         does not settle the claim.
@@ -77,10 +84,18 @@ def verify(
     >>> Dx, Dy = (of.Derivative(table.phase_space, name) for name in "xy")
     >>> of.verify(Dx @ C, C @ Dx).status, of.verify(Dy @ C, C @ Dy).status
     ('proved', 'refuted')
+    >>> of.verify(of.Norm(C.on(of.Sobolev(table.phase_space, 1))) <= 3).status
+    'proved'
     """
     seconds = as_real(timeout, "timeout")
     if seconds <= 0:
         raise InputError(f"timeout must be positive, not {seconds:g}.")
+    if rhs is None:
+        return verify_inequality(_read_inequality(lhs), _read_inequalities(given), seconds)
+    if any(isinstance(side, sp.Expr) and side.has(Magnitude) for side in (lhs, rhs)):
+        return _both_ways(
+            as_formula(lhs, "A side"), as_formula(rhs, "A side"), _read_inequalities(given), seconds
+        )
     claim = _Claim(lhs, rhs, _read_given(given), induction)
     search, matrices = claim.search, MatrixSearch(claim.left, claim.right, claim.zeros)
     plan: list[Callable[[], proofs.Proof | Witness | None]] = [
@@ -109,6 +124,35 @@ def verify(
         obstacles = ["The sides differ only by the rounding of floats: use SymPy's exact numbers."]
     reason = " ".join(obstacles) or "The rules do not make the sides equal."
     return Verdict("undecided", lhs, rhs, reason=f"{reason} No counterexample was found.")
+
+
+def _read_inequality(claim: object) -> sp.Basic:
+    reject_string(claim, "The claim")
+    if not isinstance(claim, sp.Le | sp.Lt | sp.Ge | sp.Gt | BooleanAtom):
+        raise InputTypeError(
+            f"verify takes two sides, or one inequality such as Norm(A.on(H)) <= 2, not {claim!r}."
+        )
+    return claim
+
+
+def _read_inequalities(given: object) -> list[sp.Basic]:
+    facts = list(map(_read_inequality, given if isinstance(given, Iterable) else [given]))
+    if sp.false in facts:
+        raise InputError("A hypothesis is false for all values of its symbols.")
+    return [fact for fact in facts if fact is not sp.true]
+
+
+def _both_ways(lhs: sp.Expr, rhs: sp.Expr, given: list[sp.Basic], seconds: float) -> Verdict:
+    """An equation between norms, as two inequalities."""
+    halves = []
+    for kind in (sp.Le, sp.Ge):
+        halves.append(verify_inequality(kind(lhs, rhs, evaluate=False), given, seconds / 2))
+        if halves[-1].status == "refuted":
+            return halves[-1]
+    if not all(halves):
+        return next(half for half in halves if not half)
+    needs = tuple(dict.fromkeys(halves[0].assumptions + halves[1].assumptions))
+    return Verdict("proved", lhs, rhs, halves[0].steps + halves[1].steps, needs)
 
 
 class _Claim:

@@ -2,20 +2,61 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
+from opframe.core.formulas import rational
+
+if TYPE_CHECKING:
+    from opframe.functions.function import Function
+    from opframe.operators.composition import Composition
+    from opframe.operators.elementary import Multiplication
+
+
+class NoBound(Exception):
+    """A rule does not apply. The message says why."""
+
+
+class Step(NamedTuple):
+    """left ≤ right, and why."""
+
+    left: sp.Expr
+    right: sp.Expr
+    reason: str
+
+
+class Assumption(NamedTuple):
+    """What a formula needs: an inequality, or a sentence, or that D^orders can pass a leaf."""
+
+    statement: Any
+    leaf: "Multiplication | Composition | None" = None
+    orders: tuple[int, ...] = ()
+    #: Whether a Neumann series needs it, to converge.
+    is_threshold: bool = False
+    is_sampled: bool = False
+
 
 class Bound(NamedTuple):
-    """A bound, how it was found, and whether it rests on sampling or on a `norm_bound`."""
+    """A bound, how it was found, and whether it rests on sampling or on a `norm_bound`.
 
-    value: float
+    Its value is a float, or else a formula with a `record` of its steps and assumptions. A lower
+    bound on a norm may offer the `function` that gains so much.
+    """
+
+    value: Any
     method: str
     sampled: bool = False
     declared: bool = False
+    record: tuple[Step | Assumption, ...] = ()
+    function: "Callable[[], Function] | None" = None
+
+    @property
+    def is_finite(self) -> bool:
+        value = self.value
+        return not value.has(sp.oo, sp.nan) if isinstance(value, sp.Basic) else math.isfinite(value)
 
     def __str__(self) -> str:
         return self.method + (" (rests on sampling)" if self.sampled else "")
@@ -36,21 +77,35 @@ def greatest(ends: Iterable[Bound]) -> Bound:
     return max([NOTHING, *known], key=lambda end: end.value * (1 - 1e-6 * end.sampled))
 
 
-def combined(value: float, rule: str, *parts: Bound) -> Bound:
+def combined(value: float | sp.Expr, rule: str, *parts: Bound) -> Bound:
     """A bound that follows from others by a rule."""
-    if math.isinf(value) or math.isnan(value):
-        return UNKNOWN
     methods = dict.fromkeys(m for part in parts for m in part.method.split("; "))
     doubts = any(part.sampled for part in parts), any(part.declared for part in parts)
-    return Bound(value, "; ".join(dict.fromkeys([rule, *methods])), *doubts)
+    record = tuple(dict.fromkeys(entry for part in parts for entry in part.record))
+    found = Bound(value, "; ".join(filter(None, dict.fromkeys([rule, *methods]))), *doubts, record)
+    return found if found.is_finite else UNKNOWN
 
 
 def product(*parts: Bound) -> Bound:
-    return combined(_times(*(part.value for part in parts)), "sub-multiplicativity", *parts)
+    values = [part.value for part in parts]
+    if not all(part.is_finite for part in parts):
+        return UNKNOWN
+    are_formulas = any(isinstance(value, sp.Basic) for value in values)
+    return combined(
+        sp.Mul(*values) if are_formulas else _times(*values), "sub-multiplicativity", *parts
+    )
+
+
+def sum_of(rule: str, *parts: Bound) -> Bound:
+    return combined(sum(part.value for part in parts), rule, *parts)
 
 
 def scaled(c: sp.Expr, end: Bound) -> Bound:
     """An upper bound for c times as much."""
+    if isinstance(end.value, sp.Basic):
+        return end._replace(value=sp.Abs(rational(sp.S(c))) * end.value)
+    if not end.is_finite:
+        return UNKNOWN
     value = _times(max(abs(complex(c)), sys.float_info.min) if c != 0 else 0.0, end.value)
     return end._replace(value=value) if value < math.inf else UNKNOWN
 

@@ -3,12 +3,13 @@
 import math
 
 from opframe.bounds.enclosure import geometric_sum
-from opframe.bounds.rules import split_identity, upper_bound
+from opframe.bounds.rules import upper_bound
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import Function, tree_of
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
+from opframe.operators.expansion import split_identity
 from opframe.operators.rounding import rounding_error
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space, norm_with_error, require_space
@@ -40,4 +41,4 @@ def error_bound(A: Operator, source: Function, solution: Function, space: Space)
     rounding += abs(complex(c)) * rounding_error(L) * size.value * space.norm(solution, tol=1e-2)
     # The quadrature's error is an estimate, so it is counted generously.
     whole = size_of_residual * math.sqrt(1.01 + 3 * error) + rounding
-    return whole / abs(complex(c)) * geometric_sum(size.value)
+    return float(whole / abs(complex(c)) * geometric_sum(size.value))

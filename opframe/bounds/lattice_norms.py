@@ -21,6 +21,7 @@ from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
 from opframe.core.domains import Domain
 from opframe.core.errors import UnboundedError
 from opframe.core.formulas import rational
+from opframe.functions.function import Function
 from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of
 from opframe.operators.algebra import Operator
@@ -74,13 +75,8 @@ def keeps_modes(operator: Operator) -> bool:
 @functools.lru_cache(maxsize=256)
 def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
-    source, target, words = lattice_weight(H), lattice_weight(G), exact_words(operator)
-    if not (source and target and all(is_shift(factor) for word in words for factor in word)):
+    if (shifts := _shifts_of(operator, H, G)) is None:
         return None
-    groups: dict[sp.ImmutableMatrix, ExactPolynomial] = defaultdict(dict)
-    for word, c in words.items():
-        groups[_Path(word, H.domain).lattice.matrix][word] = c
-    shifts = [_WeightedShift(group, H.domain, source, target) for group in groups.values()]
     for shift in shifts:
         if (reason := shift.why_unbounded()) and shift.is_plain:
             raise UnboundedError(f"{operator!r} is unbounded from {H!r} to {G!r}: {reason}.")
@@ -89,6 +85,37 @@ def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | 
         return ends[0]
     uppers = [upper for _, upper in ends]
     return NOTHING, combined(sum(end.value for end in uppers), "triangle inequality", *uppers)
+
+
+def _shifts_of(operator: Operator, H: Space, G: Space) -> "list[_WeightedShift] | None":
+    source, target, words = lattice_weight(H), lattice_weight(G), exact_words(operator)
+    if not (source and target and all(is_shift(factor) for word in words for factor in word)):
+        return None
+    groups: dict[sp.ImmutableMatrix, ExactPolynomial] = defaultdict(dict)
+    for word, c in words.items():
+        groups[_Path(word, H.domain).lattice.matrix][word] = c
+    return [_WeightedShift(group, H.domain, source, target) for group in groups.values()]
+
+
+def mode_beyond(operator: Operator, H: Space, G: Space, level: float) -> Bound:
+    """For one weighted shift: the slowest mode that is seen to gain over `level`, or the best."""
+    shifts, d = _shifts_of(operator, H, G), H.domain.dimension
+    if not shifts or len(shifts) > 1:
+        return NOTHING
+    edges = [path.reach() + step for path in shifts[0].paths if path.cuts for step in (0, 1)]
+    sizes = np.concatenate([np.geomspace(1, 2**20, int(2 ** (16 / d)) // 2), *edges]).round()
+    k = np.array(tensor([np.unique([0, *sizes, *-sizes])] * d), np.int64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gains = shifts[0].gains(k)[0] * float(shifts[0].scale)
+    beyond = gains > level * (1 + 1e-9)
+    at = (
+        np.where(beyond, np.abs(k).sum(axis=0), np.inf).argmin() if beyond.any() else gains.argmax()
+    )
+    axes = zip(k[:, at].tolist(), H.domain.symbols, H.domain.axes, strict=True)
+    mode = sp.exp(2 * sp.pi * sp.I * sum(j * z / (a.upper - a.lower) for j, z, a in axes))
+    return Bound(
+        float(gains[at]), "the gain of one mode", function=lambda: Function(H.domain, mode)
+    )
 
 
 class _Path:
@@ -225,7 +252,11 @@ class _WeightedShift:
         return lower, scaled(self.scale, combined(float(np.max([most, outside])), _METHOD))
 
     def _largest(self, k: Integers) -> tuple[float, float]:
-        """The largest gain of these modes, with the rounding taken off and added."""
+        least, most = self.gains(k)
+        return max(float(least.max()), 0.0), float(most.max())
+
+    def gains(self, k: Integers) -> tuple[Reals, Reals]:
+        """Of these modes, with the rounding taken off and added."""
         cut = [path.holds(k) for path in self.paths if path.cuts]
         which = np.zeros(k.shape[1], np.int64)
         for inside in cut:  # a number for each way of passing the projections
@@ -244,7 +275,7 @@ class _WeightedShift:
         doubt = error * (1 + self.has_floats * np.abs(k).sum(axis=0))
         ratio = np.sqrt(self.target(self.matrix @ k) / self.source(k))
         least = np.nan_to_num((np.abs(m) - doubt) * ratio, nan=0.0, posinf=0.0)
-        return max(float(least.max()), 0.0), float(((np.abs(m) + error) * ratio).max())
+        return least, (np.abs(m) + error) * ratio
 
     def _majorant(self, k: Reals) -> Reals:
         """A bound on |m|² w_G(Ak) that grows with each |k_i|, over its largest coefficient."""

@@ -1,29 +1,46 @@
-"""Enclosures of spectral radii."""
+"""Spectral radii: enclosures, and upper bounds as formulas."""
 
+import contextlib
 import math
+import sys
 from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, modes_of
-from opframe.bounds.enclosure import Bound, combined, greatest, least, scaled
+from opframe.bases.fourier import Fourier, index_set_of, modes_of
+from opframe.bases.index_sets import Box
+from opframe.bounds.enclosure import Bound, NoBound, combined, greatest, least
+from opframe.bounds.formula_rules import FormulaRules, as_formula_bound
 from opframe.bounds.lattice_norms import is_shift, keeps_modes, lattice_weight
+from opframe.bounds.majorants import Majorants, norm_terms, whole_form
 from opframe.bounds.multiplier_norms import cut_symbols
-from opframe.bounds.rules import known_ends, upper_bound
+from opframe.bounds.quantities import OnSpaces, Sup, above
+from opframe.bounds.rules import known_ends, number_majorants, upper_bound
 from opframe.bounds.weighted_compositions import gain_formula
+from opframe.core.errors import UnboundedError
+from opframe.core.formulas import rational
+from opframe.core.values import unknowns_in
+from opframe.expressions.formula import constant_value
 from opframe.functions.function import tree_of
 from opframe.functions.suprema import inf_modulus, sup_modulus, vanishes_in_places
 from opframe.intervals import suprema
-from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of, links_of
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Identity, Operator, Plus, Power, Scaled, Times
 from opframe.operators.composition import Composition
-from opframe.operators.elementary import Derivative, Multiplication, Projection
-from opframe.operators.expansion import as_transfer, exact_sum, exact_words
+from opframe.operators.elementary import (
+    Derivative,
+    Multiplication,
+    Projection,
+    is_fourier_projection,
+)
+from opframe.operators.expansion import as_transfer, exact_sum, exact_words, rebuild
 from opframe.quadrature.adaptive import integrate
 from opframe.spaces.space import Space
 from opframe.spaces.structure import density_of, mode_weight, sobolev_form
+from opframe.symbolic.inequalities import largest_of
+
+_GROWTH = "growth of the powers: polynomial, times the map's and the weight's"
 
 
 def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
@@ -56,15 +73,7 @@ def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
 
 def _on_constants(operator: Operator, H: Space) -> Iterator[Bound]:
     words = exact_words(operator)
-    if all(isinstance(f, Composition) or is_shift(f) for word in words for f in word):
-
-        def keeps(f: Operator) -> bool:
-            if isinstance(f, Projection) and isinstance(f.basis, Fourier):
-                zero = np.zeros((f.domain.dimension, 1), np.int64)
-                return bool(modes_of(f.basis).locate(zero)[0] >= 0)
-            return isinstance(f, Composition)
-
-        value = exact_sum([c for word, c in words.items() if all(map(keeps, word))])
+    if (value := eigenvalue_of_one(rebuild(operator, words))) is not None:
         yield Bound(abs(complex(value)), "the constant function is an eigenfunction")
     elif (transfer := as_transfer(operator, words)) is not None:
         weight = transfer.weight
@@ -78,25 +87,112 @@ def _on_constants(operator: Operator, H: Space) -> Iterator[Bound]:
 
 def _upper(operator: Operator, H: Space) -> Iterator[Bound]:
     words, norm = exact_words(operator), upper_bound(operator, H, H)
-    weight = lattice_weight(H)
-    if len(words) == 1 and weight is not None and norm.value < math.inf:
-        ((word, c),) = words.items()
-        factors = [f for f in word if not isinstance(f, Multiplication)]
-        if all(is_shift(f) and not isinstance(f, Derivative) for f in factors):
-            # As in the paper's Lemma 2.9, the derivatives of Lⁿ f gain only powers of n, and of the
-            # map's own derivative, over the product of the weights.
-            lattice = LatticeMap.identity(H.domain.dimension)
-            for f in reversed(factors):
-                if isinstance(f, Composition) and (step := lattice_of(f.map)):
-                    lattice = lattice.after(step)
-            roots = sp.Poly(lattice.matrix.charpoly()).sqf_part().nroots(n=20)
-            growth = float(max(map(abs, roots))) ** float(weight.orders.max())
-            sizes = [sup_modulus(tree_of(f.weight)) for f in word if isinstance(f, Multiplication)]
-            method = "growth of the powers: polynomial, times the map's and the weight's"
-            value = growth * math.prod(size.upper for size in sizes)
-            yield scaled(c, Bound(value, method, norm.sampled or any(s.sampled for s in sizes)))
-            return
+    if norm.is_finite and (growth := _of_weighted_shift(operator, H)) is not None:
+        value, sampled = above(growth)
+        yield Bound(
+            float(value) + sys.float_info.min * (value != 0), _GROWTH, sampled or norm.sampled
+        )
+        return
     yield combined(norm.value, "the norm", norm)
+    if (form := sobolev_form(H)) and any(form.orders):
+        with contextlib.suppress(NoBound, UnboundedError):
+            end = _of_majorant(number_majorants(H.domain), operator, H)
+            yield end._replace(value=float(end.value) + sys.float_info.min)
     if norm.value < math.inf and len(words) <= 3 and norm.value > 1e-60:
         power = upper_bound(operator**4, H, H)
         yield combined(power.value**0.25, "the norm of the fourth power", power)
+
+
+def radius_formulas(rules: FormulaRules, operator: Operator, H: Space) -> list[Bound]:
+    """Upper bounds, for an operator and a space that may hold symbols."""
+    found = rules.tried(lambda: [_of_majorant(rules.majorants(H.domain), operator, H)])
+    if (norm := rules.upper(operator, H, H)).is_finite:
+        if (growth := _of_weighted_shift(operator, H)) is not None:
+            found.append(combined(growth, _GROWTH, norm))
+        found.append(combined(norm.value, "the norm", norm))
+    if not unknowns_in(OnSpaces(operator, H, H)):
+        found.append(as_formula_bound(least(_upper(operator, H))))
+    return found
+
+
+def _of_majorant(majorants: Majorants, operator: Operator, H: Space) -> Bound:
+    powers, form = majorants.powers(operator), whole_form(H)
+    alphas = [alpha for _, alpha, _ in norm_terms(form)]
+    for beta in frozenset().union(*map(powers.reached, alphas)):
+        majorants.shares(beta, form, H, operator)  # an error if the norm does not control it
+    return majorants.bound(
+        largest_of(map(rational, powers.rates(alphas))), "the spectral radius of the majorant"
+    )
+
+
+def _of_weighted_shift(operator: Operator, H: Space) -> sp.Expr | None:
+    """For a bounded product of weights, Fourier projections and affine maps of a torus.
+
+    As in the paper's Lemma 2.9, the derivatives of Lⁿ f gain only powers of n, and of the map's own
+    derivative, over the product of the weights.
+    """
+    words, form = exact_words(operator), sobolev_form(H)
+    if len(words) != 1 or form is None or not H.domain.is_torus:
+        return None
+    ((word, c),) = words.items()
+    size, matrix = sp.Abs(c), sp.eye(H.domain.dimension)
+    for factor in word:
+        if isinstance(factor, Multiplication):
+            size *= Sup(factor.weight)
+        elif (
+            isinstance(factor, Composition)
+            and is_shift(factor)
+            and (step := lattice_of(factor.map))
+        ):
+            matrix = step.matrix * matrix
+        elif not is_fourier_projection(factor):
+            return None
+    roots = sp.Poly(matrix.charpoly()).sqf_part().all_roots()
+    growth = largest_of(sp.Abs(root) for root in roots)
+    return size * (1 if growth == 1 else growth ** largest_of(form.orders))
+
+
+def eigenvalue_of_one(operator: Operator) -> sp.Expr | None:
+    """λ, if the operator is seen to send the constant function 1 to λ."""
+    if operator.domain != operator.codomain:
+        return None
+    match operator:
+        case Identity() | Composition():
+            return sp.S.One
+        case Derivative():
+            return sp.S.Zero
+        case Multiplication():
+            return constant_value(tree_of(operator.weight))
+        case Projection(basis=Fourier() as basis) if unknowns_in(basis):
+            return (
+                sp.S.One
+                if isinstance(box := index_set_of(basis), Box)
+                and all(K.is_positive for K in box.sizes)
+                else None
+            )
+        case Projection(basis=Fourier() as basis):
+            zero = np.zeros((basis.domain.dimension, 1), np.int64)
+            return sp.S(int(modes_of(basis).locate(zero)[0] >= 0))
+        case Scaled() if (value := eigenvalue_of_one(operator.operator)) is not None:
+            return rational(operator.scalar) * value
+        case Power() if (value := eigenvalue_of_one(operator.base)) is not None:
+            return (
+                value**operator.exponent
+                if value.is_zero is False or operator.exponent.is_nonnegative
+                else None
+            )
+        case Plus() | Times():
+            values = list(
+                map(
+                    eigenvalue_of_one,
+                    operator.terms if isinstance(operator, Plus) else operator.factors,
+                )
+            )
+            return (
+                None
+                if None in values
+                else exact_sum(values)
+                if isinstance(operator, Plus)
+                else sp.Mul(*values)
+            )
+    return None

@@ -16,7 +16,7 @@ from opframe.core.arrays import Reals
 from opframe.core.domains import Periodic, volume_of
 from opframe.core.errors import ConvergenceError, InputError, TooLargeError, UnboundedError
 from opframe.expressions import arithmetic
-from opframe.expressions.derivatives import derivative, jacobian_entry
+from opframe.expressions.derivatives import jacobian_entry
 from opframe.expressions.formula import constant
 from opframe.expressions.nodes import Node
 from opframe.functions.suprema import (
@@ -183,32 +183,10 @@ def _injectivity(map: Map) -> bool | None:
 
 @functools.lru_cache(maxsize=64)
 def multiplier_bound(weight: Node, H: Sobolev) -> Bound:
-    """‖M_w‖ on H^s. Raises `UnboundedError` if w jumps where that matters."""
-    if not all(s.is_Integer for s in H.order):
-        return _by_coefficients(weight, H)
-    # Leibniz's rule bounds the norms of w f and its derivatives by those of f and its derivatives.
-    table = np.zeros((len(H.order) + 1,) * 2)
-    table[0, 0], sampled = sup_modulus(weight)[1:]
-    for axis, s in enumerate(map(int, H.order)):
-        slope, row = weight, table[axis + 1]
-        for i in range(s + 1):
-            # ‖D^j f‖ ≤ (1 − j/s) ‖f‖ + (j/s) ‖D^s f‖ on a torus, with j = s − i
-            found = sup_modulus(slope)
-            if math.isinf(found.upper) or (0 < i < s and not H.domain.is_torus):
-                return UNKNOWN
-            shares = np.array([i / s, 1 - i / s] if s else [0, 1])
-            row[[0, axis + 1]] += math.comb(s, i) * found.upper * shares
-            sampled |= found.sampled
-            if i < s:
-                name = f"M[{weight!r}] is unbounded on {H!r}: {slope!r}"
-                sampled |= not require_continuous(slope, axis, name)
-                slope = derivative(slope, axis)
-    method = "Leibniz's rule, with suprema of the weight"
-    return Bound(float(np.linalg.norm(table, 2)), method, sampled)
+    """‖M_w‖ for any real orders, as Σ |c_j| ‖e_j‖.
 
-
-def _by_coefficients(weight: Node, H: Sobolev) -> Bound:
-    """Σ |c_j| ‖e_j‖, where |k + j| ≤ (1 + |j|) max(1, |k|) bounds the norm of the factor e_j."""
+    The norm of the factor e_j follows from |k + j| ≤ (1 + |j|) max(1, |k|).
+    """
     known = degrees(weight)
     modes = Modes.centred(known) if known else finite_modes(weight)
     if modes is None:

@@ -1,4 +1,4 @@
-"""Prove the paper's identities, and refute the false ones."""
+"""Prove the paper's statements, and refute the false ones."""
 
 import argparse
 
@@ -23,6 +23,8 @@ def run(options: argparse.Namespace) -> int:
         notes = [statement.scope]
         if any("invertible" in line for verdict in verdicts for line in verdict.assumptions):
             notes.append("if the inverses exist")
+        thresholds = (line for verdict in verdicts for line in verdict.assumptions if " < " in line)
+        notes += [f"if {line}" for line in dict.fromkeys(thresholds)]
         if odd:
             notes.append(f"NOT AS EXPECTED: should be {statement.expected}")
         print(f"{statement.name:{width}}{status:21}{'; '.join(notes)}", flush=True)

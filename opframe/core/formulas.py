@@ -173,6 +173,11 @@ def latex(formula: sp.Basic) -> str:
 _ESCAPED = {c: "\\" + c for c in "_%$#&{}"} | {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim "}
 
 
+def latex_sentence(sentence: str) -> str:
+    """Words that may hold a user's names, safe to show in LaTeX."""
+    return r"\mathrm{" + sentence.translate(str.maketrans(_ESCAPED | {" ": r"\ "})) + "}"
+
+
 def latex_word(word: str) -> str:
     """Text from the user's program, safe to show in LaTeX."""
     return r"\mathrm{" + word.strip("<>").translate(str.maketrans(_ESCAPED)) + "}"

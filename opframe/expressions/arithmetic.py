@@ -238,16 +238,16 @@ def reciprocal(node: Node) -> Node:
 def split_scale(node: Node) -> tuple[complex, Node]:
     """A function without free symbols as a number times the rest."""
     scale, rest = split_constant(node)
+    require_numeric(unknowns(scale), node)
     return as_complex(scale), rest
 
 
 def split_constant(node: Node) -> tuple[sp.Expr, Node]:
-    """The same, with the number exact."""
+    """The same with an exact factor, which may hold symbols."""
     scales, rest = [], []
     for factor in factors_of(node):
         if isinstance(factor, Formula):
             scale, varying = factor.expression.as_independent(*node.domain.symbols, as_Add=False)
-            require_numeric(unknowns(scale), node)
             scales.append(scale)
             factor = Formula(node.domain, factor.support, varying)
         rest.append(factor)

@@ -1,4 +1,4 @@
-"""An operator without free symbols, multiplied out into a linear combination of words."""
+"""An operator, multiplied out into a linear combination of words."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from opframe.core.errors import InputError
-from opframe.core.formulas import as_complex, rational
+from opframe.core.formulas import as_complex, rational, text
 from opframe.core.resources import require_at_most
 from opframe.expressions import arithmetic
 from opframe.expressions.formula import constant, constant_value
@@ -71,6 +71,8 @@ def _exact_words(operator: Operator) -> ExactPolynomial:
             for factor in operator.factors:
                 result = _product(result, exact_words(factor))
             return result
+        case Power() if not operator.exponent.is_Integer:
+            pass
         case Power() if operator.exponent < 0:
             return _power(_inverse(operator.base), -int(operator.exponent))
         case Power():
@@ -82,7 +84,7 @@ def _exact_words(operator: Operator) -> ExactPolynomial:
             return _sum([(rational(number), {word: one})])
         case Composition():
             return {(operator,) if links_of(operator.map) else (): one}
-        case Indexed() if not is_infinite(operator):
+        case Indexed() if not is_infinite(operator) and (operator.upper - operator.lower).is_number:
             return exact_words(operator._written_out())
         case Adjoint() if (closed := closed_adjoint(operator)) is not None:
             return exact_words(closed)
@@ -95,6 +97,13 @@ def rebuild(like: Operator, words: Mapping[Word, sp.Expr]) -> Operator:
     return add(0 * like, *(multiply(*word, identity) * c for word, c in words.items()))
 
 
+def split_identity(operator: Operator) -> tuple[sp.Expr, Operator] | None:
+    """c and L with A = c (I − L), if A holds a multiple of the identity."""
+    words = exact_words(operator)
+    c = words.pop((), 0)
+    return (c, rebuild(operator, {word: -k / c for word, k in words.items()})) if c else None
+
+
 def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
     terms: dict[Word, list[sp.Expr]] = defaultdict(list)
     for factor, part in parts:
@@ -104,19 +113,23 @@ def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
 
 
 def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
-    """It is 0 if they cancel to 600 digits, or far more if they hold long fractions.
-
-    One that grows too long to keep has 60 digits.
-    """
+    """It is 0 only if they cancel. A number that grows too long to keep has 60 digits."""
     total = sp.Add(*numbers)
     if total.is_Rational:
         return total if max(abs(total.p), total.q).bit_length() < 8192 else total.evalf(60)
     total = sp.expand_mul(total)
+    if not total.is_number:
+        return total
     bits = max((max(abs(r.p), r.q).bit_length() for r in total.atoms(sp.Rational)), default=0)
     try:
         value = total.evalf(60, maxn=600 + 2 * min(bits, 8192), strict=True)
     except ArithmeticError:
-        return sp.S.Zero
+        if sp.simplify(sp.expand_complex(total)) == 0 or total.equals(0):
+            return sp.S.Zero
+        raise InputError(
+            f"The coefficient {text(total)} is zero to 600 digits, but is not shown to be zero. "
+            "Write the terms that cancel in one way."
+        ) from None
     return value if bits > 8192 or value == 0 or sp.count_ops(total) > 40 else total
 
 

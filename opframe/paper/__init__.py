@@ -3,15 +3,17 @@
 That paper is by Slipantschuk, Richter, Chappell, Tanner, Just and Bandtlow (arXiv:1910.02938).
 """
 
+import importlib
+
 from opframe.paper.hypotheses import WeightCheck, check_weight, theorem_rate
 from opframe.paper.sources import source
-from opframe.paper.statement import Statement
+from opframe.paper.statement import STATEMENTS, Statement
 
 __all__ = ["Statement", "WeightCheck", "check_weight", "source", "statements", "theorem_rate"]
 
 
 def statements() -> list[Statement]:
-    """The paper's identities, and then the claims that are false."""
-    from opframe.paper.identities import STATEMENTS  # builds tables and operators: not at import
+    """The paper's identities and estimates, and then the claims that are false."""
+    importlib.import_module("opframe.paper.estimates")  # builds operators, so not at import
 
-    return list(STATEMENTS)
+    return sorted(STATEMENTS, key=lambda statement: statement.expected)

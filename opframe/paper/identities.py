@@ -6,22 +6,13 @@ Each function below gives the pairs of sides that make up one statement.
 import functools
 import itertools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import sympy as sp
 
 import opframe as of
 from opframe import billiards
-from opframe.paper.statement import Claims, Statement
-
-STATEMENTS: list[Statement] = []
-
-
-def _states(
-    name: str, scope: str, expected: str = "proved"
-) -> Callable[[Callable[[], Claims]], None]:
-    return lambda claims: STATEMENTS.append(Statement(name, scope, expected, claims))
-
+from opframe.paper.statement import Claims, states
 
 circle, limacon = billiards.Circle(), billiards.Limacon(delta=0.1, m=3)
 omega = circle.phase_space
@@ -57,30 +48,30 @@ def multi_indices(length: int, order: int) -> Iterator[tuple[int, tuple[int, ...
     return ((c, index) for index, c in sp.multinomial_coefficients(length, order).items())
 
 
-@_states("phi is the inverse of T", "both orders")
+@states("phi is the inverse of T", "both orders")
 def _() -> Claims:
     yield T @ phi, of.Map(omega, (x, y))
     yield phi @ T, of.Map(omega, (x, y))
 
 
-@_states("Closed form of phi^n", "for all n")
+@states("Closed form of phi^n", "for all n")
 def _() -> Claims:
     yield phi**n, of.Map(omega, (x - n * sp.pi + 2 * n * y, y))
 
 
-@_states("C^n e_k = (-1)^(k1 n) e_(A^n k)", "for all n, k")
+@states("C^n e_k = (-1)^(k1 n) e_(A^n k)", "for all n, k")
 def _() -> Claims:
     yield (C**n)(e(k1, k2)), (-1) ** (k1 * n) * e(k1, n * k1 + k2)
 
 
-@_states("Matrix elements of the circle", "for all k, l")
+@states("Matrix elements of the circle", "for all k, l")
 def _() -> Claims:
     integrand = C(e(k1, k2)).formula * e(-l1, -l2) / (2 * sp.pi**2)
     element = sp.Integral(integrand, (x, 0, 2 * sp.pi), (y, -sp.pi / 2, sp.pi / 2))
     yield element, (-1) ** k1 * sp.KroneckerDelta(k1, l1) * sp.KroneckerDelta(l2, k1 + k2)
 
 
-@_states("The appendix's angles at r = 1", "both formulas, for |y| < pi/2")
+@states("The appendix's angles at r = 1", "both formulas, for |y| < pi/2")
 def _() -> Claims:
     def sine(a: sp.Expr, b: sp.Expr, r: sp.Lambda) -> sp.Expr:
         """sin y1 for the chord from the polar angle a to b."""
@@ -94,68 +85,83 @@ def _() -> Claims:
     yield of.Function(omega, -sine(x2, x, one)), sp.sin(y2)
 
 
-@_states("Lemma 2.4", "for all n, K")
+@states("Lemma 2.4", "for all n, K")
 def _() -> Claims:
     yield C**m @ P, P_(m) @ C**m
 
 
-@_states("Lemma 2.7 (i)", "for all w(y)")
+@states("Lemma 2.7 (i)", "for all w(y)")
 def _() -> Claims:
     yield M @ C, C @ M
 
 
-@_states("Lemma 2.7 (ii)", "as stated")
+@states("Lemma 2.7 (ii)", "as stated")
 def _() -> Claims:
     yield Dx @ C, C @ Dx
 
 
-@_states("Lemma 2.7 (iii)", "for all w(y)")
+@states("Lemma 2.7 (iii)", "for all w(y)")
 def _() -> Claims:
     yield Dx @ M, M @ Dx
 
 
-@_states("Lemma 2.7 (iv)", "for all n")
+@states("Lemma 2.7 (iv)", "for all n")
 def _() -> Claims:
     yield Dy @ C**n, 2 * n * C**n @ Dx + C**n @ Dy
 
 
-@_states("Lemma 2.7 (v)", "for all n, w(y)")
+@states("Lemma 2.7 (v)", "for all n, w(y)")
 def _() -> Claims:
     yield Dy @ M**n, n * M ** (n - 1) @ M_(1) + M**n @ Dy
 
 
-@_states("Lemma 2.7 (vi)", "for all K")
+@states("Lemma 2.7 (vi)", "for all K")
 def _() -> Claims:
     yield of.commutator(Dx, P), 0
     yield of.commutator(Dy, P), 0
 
 
-@_states("Decomposition of L_K^n", "for all n, K, w(y)")
+@states("Decomposition of L_K^n", "for all n, K, w(y)")
 def _() -> Claims:
     yield (P @ M @ C @ P) ** n, P @ of.Product(M @ P_(l), (l, 1, n)) @ C**n
 
 
-@_states("Lemma 2.8 (i)", "for all m")
+@states("Lemma 2.8 (i)", "for all m")
 def _() -> Claims:
     yield Dy**m @ C, of.Sum(2 ** (m - i) * sp.binomial(m, i) * C @ Dx ** (m - i) @ Dy**i, (i, 0, m))
 
 
-@_states("Lemma 2.8 (ii)", "for all m, n, summed by the last index")
+@states("Lemma 2.8 (ii)", "for all m, n, summed by the last index")
 def _() -> Claims:
-    # The terms depend on the last index i alone. For a given i, the multinomial coefficients add
-    # up to binomial(m, i) S(n, m − i), where S(n, r) is the sum of all those of order r with n
-    # indices. Now S(1, r) = 1 and S(n + 1, r) = Σ binomial(r, i) S(n, i), so S(n, r) = n^r by:
-    yield sp.Sum(sp.binomial(m, i) * n**i, (i, 0, m)), (n + 1) ** m
     term = sp.binomial(m, i) * (2 * n) ** (m - i) * C**n @ Dx ** (m - i) @ Dy**i
     yield Dy**m @ C**n, of.Sum(term, (i, 0, m))
 
 
-@_states("Lemma 2.8 (iii), induction step", "one more factor, for all m, l, K, w(y)")
+def multinomials_split() -> Claims:
+    """The coefficient of (i, rest) is binomial(m, i) times that of the rest, of order m − i.
+
+    So each sum over multi-indices, grouped by the first index, obeys the step below. Here Q is the
+    product of the factorials of the rest.
+    """
+    first, rest = sp.symbols("i r", integer=True, nonnegative=True)
+    f, Q = sp.factorial, sp.Symbol("Q", positive=True)
+    yield f(first + rest) / (f(first) * Q), sp.binomial(first + rest, first) * f(rest) / Q
+
+
+@states("Lemma 2.8 (ii), induction step", "one more factor, for all m, n")
 def _() -> Claims:
+    yield from multinomials_split()
+    yield Dy**m @ C, of.Sum(sp.binomial(m, i) * 2**i * C @ Dx**i @ Dy ** (m - i), (i, 0, m))
+    yield Dx**m @ C**n, C**n @ Dx**m
+
+
+@states("Lemma 2.8 (iii), induction step", "one more factor, for all m, l, K, w(y)")
+def _() -> Claims:
+    yield from multinomials_split()
     yield Dy**m @ M @ P_(l), of.Sum(sp.binomial(m, i) * M_(i) @ P_(l) @ Dy ** (m - i), (i, 0, m))
 
 
-@_states("Lemma 2.8 (iii), full statement", "instances m, n <= 3 only; for all K, w(y)")
+@states("Lemma 2.8 (iii), full statement", "instances m, n <= 3 only; for all K, w(y)")
 def _() -> Claims:
     def product(orders: tuple[int, ...]) -> of.Operator:
         return functools.reduce(operator.matmul, (M_(j) @ P_(l) for l, j in enumerate(orders, 1)))
@@ -176,49 +182,49 @@ def splitting(C: of.Operator, sign: int) -> tuple[of.Operator, of.Operator]:
     return P @ L @ P - L, (P - I) @ L @ P + sign * L @ (P - I)
 
 
-@_states("Second resolvent identity", "sign corrected; circle and Limacon")
+@states("Second resolvent identity", "sign corrected; circle and Limacon")
 def _() -> Claims:
     yield resolvents(C, +1)
     yield resolvents(C_limacon, +1)
 
 
-@_states("Splitting in Proposition 3.2", "sign corrected; circle and Limacon")
+@states("Splitting in Proposition 3.2", "sign corrected; circle and Limacon")
 def _() -> Claims:
     yield splitting(C, +1)
     yield splitting(C_limacon, +1)
 
 
-@_states("Second resolvent identity", "refuted as printed", "refuted")
+@states("Second resolvent identity", "refuted as printed", "refuted")
 def _() -> Claims:
     yield resolvents(C, -1)
 
 
-@_states("Splitting in Proposition 3.2", "refuted as printed", "refuted")
+@states("Splitting in Proposition 3.2", "refuted as printed", "refuted")
 def _() -> Claims:
     yield splitting(C, -1)
 
 
-@_states("M C = C M", "for a weight w(x, y)", "refuted")
+@states("M C = C M", "for a weight w(x, y)", "refuted")
 def _() -> Claims:
     M = of.Multiplication(omega, sp.Function("w")(x, y))
     yield M @ C, C @ M
 
 
-@_states("C P = P C", "on the circle", "refuted")
+@states("C P = P C", "on the circle", "refuted")
 def _() -> Claims:
     yield C @ P, P @ C
 
 
-@_states("P M = M P", "for a weight that is not constant", "refuted")
+@states("P M = M P", "for a weight that is not constant", "refuted")
 def _() -> Claims:
     yield P @ M, M @ P
 
 
-@_states("Lemma 2.7 (iv) with n for 2n", "a changed statement", "refuted")
+@states("Lemma 2.7 (iv) with n for 2n", "a changed statement", "refuted")
 def _() -> Claims:
     yield Dy @ C**n, n * C**n @ Dx + C**n @ Dy
 
 
-@_states("D_x C = C D_x", "on the Limacon", "refuted")
+@states("D_x C = C D_x", "on the Limacon", "refuted")
 def _() -> Claims:
     yield Dx @ C_limacon, C_limacon @ Dx

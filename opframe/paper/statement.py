@@ -6,8 +6,8 @@ from typing import Any
 
 import opframe as of
 
-#: Pairs of sides for `verify`.
-Claims = Iterator[tuple[Any, Any]]
+#: What `verify` takes: two sides, or one inequality; and after them perhaps a list of hypotheses.
+Claims = Iterator[Any]
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,21 @@ class Statement:
     _claims: Callable[[], Claims] = field(repr=False)
 
     def verify(self) -> list[of.Verdict]:
-        """A verdict for each identity in the statement."""
-        return [of.verify(lhs, rhs) for lhs, rhs in self._claims()]
+        """A verdict for each claim in the statement."""
+        return list(map(_verdict, self._claims()))
+
+
+def _verdict(claim: Any) -> of.Verdict:
+    parts = list(claim) if isinstance(claim, tuple) else [claim]
+    given = parts.pop() if isinstance(parts[-1], list) else []
+    return of.verify(*parts, given=given, timeout=60)
+
+
+STATEMENTS: list[Statement] = []
+
+
+def states(
+    name: str, scope: str, expected: str = "proved"
+) -> Callable[[Callable[[], Claims]], None]:
+    """A decorator that lists a function's claims as one statement."""
+    return lambda claims: STATEMENTS.append(Statement(name, scope, expected, claims))

@@ -61,7 +61,7 @@ class SobolevForm(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def sobolev_form(space: "Space") -> SobolevForm | None:
-    """For a space without free symbols."""
+    """A symbolic order must be known not to be negative."""
     d, symbol = space.domain.dimension, mode_weight(space)
     terms = _by_words(gram_of(space)) if symbol is None else _by_symbol(symbol, space.domain)
     constant_, factors, orders = sp.S.Zero, [sp.S.Zero] * d, [sp.S.Zero] * d
@@ -90,7 +90,7 @@ def _by_symbol(symbol: sp.Expr, domain: Domain) -> _Terms:
     scaled = {k: u * (line.upper - line.lower) / (2 * sp.pi) for k, u, line in pairs}
     for term in sp.Add.make_args(sp.expand(rational(symbol).xreplace(scaled))):
         c, rest = term.as_independent(*moduli, as_Add=False)
-        base, exponent = (moduli[0], sp.S.Zero) if rest == 1 else rest.as_base_exp()
+        base, exponent = (moduli[0], sp.S.Zero) if rest == 1 else sp.powsimp(rest).as_base_exp()
         yield (c, moduli.index(base), exponent / 2) if base in moduli else None
 
 

@@ -31,13 +31,13 @@ _FIRST_TURN = 2.0
 
 
 def first_result(
-    attempts: Sequence[Callable[[], T | None]], seconds: float
+    attempts: Sequence[Callable[[], T | None]], seconds: float, patient: bool = False
 ) -> tuple[T | None, list[str]]:
     """The first result of these attempts, or else what stopped them.
 
-    Each has a short turn. Those that need more then share the time that is left.
+    Each has a short turn, unless it is `patient`. Those that need more then share the time left.
     """
-    end, queue = time.monotonic() + seconds, [(attempt, True) for attempt in attempts]
+    end, queue = time.monotonic() + seconds, [(attempt, not patient) for attempt in attempts]
     obstacles: dict[str, None] = {}
     while queue:
         attempt, first_turn = queue.pop(0)

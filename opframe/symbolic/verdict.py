@@ -19,6 +19,10 @@ class Witness:
     right. For two maps, apply their `Composition` operators. For two functions or scalars,
     `function` is 1 and can be left out.
 
+    For an inequality there is no `point`: the left side is at least `left`, and the right side at
+    most `right`. If the left side holds a `Norm`, then ‖A f‖ / ‖f‖ is too large for the
+    `function` f. That is None where the norm is known in another way, and for scalars.
+
     Attributes
     ----------
     parameters
@@ -78,7 +82,7 @@ class Certificate(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """Whether lhs = rhs. It is truthy only if that is proved.
+    """Whether lhs = rhs, or an inequality between them holds. It is truthy only if that is proved.
 
     Attributes
     ----------
@@ -103,6 +107,7 @@ class Verdict:
     witness: Witness | None = None
     reason: str = ""
     certificates: tuple[Certificate, ...] = ()
+    _relation: str = "="
 
     def __bool__(self) -> bool:
         return self.status == "proved"
@@ -125,10 +130,17 @@ class Verdict:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self._headline}: {self.lhs!r} = {self.rhs!r}", *self._details()])
+        return "\n".join(
+            [f"{self._headline}: {self.lhs!r} {self._relation} {self.rhs!r}", *self._details()]
+        )
 
     def _equation(self) -> str:
-        sign = {"proved": "=", "refuted": r"\neq", "undecided": r"\stackrel{?}{=}"}[self.status]
+        holds, fails = {"=": ("=", r"\neq"), "<=": (r"\le", r"\not\le"), "<": ("<", r"\not<")}[
+            self._relation
+        ]
+        sign = {"proved": holds, "refuted": fails, "undecided": rf"\stackrel{{?}}{{{holds}}}"}[
+            self.status
+        ]
         return f"{latex(self.lhs)} {sign} {latex(self.rhs)}"
 
     def _repr_latex_(self) -> str:

@@ -1,0 +1,217 @@
+"""Prove an inequality between norms and formulas, refute it, or say why neither was done."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+import sympy as sp
+
+from opframe.analysis.derivation import conditions_of, sentences_of, upper_formulas, why_no_bound
+from opframe.analysis.excess import ExcessSearch, can_hold
+from opframe.analysis.proof_lines import lines_of
+from opframe.analysis.typed import TypedOperator
+from opframe.bounds.enclosure import Bound, Step, combined
+from opframe.bounds.exact_suprema import ceiling
+from opframe.bounds.formula_rules import FormulaRules
+from opframe.bounds.quantities import (
+    Held,
+    Magnitude,
+    Norm,
+    OfOperator,
+    Sup,
+    ends_of,
+    over_a_period,
+    spaces_of,
+    supremum_on,
+    unknowns_of,
+    variables_of,
+)
+from opframe.bounds.spectral_radius import eigenvalue_of_one
+from opframe.core.errors import InputError, UnboundedError
+from opframe.core.formulas import rational, text
+from opframe.operators.algebra import domains_in, is_plugin, leaves_of
+from opframe.spaces.structure import sobolev_form
+from opframe.symbolic.inequalities import direction, follows
+from opframe.symbolic.proofs import Proof
+from opframe.symbolic.timeout import Unsupported, first_result
+from opframe.symbolic.verdict import Verdict
+
+_MOST_COMBINATIONS = 12
+
+
+def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float) -> Verdict:
+    if claim in {sp.true, sp.false}:
+        settled = ("SymPy settled it as it was written.",)
+        return Verdict("proved" if claim else "refuted", claim, sp.true, settled)
+    claim = claim if claim.rel_op in {"<", "<="} else claim.reversed
+    work = _Inequality(claim, given)
+    found, obstacles = first_result([work.prove], seconds * 0.7, patient=True)
+    sides = {"lhs": claim.lhs, "rhs": claim.rhs, "_relation": claim.rel_op}
+    if found is not None:
+        floats = ("Each float is exactly the decimal that it prints as",) * claim.has(sp.Float)
+        return Verdict("proved", steps=found.steps, assumptions=found.assumptions + floats, **sides)
+    search = ExcessSearch(work.claim, work.given, work.best)
+    witness, more = first_result(
+        [search.run], max(seconds * 0.3, seconds - work.seconds), patient=True
+    )
+    if witness is not None:
+        return Verdict("refuted", witness=witness, **sides)
+    reason = " ".join(dict.fromkeys([*obstacles, *more]))
+    return Verdict("undecided", reason=f"{reason} No counterexample was found.", **sides)
+
+
+class _Inequality:
+    """Each norm that stands against the claim gives way to a bound, and scalar algebra does the rest.
+
+    Attributes
+    ----------
+    best
+        The best bound on each such norm.
+    """
+
+    def __init__(self, claim: sp.Basic, given: Sequence[sp.Basic]) -> None:
+        self.claim, *self.given = _placed(claim, *given)
+        self._gap = self.claim.rhs - self.claim.lhs
+        self.best: dict[sp.Expr, Bound] = {}
+        self._start = time.monotonic()
+        if follows(sp.Le(1, 0, evaluate=False), self.given):
+            raise InputError(f"The hypotheses contradict each other: {list(given)}.")
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    def _direction(self, q: sp.Expr) -> int | None:
+        """1 if the claim gains as this quantity grows, and −1 if it loses."""
+        sups = (s for s in self.claim.atoms(Sup) if not unknowns_of(s) and not ends_of(s).sampled)
+        facts = [fact for fact in self.given if not fact.has(Magnitude)]
+        return direction(self._gap, q, {s: ends_of(s) for s in sups}, facts)
+
+    def prove(self) -> Proof | None:
+        quantities = sorted(self.claim.atoms(OfOperator), key=sp.default_sort_key)
+        against, favouring = (
+            [q for q in quantities if self._direction(q) == sign] for sign in (-1, 1)
+        )
+        known = sp.Tuple(*self.given).atoms(OfOperator) | ({*quantities} - {*against})
+        rules, options = FormulaRules(known, certified=True), []
+        for q in against:
+            try:
+                ends = upper_formulas(rules, q, thorough=True)
+            except UnboundedError as error:
+                raise Unsupported(str(error)) from None
+            if not ends and q not in known:
+                raise Unsupported(why_no_bound(rules, q))
+            self.best |= {q: ends[0]} if ends and not ends[0].value.has(OfOperator) else {}
+            options.append([*ends, *[Bound(q, "")] * (q in known)])
+        options += [[Bound(q, ""), *_lower_formulas(q)] for q in favouring]
+        for choice in itertools.islice(itertools.product(*options), _MOST_COMBINATIONS):
+            values = {q: end.value for q, end in zip(against + favouring, choice, strict=True)}
+            if proof := self._with_bounds(values, choice):
+                return proof
+        found = [f"{q} ≤ {text(end.value):.300}" for q, end in self.best.items()]
+        found += [f"it needs {text(c.statement)}" for c in conditions_of(*self.best.values())]
+        reasons = [f"The best bound does not show it: {'; '.join(found)}."] * bool(found)
+        reasons += [reason for reason in rules.obstacles if "sampling" in reason][:1]
+        raise Unsupported(" ".join(reasons) or "The rules do not show it.")
+
+    def _with_bounds(self, values: dict[sp.Expr, sp.Expr], ends: Sequence[Bound]) -> Proof | None:
+        """Only the convergence of a Neumann series may be assumed, and only where it can hold."""
+        conditions = conditions_of(*ends)
+        if not all(c.is_threshold or follows(c.statement, self.given) for c in conditions):
+            return None
+        compared = _with(self.claim, values)
+        for estimates in self._estimates(compared, ends):
+            needs = (_with(c.statement, estimates) for c in conditions)
+            assumed = [need for need in needs if not follows(need, self.given)]
+            scalar, facts = _with(compared, estimates), [*self.given, *assumed]
+            if follows(scalar, facts) and (not assumed or can_hold(facts)):
+                steps: list[str] = [*lines_of(combined(0, "", *ends).record)]
+                steps += [
+                    f"{text(s)} gives way to its bound {text(e)}." for s, e in estimates.items()
+                ]
+                steps += [f"By algebra, {text(scalar)} for all values that the symbols allow."]
+                return Proof(tuple(steps), (*map(text, assumed), *sentences_of(*ends)))
+        return None
+
+    def _estimates(
+        self, compared: sp.Basic, ends: Sequence[Bound]
+    ) -> Iterator[dict[sp.Expr, sp.Expr]]:
+        """For the suprema: nothing, then bounds on those that the claim lacks, then on all."""
+        yield {}
+        stated = sp.Tuple(self.claim, *self.given).atoms(Sup)
+        derived = sorted(compared.atoms(Sup) - stated, key=sp.default_sort_key)
+        found = {s: e for s in derived if (e := _estimate(s, upper=True)) not in {None, s}}
+        if found:
+            yield dict(found)
+        for s in sorted(self.claim.atoms(Sup), key=sp.default_sort_key):
+            sign, is_in_bound = self._direction(s), any(end.value.has(s) for end in ends)
+            is_free = sign == -1 or (sign == 1 and not is_in_bound)
+            if is_free and (e := _estimate(s, upper=sign == -1)) not in {None, s}:
+                found[s] = e
+        if not stated.isdisjoint(found):
+            yield found
+
+
+def _with(inequality: sp.Basic, values: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
+    sides = (rational(side.xreplace(values)) for side in inequality.args)
+    return inequality.func(*sides, evaluate=False)
+
+
+def _estimate(sup: Sup, upper: bool) -> sp.Expr | None:
+    if len(sup.args) == 1:
+        return None
+    w, domain = sup.args[0], sup.args[1].value
+    if not unknowns_of(sup):
+        ends = ends_of(sup)
+        value = ends.upper if upper else ends.lower
+        if ends.sampled or math.isinf(value):
+            return None
+        if not upper or w.has(Held) or not w.has(*domain.symbols):
+            return sp.Rational(value)
+        rough = ceiling(w, domain, lambda _: sp.nan)
+        return rough if not rough.has(sp.nan) and rough <= value else sp.Rational(value)
+    is_formula = upper and w.has(*domain.symbols) and not w.has(Held)
+    return ceiling(w, domain, lambda part: supremum_on(domain, part)) if is_formula else None
+
+
+def _lower_formulas(quantity: OfOperator) -> list[Bound]:
+    (A, H, G), found = spaces_of(quantity), []
+    forms = sobolev_form(H), sobolev_form(G)
+    if H.domain == G.domain and all(forms) and (value := eigenvalue_of_one(A)) is not None:
+        is_norm = isinstance(quantity, Norm) and H != G
+        sizes = [sp.sqrt(form.constant) for form in forms if form]
+        if not is_norm or all(s.is_zero is not None for form in forms if form for s in form.orders):
+            method = "the constant function is an eigenfunction"
+            found.append(Bound(sp.Abs(value) * (sizes[1] / sizes[0] if is_norm else 1), method))
+    if not unknowns_of(quantity):
+        typed = TypedOperator(A, H, G)
+        ends = typed.norm() if isinstance(quantity, Norm) else typed.spectral_radius()
+        if "sampling" not in ends.lower_method and not any(map(is_plugin, leaves_of(A))):
+            found.append(Bound(sp.Rational(ends.lower), ends.lower_method))
+    return [end._replace(record=(Step(end.value, quantity, end.method),)) for end in found]
+
+
+def _placed(*inequalities: sp.Basic) -> list[sp.Basic]:
+    """Exact, and with a domain in each `Sup`: that of the operators whose coordinates it holds."""
+    whole = sp.Tuple(*inequalities)
+    domains = [d for q in whole.atoms(OfOperator) for d in domains_in(spaces_of(q)[0])]
+    placed = {}
+    for sup in (s for s in whole.atoms(Sup) if len(s.args) == 1):
+        names = {symbol.name for symbol in sup.free_symbols}
+        fits = {d for d in domains if names & {z.name for z in variables_of(d)}}
+        if len(fits) > 1:
+            raise InputError(f"{sup} fits several domains. Write Sup(Function(domain, ...)).")
+        placed[sup] = (
+            supremum_on(fits.pop(), sup.args[0])
+            if fits
+            else sp.Abs(sup.args[0])
+            if domains
+            else _on_its_own(sup)
+        )
+    return [_with(inequality, placed) for inequality in inequalities]
+
+
+def _on_its_own(sup: Sup) -> sp.Expr:
+    found = over_a_period(sup.args[0])
+    return sup if found is None else found
