@@ -62,7 +62,7 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
 
 
 class _Inequality:
-    """Each norm that stands against the claim gives way to a bound, and scalar algebra does the rest.
+    """Each norm that stands against the claim gives way to a bound, and algebra does the rest.
 
     Attributes
     ----------

@@ -176,7 +176,9 @@ class FormulaRules(AlgebraRules):
         if not thorough and (tails := [end for end in found if "outside the box" in end.method]):
             return tails[:1]
         found = found if thorough else [end for end in found if end.method != _SHARPER]
-        is_mixed = any(isinstance(leaf, Projection) for leaf in leaves_of(X)) and _is_sum(X)
+        is_mixed = any(isinstance(leaf, Projection) for leaf in leaves_of(X)) and (
+            _is_sum(X) or isinstance(X, Sum)
+        )
         holds_known = any(spaces_of(q)[0] in descendants(X) for q in self._known)
         if not found or is_mixed or holds_known or _is_concrete_power(X):
             found += self.tried(lambda: self.by_structure(X, H, G))

@@ -61,9 +61,8 @@ def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
         for beta, entry in row.items():
             s = source.orders[i := beta.index(1)]
             needs += _no_higher(t, s, X, H)
-            b = sp.Add(
-                *(sp.powsimp(sp.expand_power_base(u / gain)) for u in sp.Add.make_args(entry))
-            )
+            terms = (sp.expand_power_base(u / gain).as_coeff_Mul() for u in sp.Add.make_args(entry))
+            b = sp.Add(*(c * sp.powsimp(u) for c, u in terms))
             columns[i + 1] += weight * spread * b ** (2 * t) * omega[i] ** (2 * (t - s))
         # At the order 0, the term is 1 at every mode.
         if row and t.is_zero is None and not (t == source.orders[j] and moved(zero, j) in row):
