@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from opframe.analysis.stretching import stretched_smoothness
 from opframe.analysis.sweeps import Case, report_failures, run_cases
 from opframe.bases.basis import Basis, subspace, tensor_factors
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals, largest, norm, unit_of
-from opframe.core.errors import InputError, InputTypeError, warn_inaccurate
+from opframe.core.errors import ConvergenceError, InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
 from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
 from opframe.core.resources import figure_axes
@@ -48,8 +49,9 @@ class Study:
     errors
         The distance from each solution to the reference, if there is one.
     predicted_rate
-        s − t, for a source of smoothness s and a norm of order t. The paper's Theorem 3.4 proves
-        it for the true error on the circle. In other bases it is NaN, unless s is given.
+        A heuristic: s − t, for a solution of smoothness s and a norm of order t. Here s is the
+        source's smoothness, or less where a weighted composition stretches faster than it damps.
+        In other bases than Fourier's it is NaN, unless the source's smoothness is given.
     failures
         The solves that failed, each with its basis and its error.
     """
@@ -59,6 +61,8 @@ class Study:
     errors: tuple[float, ...] | None
     predicted_rate: float
     failures: tuple[Case[Function], ...] = ()
+    #: The step in K to the solution that each is compared with, if that is not the next one.
+    _step: int | None = None
 
     @property
     def difference_rate(self) -> float:
@@ -69,6 +73,40 @@ class Study:
     def rate(self) -> float:
         """The rate that fits the true errors, or the differences if there is no reference."""
         return fitted_rate(self.sizes, self.errors or self.differences)
+
+    def size_for(self, error: float) -> int:
+        """An estimate of the least K, or size, whose error is at most `error`.
+
+        It interpolates the errors, and past the last one goes on at their fitted rate. Without a
+        reference, the errors are inferred from the differences.
+        """
+        if not (goal := as_real(error, "error")) > 0:
+            raise InputError(f"error must be positive, not {error!r}.")
+        sizes, errors = np.array(self.sizes), np.array(self.errors or self._inferred_errors())
+        sizes, errors = sizes[errors >= 0], errors[errors >= 0]
+        if len(errors) and errors.max() <= goal:
+            return int(sizes[0])
+        last = max(np.flatnonzero(errors > goal), default=0)
+        if last + 1 < len(sizes) and errors[last + 1] == 0:
+            return int(sizes[last + 1])
+        used = slice(last, last + 2) if last + 1 < len(sizes) else slice(-3, None)
+        rate = fitted_rate(sizes[used], errors[used])
+        if not rate > 0 or (growth := math.log(errors[last] / goal) / rate) > 40:
+            raise ConvergenceError(
+                f"The study does not show an error that falls to {goal:g}: its rate is "
+                f"{rate:.2f}. Add larger bases, or a reference."
+            )
+        return math.ceil(int(sizes[last]) * math.exp(growth) - 1e-9)
+
+    def _inferred_errors(self) -> Reals:
+        """For errors e like K^(−α) in nested bases, a squared difference is e(K)² − e(K′)²."""
+        sizes = np.array(self.sizes, float)
+        ratios = sizes / (sizes + self._step if self._step else np.append(sizes[1:], np.inf))
+        errors: Reals = np.array(self.differences)
+        for _ in range(20):
+            rate = max(fitted_rate(sizes, errors), 0.01)
+            errors = np.array(self.differences) / np.sqrt(1 - ratios ** (2 * rate))
+        return errors
 
     def _columns(self) -> dict[str, tuple[float, ...]]:
         return {"difference": self.differences} | ({"error": self.errors} if self.errors else {})
@@ -97,7 +135,7 @@ class Study:
                 )
                 * sizes**-self.predicted_rate
             )
-            ax.loglog(sizes, guide, "k--", lw=1, label=f"predicted: rate {self.predicted_rate:g}")
+            ax.loglog(sizes, guide, "k--", lw=1, label=f"predicted: rate {self.predicted_rate:.3g}")
         ax.set_xlabel("$K$")
         ax.legend()
         return ax
@@ -111,7 +149,8 @@ class Study:
             f"{'rate':>9}"
             + "".join(f"{fitted_rate(self.sizes, v):13.2f}" for v in columns.values())
         )
-        return "\n".join([*lines, f"{'predicted':>9}{self.predicted_rate:{13 * len(columns)}.2f}"])
+        predicted = f"{self.predicted_rate:{13 * len(columns)}.2f}  (a heuristic)"
+        return "\n".join([*lines, f"predicted{predicted}"])
 
 
 def fitted_rate(sizes: Iterable[float], values: Iterable[float]) -> float:
@@ -187,7 +226,9 @@ def convergence(
     errors = tuple(math.nan if f is None else distance(f) for f in own) if distance else None
     form = sobolev_form(space)
     taken = 0.0 if density_of(space) else float(max(form.orders)) if form else math.nan
-    return Study(sizes, differences, errors, order - taken, failures)
+    if not math.isnan(order - taken):
+        order = float(np.minimum(order, stretched_smoothness(operator, f0)))
+    return Study(sizes, differences, errors, order - taken, failures, extra)
 
 
 def _solve(operator: Operator, source: Function, tol: float, basis: Basis) -> Function:
@@ -217,7 +258,9 @@ def _smoothness(source: Function) -> float:
     )
     starts = [reach // 8, reach // 4, reach // 2]
     norms = [norm(c.ravel()[(shell >= K) & (shell < 2 * K)]) for K in starts]
-    return math.inf if norms[-1] <= 1e-12 * c.max() else round(fitted_rate(starts, norms), 1)
+    rate = round(fitted_rate(starts, norms), 1)
+    # What is tiny and no longer falls is the quadrature's noise.
+    return math.inf if norms[-1] <= (1e-12 if rate > 1 else 1e-8) * c.max() else rate
 
 
 def _distance_to(reference: Function, space: Space) -> Callable[[Function], float]:

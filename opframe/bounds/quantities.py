@@ -19,7 +19,7 @@ from opframe.expressions.formula import constant
 from opframe.functions.function import Function, tree_of
 from opframe.functions.suprema import formula_of, sup_modulus
 from opframe.intervals.suprema import Supremum
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Operator, Plus
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
@@ -158,10 +158,14 @@ class Seminorm(sp.Expr):  # type: ignore[misc]
     is_commutative = False
 
     def _sympystr(self, printer: object) -> str:
-        return f"‖{self.args[0].value!r} f‖".replace("‖I f", "‖f")
+        return f"‖{self._enclosed(repr(self.args[0].value))} f‖".replace("‖I f", "‖f")
 
     def _latex(self, printer: object) -> str:
-        return rf"\left\| {tex_of(self.args[0].value)}\, f \right\|".replace(r"\| I\,", r"\|")
+        shown = self._enclosed(tex_of(self.args[0].value))
+        return rf"\left\| {shown}\, f \right\|".replace(r"\| I\,", r"\|")
+
+    def _enclosed(self, shown: str) -> str:
+        return f"({shown})" if isinstance(self.args[0].value, Plus) else shown
 
 
 class Sup(Magnitude):
@@ -263,7 +267,7 @@ def with_values(e: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     """With values for symbols and for undefined functions, inside quantities too."""
     if isinstance(e, Held):
         return Held(substitute(e.value, rules))  # type: ignore[arg-type]
-    if not e.has(Magnitude):
+    if not (e.has(Magnitude) or e.is_Relational):
         return substitute(e, rules)
     parts = (with_values(part, rules) for part in e.args)
     return e.func(*parts, evaluate=False) if e.is_Relational else e.func(*parts)

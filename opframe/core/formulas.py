@@ -166,8 +166,18 @@ def text(formula: sp.Basic) -> str:
 
 
 def latex(formula: sp.Basic) -> str:
-    """A formula as LaTeX."""
+    """A formula as LaTeX. A name that could do harm there is shown as a word."""
+    if isinstance(formula, sp.Basic):
+        for f in {f.func for f in formula.atoms(AppliedUndef) if _is_unsafe(f.name)}:
+            # SymPy puts a function's name into a format string.
+            formula = formula.replace(f, sp.Function(latex_word(f.name).replace(r"\%", "pct")))
+        odd = (s for s in formula.atoms(sp.Symbol) if _is_unsafe(s.name))
+        return str(sp.latex(formula, symbol_names={s: latex_word(s.name) for s in odd}))
     return str(sp.latex(formula))
+
+
+def _is_unsafe(name: str) -> bool:
+    return not set(name).isdisjoint("%$#&") or name.count("{") != name.count("}")
 
 
 _ESCAPED = {c: "\\" + c for c in "_%$#&{}"} | {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim "}

@@ -1,6 +1,6 @@
 """The paper's inequalities and its theorem, and claims near them that are false.
 
-Where a statement says "for some constant", the constant is the one that `bound` gives at K = 1.
+Where the paper has "some constant", the constant is the one that `bound` gives at K = 1.
 """
 
 from collections.abc import Iterator
@@ -127,7 +127,6 @@ def _() -> Claims:
     yield norm <= of.bound(norm).formula / K
 
 
-@states("Theorem 3.4 at a higher rate", "from H^(1,1) to H^(0,0)", "refuted")
+@states("Theorem 3.4 with the constant 1", "from H^(1,1) to H^(0,0)", "refuted")
 def _() -> Claims:
-    norm = of.Norm((R_K - R).on(H(1, 1), H(0, 0)))
-    yield norm <= of.bound(norm).formula / K
+    yield of.Norm((R_K - R).on(H(1, 1), H(0, 0))) <= 1 / K, [W[0] < 1]

@@ -83,7 +83,8 @@ def true_rate(quick: bool) -> Iterator[Row]:
     for delta, mu in itertools.product((0, 0.01, 0.1), dampings):
         study = _errors(delta, mu, "W2", [8, 16, 32] if quick else [32, 64, 128, 256], step=None)
         for K, error in zip(study.sizes, study.errors or (), strict=True):
-            yield {"delta": delta, "damping": mu, "K": K, "error": error}
+            row = {"delta": delta, "damping": mu, "K": K, "error": error}
+            yield row | {"predicted_rate": round(study.predicted_rate, 3)}
 
 
 def series(rows: Sequence[Row], column: str, **match: object) -> tuple[list[int], list[float]]:

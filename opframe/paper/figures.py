@@ -106,12 +106,21 @@ def _true_rate(figure: Figure, rows: list[Row]) -> None:
         left.loglog(*curves[-1], label=label, **look)
         rates = [-np.polyfit(np.log(sizes), np.log(errors), 1)[0] for sizes, errors in curves]
         right.plot(dampings, rates, label=label, **look)
+        predicted = [
+            series(rows, "predicted_rate", delta=delta, damping=mu)[1][0] for mu in dampings
+        ]
+        right.plot(dampings, predicted, "--", markerfacecolor="white", linewidth=0.8, **look)
     left.set(title=f"(a) $\\mu = {dampings[-1]}$", xlabel="$K$", ylabel=r"$\Vert f - f_K \Vert$")
     left.set_xticks(curves[0][0], map(str, curves[0][0]))
     left.xaxis.set_minor_formatter("")
     left.legend(loc="lower left")
-    right.axhline(2, color="black", linestyle="--", linewidth=0.8, label="Theorem 3.4")
-    right.set(title="(b) fitted rate", xlabel=r"damping $\mu$", ylabel="rate", ylim=(0, None))
+    right.plot([], [], "k--", linewidth=0.8, label="predicted")
+    right.set(
+        title="(b) fitted and predicted rates",
+        xlabel=r"damping $\mu$",
+        ylabel="rate",
+        ylim=(0, None),
+    )
     right.legend(loc="lower left")
 
 

@@ -122,7 +122,18 @@ def is_zero(e: sp.Expr, thorough: bool = False) -> bool:
     if tidy(denominator, True) == 0:
         return False
     rest = _name_signs(tidy(numerator, True), names)
-    return bool(rest == 0) or (thorough and (_constants_vanish(rest) or _simplifies(e)))
+    if rest == 0 or (thorough and (_constants_vanish(rest) or _simplifies(e))):
+        return True
+    counts = {
+        b: b.rewrite(sp.factorial)
+        for b in e.atoms(sp.binomial)
+        if all(n.is_integer and n.is_nonnegative for n in (b.args[1], b.args[0] - b.args[1]))
+    }
+    return (
+        bool(counts)
+        and not sp.Tuple(*counts.values()).has(sp.binomial)
+        and is_zero(e.xreplace(counts))
+    )
 
 
 def _name(names: dict[object, sp.Dummy], key: object) -> sp.Dummy:

@@ -96,3 +96,28 @@ def test_a_ray_sum_is_no_reference_in_a_sobolev_space():
     bases, f0 = [of.Fourier(omega, K) for K in (4, 8)], paper.source("W2")
     with pytest.raises(of.InputError, match="finer solution"):
         of.convergence(I - C / 2, f0, bases, of.Sobolev(omega, 1), reference=of.ray_sum(C / 2, f0))
+
+
+@pytest.mark.parametrize(("delta", "mu", "measured"), [(0.1, 0.6, 0.55), (0.01, 0.6, 1.42)])
+def test_predicted_rate_under_chaos(delta, mu, measured):
+    L = mu * of.Composition(of.billiards.Limacon(delta, 3).collision_map.inverse)
+    study = of.convergence(1 - L, paper.source("W2"), bases(2, 3), L2, smoothness=2, tol=1e-4)
+    close(study.predicted_rate, measured, 0.08)
+    assert "heuristic" in repr(study)
+
+
+def test_weierstrass_function_has_its_known_rate_and_size():
+    ring = of.Domain(x=of.Periodic(0, 2 * sp.pi))
+    (u,) = ring.symbols
+    A, family = (
+        1 - of.Composition(of.Map(ring, 2 * u)) / 3,
+        [of.Fourier(ring, 2**j) for j in (2, 3, 4)],
+    )
+    study = of.convergence(A, sp.exp(sp.I * u), family, of.L2(ring))
+    close(study.predicted_rate, math.log2(3), 1e-3)
+    # f = Σ 3⁻ⁿ exp(i 2ⁿ u), so K = 2^j leaves the error 3⁻ʲ √(9/8).
+    for j in (3, 10):
+        assert study.size_for(1.000001 * 3.0**-j * math.sqrt(9 / 8)) == 2**j
+    assert study.size_for(1) == 4
+    with pytest.raises(of.InputError, match="positive"):
+        study.size_for(0)

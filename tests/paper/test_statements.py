@@ -1,24 +1,34 @@
 import dataclasses
 
+import pytest
 import sympy as sp
 
 import opframe as of
 from common import C, Dx, Dy
 from opframe import paper
 from opframe.cli import main
+from opframe.paper import estimates
 
 
-def test_command_finds_every_statement_as_expected(capsys):
+@pytest.mark.parametrize("statement", paper.statements(), ids=lambda s: f"{s.name}: {s.expected}")
+def test_statement_is_as_expected(statement, monkeypatch):
+    if "(4, 4)" in statement.scope:  # the command takes all orders, and half a minute
+        monkeypatch.setattr(estimates, "orders", lambda: [(2, 1), (3, 3)])
+    assert {verdict.status for verdict in statement.verify()} == {statement.expected}
+
+
+def test_command_prints_scope_and_assumptions(monkeypatch, capsys):
+    chosen = [s for s in paper.statements() if "full" in s.name or "H^(1,1)" in s.name]
+    monkeypatch.setattr(paper, "statements", lambda: chosen)
     assert main(["verify"]) == 0
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) == len(paper.statements()) + 2
-    assert sum(" proved " in line for line in lines) == 19
-    assert sum("(numerical)" in line for line in lines) == 1
-    assert "instances" in next(line for line in lines if "full statement" in line)
+    _, instances, bounds, _ = capsys.readouterr().out.splitlines()
+    assert "instances" in instances
+    assert " proved " in bounds
+    assert "if Sup(w(y)) < 1" in bounds
 
 
 def test_command_fails_on_a_surprise(monkeypatch, capsys):
-    wrong = dataclasses.replace(paper.statements()[-2], expected="proved")
+    wrong = dataclasses.replace(paper.statements()[-3], expected="proved")
     monkeypatch.setattr(paper, "statements", lambda: [wrong])
     assert main(["verify"]) == 1
     assert "NOT AS EXPECTED" in capsys.readouterr().out
