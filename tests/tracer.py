@@ -1,6 +1,8 @@
 """References for the energy density that share no code with opframe."""
 
 import numpy as np
+from matplotlib.path import Path
+from scipy.special import exprel
 
 
 def image_sources(width, height, source, x, y, reflectance, attenuation=0.0):
@@ -122,3 +124,96 @@ def disc_means(e, centres, radius, count=300):
     offsets = radius * np.sqrt((n + 0.5) / count) * np.exp(1j * np.pi * (3 - 5**0.5) * n)
     z = (np.array(centres) @ [1, 1j])[:, None] + offsets
     return e(z.real, z.imag).mean(axis=1)
+
+
+class CoupledTracer(RayTracer):
+    """The same in polygons that touch. Each ray is refracted, mirrored or scattered by chance.
+
+    A cell is a dictionary of corners, speed, attenuation, reflectance and scattering, and maybe
+    holes. `laws` has a function of the angle for each ordered pair of cells with a partition.
+    """
+
+    def __init__(self, cells, source, laws=None, rays=10**5, seed=0):
+        self.cells, self.source, self.laws = cells, complex(*source), laws or {}
+        loops = [[cell["corners"], *cell.get("holes", [])] for cell in cells]
+        self.paths = [[Path(loop) for loop in own] for own in loops]
+        self.tracers = [RayTracer(own, source, 1) for own in loops]
+        self.rays, self.random = rays, np.random.default_rng(seed)
+        self.energies, self.flows = np.zeros(len(cells)), np.zeros((len(cells),) * 2)
+
+    def cell_at(self, z):
+        found, points = np.full(z.size, -1), np.c_[z.real, z.imag]
+        for n, paths in enumerate(self.paths):
+            found[sum(path.contains_points(points) for path in paths) == 1] = n
+        return found
+
+    def flights(self):
+        """As for one room, with each power over the speed. It sets `attenuation` for each."""
+        for part in np.array_split(np.arange(self.rays), -(-self.rays // 2**16)):
+            u = np.exp(2j * np.pi * (part + self.random.random(part.size)) / self.rays)
+            z, power = np.full(u.size, self.source), np.full(u.size, 1 / self.rays)
+            rays = z, u, power, self.cell_at(z)
+            while rays[0].size:
+                moved = []
+                for n in np.unique(rays[3]):
+                    z, u, power = (t[rays[3] == n] for t in rays[:3])
+                    length, wall = self.tracers[n]._hit(z, u)
+                    z, u, power, length, wall = (
+                        t[length < np.inf] for t in (z, u, power, length, wall)
+                    )
+                    self.attenuation, c = self.cells[n]["attenuation"], self.cells[n]["speed"]
+                    yield z, u, length, power / c
+                    self.energies[n] += power @ (length * exprel(-self.attenuation * length)) / c
+                    power = power * np.exp(-self.attenuation * length)
+                    moved.append(self._collide(n, z + length * u, u, power, wall))
+                rays = [np.concatenate(parts) for parts in zip(*moved, strict=True)]
+
+    def _collide(self, n, z, u, power, wall):
+        cell, speeds = self.cells[n], np.array([cell["speed"] for cell in self.cells])
+        a, b, _ = map(np.array, zip(*self.tracers[n].walls, strict=True))
+        out = 1j * ((b - a) / abs(b - a))[wall]
+        out *= np.sign((u / out).real)
+        cosine, sine, beyond = (u / out).real, (u / out).imag, self.cell_at(z + 1e-7 * out)
+        bent = sine * speeds[beyond] / speeds[n]
+        far = np.sqrt(np.maximum(1 - bent**2, 0))
+        k1, k2 = cosine / speeds[n], far / speeds[beyond]
+        share, is_wall = 4 * k1 * k2 / (k1 + k2) ** 2 * (beyond >= 0), beyond < 0
+        for (i, j), law in self.laws.items():
+            at = (beyond == j) & (i == n)
+            share[at], is_wall[at] = law(np.arcsin(abs(sine[at]))) * (far[at] > 0), True
+        luck = self.random.random((4, z.size))
+        passes = luck[0] < share
+        self.flows[n] += np.bincount(beyond[passes], power[passes], len(self.cells))
+        power = power * np.where(is_wall & ~passes, cell["reflectance"], 1)
+        sine = np.where(is_wall & (luck[1] < cell["scattering"]), 2 * luck[2] - 1, sine)
+        u = out * np.where(passes, far + 1j * bent, 1j * sine - np.sqrt(1 - sine**2))
+        alive = power > (least := 0.05 / self.rays) * luck[3]
+        return (
+            z[alive],
+            u[alive],
+            np.maximum(power[alive], least),
+            np.where(passes, beyond, n)[alive],
+        )
+
+
+def random_cells(seed):
+    """Two to six cells that fill a bent grid, a source, and a receiver or two in each cell."""
+    r = np.random.default_rng(seed)
+    rows, columns = [(1, 2), (1, 3), (2, 2), (1, 4), (2, 3), (1, 5)][seed % 6]
+    grid = np.cumsum(r.uniform(1, 2, columns + 1)) + 1.3j * np.arange(rows + 1)[:, None]
+    grid = grid + (seed % 5 > 0) * 0.25 * (r.uniform(-1, 1, (*grid.shape, 2)) @ [1, 1j])
+    scattering, cells, spots = r.choice([0, 0, 0.05, 0.4]), [], []
+    for i, j in np.ndindex(rows, columns):
+        z = grid[[i, i, i + 1, i + 1], [j, j + 1, j + 1, j]]
+        spots += [z.mean() + 0.4 * (z[k] - z.mean()) for k in r.permutation(4)[:3]]
+        cells.append(
+            {
+                "corners": np.c_[z.real, z.imag],
+                "speed": r.choice([1, r.uniform(0.5, 2)]),
+                "attenuation": r.choice([0.03, 0.08, 0.2]),
+                "reflectance": r.choice([1, 0.98, 0.85]),
+                "scattering": scattering,
+            }
+        )
+    source, *receivers = ((z.real, z.imag) for z in spots)
+    return cells, source, receivers

@@ -1,9 +1,12 @@
 """Billiard tables, their collision maps, and the energy that a source puts inside them."""
 
 from opframe.billiards.birkhoff import Birkhoff
-from opframe.billiards.energy.density import EnergyDensity, energy_density
+from opframe.billiards.energy.density import EnergyDensity
+from opframe.billiards.energy.steady_state import energy_density
+from opframe.billiards.files.reading import read
 from opframe.billiards.outline import Outline, Polygon, Sinai, Stadium
 from opframe.billiards.polar import Circle, Ellipse, Limacon, PolarTable
+from opframe.billiards.structure import Structure
 from opframe.billiards.table import Table
 from opframe.billiards.walls import Arc, Curve, Segment, Wall
 
@@ -21,7 +24,9 @@ __all__ = [
     "Segment",
     "Sinai",
     "Stadium",
+    "Structure",
     "Table",
     "Wall",
     "energy_density",
+    "read",
 ]

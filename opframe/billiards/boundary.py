@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opframe.billiards.line_index import LineIndex
 from opframe.core.arrays import EPS, Complexes, Flags, Integers, Numbers, Reals, chunks, horner
+
+#: Up to this many pieces, it is quickest to hold each ray against all.
+_FEW = 40
 
 
 class Spots(NamedTuple):
@@ -14,6 +18,9 @@ class Spots(NamedTuple):
 
     piece: Integers
     tau: Reals
+
+    def take(self, at: Integers) -> "Spots":
+        return Spots(self.piece[at], self.tau[at])
 
 
 def cross(a: Complexes, b: Complexes) -> Reals:
@@ -28,23 +35,37 @@ def dot(a: Complexes, b: Complexes) -> Reals:
 class Boundary:
     """Loops with the table on their left. Points are relative to `origin`.
 
+    The loops may be those of several cells, laid end to end. A ray then keeps to its own cell.
+
     Attributes
     ----------
     ends
         The arc length at the start of each piece, and the perimeter.
     wall
         The number of each piece's wall.
+    cell
+        The number of each piece's cell.
     run
-        For each piece, a number that it shares with those of its wall that bend the same way.
+        For each piece, a number that it shares with those of its wall that bend the same way,
+        and that have no joint between them.
     turn
         The angle by which each piece turns to the left.
     size
         The longer side of the bounding box.
     """
 
-    def __init__(self, origin: complex, loops: Sequence[tuple[Complexes, Integers]]) -> None:
+    def __init__(
+        self,
+        origin: complex,
+        loops: Sequence[tuple[Complexes, Integers]],
+        cell: Integers | None = None,
+        joints: Flags | None = None,
+    ) -> None:
         pieces, self.wall = map(np.concatenate, zip(*loops, strict=True))
         self.origin, self.count = origin, len(pieces)
+        self.cell: Integers = np.zeros(self.count, np.int64) if cell is None else cell
+        #: Whether a piece starts a wall, or a part of one that needs panels of its own.
+        self.joints: Flags = np.diff(self.wall, prepend=-1) != 0 if joints is None else joints
         self.is_curved: Flags = np.count_nonzero(pieces[:, 2:], axis=1) > 0
         self._series: Complexes = pieces.T[: None if self.is_curved.any() else 2].copy()
         self._halves: Reals = np.abs(pieces[:, 1])
@@ -57,7 +78,7 @@ class Boundary:
         self.vertices = self.position(first)
         self.tangents = self.tangent(first), self.tangent(last)
         self.turn: Reals = np.angle(self.tangents[1] / self.tangents[0]) * self.is_curved
-        changes = (np.diff(self.wall) != 0) | (np.diff(np.sign(self.turn)) != 0)
+        changes = self.joints[1:] | (np.diff(np.sign(self.turn)) != 0)
         self.run: Integers = np.append(0, np.cumsum(changes))
         z = np.concatenate(self.drawn())
         self.box = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
@@ -83,14 +104,19 @@ class Boundary:
         spots, least = Spots(np.repeat(curved, tau.size), np.tile(tau, curved.size)), np.inf
         z, normals = self.position(spots), 1j * self.tangent(spots)
         for part in self._batches(z.size):
-            far = -self._exits(z[part], normals[part])[2]
+            far = -self._exits(z[part], normals[part], self.cell[spots.piece[part]])[2]
             least = min(least, far[far > 0].min(initial=np.inf))
         return float(least)
 
     @property
     def breakpoints(self) -> Reals:
         """The arc lengths at which one wall ends and the next begins."""
-        return np.asarray(self.ends[1:-1][np.diff(self.wall) != 0])
+        return np.asarray(self.ends[1:-1][self.joints[1:]])
+
+    @property
+    def pieces(self) -> Complexes:
+        """A row of coefficients for each piece."""
+        return self._series.T
 
     def locate(self, s: Reals) -> Spots:
         piece = np.searchsorted(self.ends[1:-1], s, "right")
@@ -128,14 +154,18 @@ class Boundary:
         guess, one = (lower + upper) / np.where(lower == upper, 1, lower - upper), np.ones(u.size)
         return Spots(piece, _root(slope * np.sign(upper - lower), -one, one, guess))
 
-    def shoot(self, z: Complexes, u: Complexes) -> tuple[Spots, Reals]:
-        """Where the rays from z along the unit vectors u first leave the table, and how far on.
+    def shoot(
+        self, z: Complexes, u: Complexes, cell: Integers | None = None
+    ) -> tuple[Spots, Reals]:
+        """Where the rays from z along the unit vectors u first leave their cells, and how far on.
 
         A ray that never does has the distance infinity.
         """
         piece, tau, distance = np.zeros(z.size, np.int64), np.zeros(z.size), np.full(z.size, np.inf)
+        if cell is not None:
+            piece = np.searchsorted(self.cell, cell) if self.cell[-1] else piece
         for part in self._batches(z.size):
-            ray, at, far = self._exits(z[part], u[part])
+            ray, at, far = self._exits(z[part], u[part], 0 if cell is None else cell[part])
             ray += part.start
             far[far < -8 * EPS * self.size] = np.inf
             np.minimum.at(distance, ray, far)
@@ -152,13 +182,13 @@ class Boundary:
                 winding[part] += sign * np.bincount(ray, sign * far > 0, z[part].size)
         return winding > 0
 
-    def nudged(self, z: Complexes) -> Complexes:
-        """Points a hair away that are clear of the walls, or NaN where none is inside.
+    def nudged(self, z: Complexes, gap: float = 0.0) -> Complexes:
+        """Points a hair away that are clear of the walls, or NaN where none is within `gap`.
 
         No step crosses a wall, however thin: a point on one of its faces stays on that side. The
         steps have no simple direction, so a point in line with two others is so no longer.
         """
-        rounding, moved = 8 * EPS * abs(self.origin), np.full(z.size, np.nan + 0j)
+        rounding, moved = 8 * EPS * abs(self.origin) + gap, np.full(z.size, np.nan + 0j)
         step, todo = 1e-6 * self.size + 8 * rounding, np.flatnonzero(np.abs(z) < 2 * self.size)
         inside = self.contains(z[todo])
         inside[~inside] = self.is_near(z[todo[~inside]], 1e-8 * self.size + rounding)
@@ -183,7 +213,7 @@ class Boundary:
         return near
 
     def _batches(self, count: int) -> list[slice]:
-        return list(chunks(count, min(2**13, 2**19 // self.count)))
+        return list(chunks(count, 2**13))
 
     @functools.cached_property
     def _hull(self) -> Reals:
@@ -194,27 +224,51 @@ class Boundary:
         z = np.append(start, start + reach * first) if self.is_curved.any() else start
         return np.array([z.imag, -z.real, -np.ones(z.size)])
 
-    def _exits(self, z: Complexes, u: Complexes) -> tuple[Integers, Spots, Reals]:
-        """Every point at which the line z + t u leaves the table: the line, the spot, and t.
+    @functools.cached_property
+    def _index(self) -> LineIndex:
+        points = 1j * self._hull[0] - self._hull[1]
+        hull = np.array([self.vertices, self.vertices[self._next], points[-self.count :]])
+        return LineIndex(hull, np.array(self.tangents), self.cell)
+
+    def _crossings(
+        self, z: Complexes, u: Complexes, offset: Reals, cell: Integers | int
+    ) -> tuple[Integers, Integers, Reals, Reals]:
+        """Lines, pieces that they may leave through, and how far left those start and end."""
+        if is_dense := self.count <= _FEW and not self.cell[-1]:
+            sides = np.stack([u.real, u.imag, offset], axis=1) @ self._hull
+            left = sides >= 0
+            start, end, tip = left[:, : self.count], left[:, self._next], left[:, -self.count :]
+        else:
+            ray, piece = self._index.candidates(z, u, cell)
+            a, b, c, (y, x, _) = u.real[ray], u.imag[ray], offset[ray], self._hull
+            corners = [piece, self._next[piece], *[piece + self.count] * (y.size > self.count)]
+            first, last, *tips = (a * y[at] + b * x[at] - c for at in corners)
+            start, end, tip = first >= 0, last >= 0, (tips or [first])[0] >= 0
+        leaves = end > start
+        if self.is_curved.any():
+            leaves |= (end > tip) | (tip > start)
+        at = np.flatnonzero(leaves)
+        if not is_dense:
+            return ray[at], piece[at], first[at], last[at]
+        ray, piece = np.divmod(at, self.count)
+        return ray, piece, sides[ray, piece], sides[ray, self._next[piece]]
+
+    def _exits(
+        self, z: Complexes, u: Complexes, cell: Integers | int = 0
+    ) -> tuple[Integers, Spots, Reals]:
+        """Every point at which the line z + t u leaves its cell: the line, the spot, and t.
 
         There the boundary passes from the line's right to its left. Each vertex is put on one side
         once, for both of its pieces, so no line slips through a corner.
         """
         offset = cross(u, z)
-        sides = np.stack([u.real, u.imag, offset], axis=1) @ self._hull
-        left = sides >= 0
-        start, end = left[:, : self.count], left[:, self._next]
-        candidates = end > start
-        if self.is_curved.any():
-            tip = left[:, self.count :]
-            candidates |= (end > tip) | (tip > start)
-        ray, piece = np.divmod(np.flatnonzero(candidates), self.count)
-        first, last, u = sides[ray, piece], sides[ray, self._next[piece]], u[ray]
-        tau = (first + last) / np.where(first == last, 1, first - last)
+        ray, piece, first, last = self._crossings(z, u, offset, cell)
+        u, tau = u[ray], (first + last) / np.where(first == last, 1, first - last)
         if (bent := np.flatnonzero(self.is_curved[piece])).size:
             ends = first[bent], last[bent]
             tau[bent] = self._curved_exit(piece[bent], u[bent], offset[ray[bent]], *ends)
-            ray, piece, tau, u = (a[tau < 2] for a in (ray, piece, tau, u))
+            hit = tau < 2
+            ray, piece, tau, u = ray[hit], piece[hit], tau[hit], u[hit]
         at = Spots(piece, tau)
         return ray, at, dot(u, self.position(at) - z[ray])
 

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from opframe.billiards.boundary import Spots
+from opframe.billiards.structure import Structure
 from opframe.billiards.table import Table
+from opframe.core.arrays import Reals
 from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, as_count, as_real
 from opframe.core.resources import figure_axes, require_matplotlib
@@ -15,13 +18,57 @@ if TYPE_CHECKING:
 
     from opframe.billiards.energy.density import EnergyDensity
 
+#: More names than this would hide the picture.
+_MOST_NAMES = 24
 
-def draw_walls(table: Table, ax: "Axes | None") -> "Axes":
-    boundary, ax = table._outline._boundary, figure_axes(ax)
-    for loop in boundary.drawn():
-        ax.plot(loop.real + boundary.origin.real, loop.imag + boundary.origin.imag, color="black")
+
+def draw_walls(table: Table | Structure, ax: "Axes | None") -> "Axes":
+    structure = table if isinstance(table, Structure) else Structure([table])
+    boundary, twin, ax = structure._boundary, structure._twin, figure_axes(ax)
+    if twin.max() < 0:
+        for loop in boundary.drawn():
+            ax.plot(
+                loop.real + boundary.origin.real, loop.imag + boundary.origin.imag, color="black"
+            )
+    else:
+        tau = np.append(np.linspace(-1, 1, 33 if boundary.is_curved.any() else 2), np.nan)
+        styles = {"color": "black"}, {"color": "tab:cyan", "linestyle": "--", "linewidth": 1}
+        for chosen, style in zip((twin < 0, twin > np.arange(twin.size)), styles, strict=True):
+            piece = np.flatnonzero(chosen)
+            spots = Spots(np.repeat(piece, tau.size), np.tile(tau, piece.size))
+            z = boundary.position(spots) + boundary.origin
+            ax.plot(z.real, z.imag, **style)  # type: ignore[arg-type]
     ax.set_aspect("equal")
     return ax
+
+
+def pixel_grid(structure: Structure, pixels: int) -> list[Reals]:
+    """The middles of the pixels in x and in y, with this many along the longer side."""
+    boundary = structure._boundary
+    a, b = (corner + boundary.origin for corner in boundary.box)
+    step, sides = (
+        boundary.size / as_count(pixels, "pixels", 2),
+        ((a.real, b.real), (a.imag, b.imag)),
+    )
+    return [np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides]
+
+
+def _write_names(structure: Structure, xs: Reals, ys: Reals, ax: "Axes") -> None:
+    """Each at the pixel that is deepest inside its cell."""
+    from scipy.ndimage import distance_transform_edt
+
+    named = [n for n, name in enumerate(structure.names) if name != str(n)]
+    if not 0 < len(named) <= _MOST_NAMES:
+        return
+    cell, box = structure.cell_at(xs, ys[:, None]), {"color": "white", "alpha": 0.7, "pad": 1.5}
+    for n in (n for n in named if (cell == n).any()):
+        depth = np.asarray(distance_transform_edt(np.pad(cell == n, 1)))[1:-1, 1:-1]
+        rows, columns = np.nonzero(depth == depth.max())
+        x, y = xs[columns[rows.size // 2]], ys[rows[rows.size // 2]]
+        name = "".join(c if c.isprintable() else " " for c in structure.names[n])[:40]
+        ax.text(
+            x, y, name, ha="center", va="center", size=8, bbox=box, parse_math=False, usetex=False
+        )
 
 
 def draw_levels(e: "EnergyDensity", ax: "Axes | None", pixels: int, reference: Scalar) -> "Axes":
@@ -30,23 +77,22 @@ def draw_levels(e: "EnergyDensity", ax: "Axes | None", pixels: int, reference: S
     from matplotlib.path import Path
     from scipy.ndimage import distance_transform_edt
 
-    boundary, unit = e.table._outline._boundary, as_real(reference, "The reference")
+    boundary, unit = e._structure._boundary, as_real(reference, "The reference")
     if unit <= 0:
         raise InputError(f"The reference must be positive, but is {unit:g}.")
     a, b = (corner + boundary.origin for corner in boundary.box)
-    step, sides = (
-        boundary.size / as_count(pixels, "pixels", 2),
-        ((a.real, b.real), (a.imag, b.imag)),
-    )
-    xs, ys = (np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides)
+    xs, ys = pixel_grid(e._structure, pixels)
     levels = 10 * np.log10(np.clip(e(xs, ys[:, None]) / unit, 1e-300, 1e300))
     # A few points by a source or on a caustic must not use up the colours.
     lower, upper = np.nanquantile(levels, [0.001, 0.995])
     # Pixels outside copy the nearest inside, so that the outline cuts a clean edge.
     nearest = distance_transform_edt(np.isnan(levels), return_distances=False, return_indices=True)
-    ax = draw_walls(e.table, ax)
+    ax = draw_walls(e._structure, ax)
     image = ax.imshow(
-        levels[tuple(nearest)], origin="lower", extent=(*sides[0], *sides[1]), cmap="inferno"
+        levels[tuple(nearest)],
+        origin="lower",
+        extent=(a.real, b.real, a.imag, b.imag),
+        cmap="inferno",
     )
     image.set_clim(max(lower, upper - 60), upper)
     loops = (
@@ -55,6 +101,7 @@ def draw_levels(e: "EnergyDensity", ax: "Axes | None", pixels: int, reference: S
     )
     image.set_clip_path(PathPatch(Path.make_compound_path(*loops), transform=ax.transData))
     ax.plot(*e.sources.T, "+", color="tab:blue")
+    _write_names(e._structure, xs, ys, ax)
     margin = 0.02 * boundary.size
     ax.set(xlim=(a.real - margin, b.real + margin), ylim=(a.imag - margin, b.imag + margin))
     ax.figure.colorbar(

@@ -16,7 +16,7 @@ def fly(boundary: Boundary, s: Reals, p: Reals) -> tuple[Reals, Reals, Reals]:
     """The next collision (s, p), and the length of the chord that leads there."""
     start = boundary.locate(s)
     u = boundary.tangent(start) * (p + 1j * np.maximum(np.sqrt((1 - p) * (1 + p)), 1e-12))
-    end, length = boundary.shoot(boundary.position(start), u)
+    end, length = boundary.shoot(boundary.position(start), u, boundary.cell[start.piece])
     # A ray that grazes a hollow wall has a chord too short to find.
     stays = np.isinf(length) | ((np.abs(p) > 1 - 1e-13) & (boundary.turn[start.piece] > 0))
     moved = boundary.arc_length(end), sine(boundary, end, u), length

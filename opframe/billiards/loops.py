@@ -78,7 +78,7 @@ def assemble(loops: Sequence[Loop]) -> Boundary:
     closed, rings, first = [], [], 0
     for n, loop in enumerate(loops):
         pieces, walls = _close(loop, first, origin)
-        ring = _ring(pieces)
+        ring = ring_of(pieces)
         anticlockwise = np.vdot(ring, np.roll(ring, -1)).imag > 0
         if anticlockwise == (n > 0):
             pieces, walls = pieces[::-1] * _ALTERNATING, walls[::-1]
@@ -99,22 +99,22 @@ def _close(loop: Loop, first: int, origin: complex) -> tuple[Complexes, Integers
     if largest(gaps) > 1e-8 * np.abs(pieces[:, 1]).sum() + 64 * EPS * abs(origin):
         at = int(np.abs(gaps).argmax())
         raise InputError(
-            f"Wall {walls[at]} ends at {_shown(ends[at], origin, ends)}, but wall "
-            f"{np.roll(walls, -1)[at]} starts at {_shown(starts[at], origin, ends)}. "
+            f"Wall {walls[at]} ends at {shown(ends[at], origin, ends)}, but wall "
+            f"{np.roll(walls, -1)[at]} starts at {shown(starts[at], origin, ends)}. "
             "The walls of a loop must join up, in order."
         )
     pieces[:, :2] += gaps[:, None] / 2
     return pieces, walls
 
 
-def _ring(pieces: Complexes) -> Complexes:
+def ring_of(pieces: Complexes) -> Complexes:
     """The corners of a polygon that follows the pieces closely."""
     points = polyval(np.linspace(-1, 1, 64, endpoint=False), pieces.T)
     curved = np.count_nonzero(pieces[:, 2:], axis=1) > 0
     return np.asarray(points[(np.arange(64) == 0) | curved[:, None]], complex)
 
 
-def _shown(z: complex, origin: complex, around: Complexes) -> str:
+def shown(z: complex, origin: complex, around: Complexes) -> str:
     """A point without the digits that are only rounding."""
     return written(complex(np.round(z + origin, 10 - int(np.log10(largest(around))))))
 
@@ -126,7 +126,7 @@ def _require_valid(rings: Sequence[Complexes], origin: complex) -> None:
         if not shape.is_valid:
             found = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape) or "")
             z = complex(*map(float, found.groups())) if found else rings[0][0]
-            raise InputError(f"{fault} at {_shown(z, origin, rings[0])}.")
+            raise InputError(f"{fault} at {shown(z, origin, rings[0])}.")
 
     shapes: list[shapely.Polygon] = []
     for n, ring in enumerate(rings):
@@ -137,7 +137,7 @@ def _require_valid(rings: Sequence[Complexes], origin: complex) -> None:
         if area <= least:
             raise InputError(f"{name_of(n)} encloses no area.")
         if shapes and not shapes[0].intersection(shape).area:
-            where = _shown(ring[0], origin, rings[0])
+            where = shown(ring[0], origin, rings[0])
             raise InputError(f"{name_of(n)}, at {where}, lies outside the outline.")
         if shapes and not shapes[0].contains(shape):
             raise InputError(f"{name_of(n)} crosses the outline, and lies partly outside it.")

@@ -34,9 +34,8 @@ from opframe.maps.map import Map, images_of
 from opframe.spaces.l2 import L2
 
 if TYPE_CHECKING:
-    from opframe.bases.basis import Basis
+    from opframe.billiards.energy.operators import Flight
     from opframe.billiards.outline import Outline
-    from opframe.galerkin.scheme import Galerkin
 
 
 class Table(Value):
@@ -143,8 +142,8 @@ class Table(Value):
         return {direction: self._map(direction) for direction in (1, -1)}
 
     @functools.cached_property
-    def _schemes(self) -> "dict[Basis, Galerkin]":
-        """The schemes of `energy_density`, which hold their matrices as long as the table lives."""
+    def _flights(self) -> "dict[object, Flight]":
+        """The flights of `energy_density`, which hold their matrices as long as the table lives."""
         return {}
 
     def _chord_length(self, direction: int) -> Function:

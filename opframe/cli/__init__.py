@@ -45,12 +45,13 @@ def _was_interrupted(error: BaseException | None) -> bool:
 
 def _parser() -> _Parser:
     # These take long to load, and so are loaded where Ctrl-C is caught.
-    from opframe.cli import reproduce, solve, verify
+    from opframe.cli import energy, reproduce, solve, verify
 
     parser = _Parser(prog="opframe", description="Operators on Hilbert spaces.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"opframe {opframe.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in {"solve": solve, "verify": verify, "reproduce": reproduce}.items():
+    modules = {"solve": solve, "energy": energy, "verify": verify, "reproduce": reproduce}
+    for name, module in modules.items():
         summary = module.__doc__
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)

@@ -10,8 +10,8 @@ import numpy as np
 
 import opframe as of
 from opframe import billiards, paper, plot
+from opframe.cli.pictures import check_picture
 from opframe.core.files import staged
-from opframe.core.resources import require_matplotlib
 
 FORMAT_VERSION = 1
 
@@ -43,10 +43,7 @@ def run(options: argparse.Namespace) -> int:
     table = _TABLES[options.table][0](**shape)
     if not 0 <= options.damping <= 1:
         raise of.InputError(f"--damping must be at least 0 and below 1, not {options.damping:g}.")
-    if options.plot:
-        _check_picture(options.plot)
-        if options.output and options.plot.resolve() == options.output.resolve():
-            raise of.InputError("--plot and --output name the same file.")
+    check_picture(options.plot, options.output)
     omega = table.phase_space
     L = options.damping * of.Composition(table.collision_map.inverse)
     scheme = of.Galerkin(of.Fourier(omega, options.K), tol=options.tol)
@@ -85,12 +82,6 @@ def _shape(options: argparse.Namespace) -> dict[str, float]:
     if stray := sorted(given.keys() - defaults.keys()):
         raise of.InputError(f"--{stray[0]} does not apply to --table {options.table}.")
     return defaults | given
-
-
-def _check_picture(path: Path) -> None:
-    require_matplotlib()
-    if path.suffix.lower() not in {".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"}:
-        raise of.InputError(f"--plot {path} must end in .png, .pdf, .svg, .eps or .jpg.")
 
 
 def _draw(solution: of.Solution, title: str, path: Path) -> None:

@@ -1,143 +1,149 @@
-"""What the walls reflect, and what is lost in flight."""
+"""What becomes of power at a wall and in flight."""
 
-import inspect
-from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
-import sympy as sp
+import scipy.sparse
+from scipy.sparse.csgraph import breadth_first_order
 
-from opframe.billiards.boundary import Spots
+from opframe.billiards.boundary import Spots, dot
 from opframe.billiards.energy import settings
-from opframe.billiards.table import Table
-from opframe.core.arrays import Integers, Numbers, Reals
-from opframe.core.callables import Routine, evaluate
-from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_real, is_scalar, reject_string
-from opframe.core.values import require_concrete
-from opframe.expressions.nodes import Node
-from opframe.functions.function import Function
-from opframe.maps.breakpoints import Break
-from opframe.maps.cached_points import CachedPoints
-from opframe.maps.map import chain
+from opframe.billiards.energy.transmission import Transmission
+from opframe.billiards.energy.wall_shares import WallShare
+from opframe.billiards.structure import Structure
+from opframe.core.arrays import Flags, Integers, Reals, scattered
+from opframe.core.errors import InputError
 from opframe.quadrature.cut_cells import split
 
-#: No round reflectance lies on the border of two levels with this offset.
+#: No round share lies on the border of two levels with this offset.
 _OFF_LEVEL = 0.37
 #: A direction that is neither normal nor grazing, at which jumps along the wall are looked for.
 _SOME_P = 0.3
 
-ReflectanceLike: TypeAlias = (
-    Scalar | Sequence[Scalar] | Numbers | Function | Callable[[Reals, Reals, Reals], object]
-)
+
+class Fates(NamedTuple):
+    """Shares of the power that arrives at a wall. They add up to 1."""
+
+    mirrored: Reals
+    scattered: Reals
+    passed: Reals
+    absorbed: Reals
 
 
-@dataclass(frozen=True, repr=False)
-class Reflectance(Node):
-    """The share of the power that a collision (s, p) sends on."""
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """The laws of the walls, and the attenuation in each cell."""
 
-    table: Table
-    #: One number for each wall; a callable of x, y and the angle; or a function of the collision.
-    rule: tuple[float, ...] | Routine | Function
-
-    @classmethod
-    def read(cls, table: Table, given: object) -> "Reflectance":
-        reject_string(given, "The reflectance")
-        count, rule = len(table._outline.walls), tuple[float, ...]()
-        if isinstance(given, Function) or (isinstance(given, sp.Expr) and given.free_symbols):
-            function = Function(table.phase_space, given)
-            require_concrete(function)
-            return cls(table._outline.phase_space, table, function)
-        if is_scalar(given):
-            rule = (as_real(given, "The reflectance"),) * count
-        elif callable(given):
-            _require_three_arguments(given)
-            # Some points and angles, at which the callable is tried out.
-            z = table._outline._position(np.linspace(0.01, 0.99, 64) * table.perimeter)
-            points = z.real, z.imag, np.arange(64) % 7 / 4
-            routine = Routine.of(given, points, [(p.min(), p.max()) for p in points])
-            return cls(table._outline.phase_space, table, routine)
-        elif isinstance(given, Iterable) and not isinstance(given, dict | set):
-            rule = tuple(as_real(value, "Each reflectance") for value in given)
-        else:
-            raise InputTypeError(
-                f"The reflectance must be a number, a list or a function: {given!r}."
-            )
-        if len(rule) != count:
-            raise InputError(
-                f"{table!r} needs one reflectance for each of its {count} walls, not {len(rule)}."
-            )
-        for wall, value in enumerate(rule):
-            if not 0 <= value <= 1:
-                where = f" of wall {wall}" * (len(set(rule)) > 1)
-                raise InputError(f"The reflectance{where} must lie in [0, 1], but is {value:g}.")
-        return cls(table._outline.phase_space, table, rule)
+    structure: Structure
+    reflectance: WallShare
+    scattering: WallShare
+    transmission: Transmission
+    attenuation: Reals
 
     @property
-    def constant(self) -> float | None:
-        return self.rule[0] if isinstance(self.rule, tuple) and len(set(self.rule)) == 1 else None
+    def varies(self) -> bool:
+        """Whether a function of the user's has a say."""
+        return self.reflectance.varies or self.scattering.varies or self.transmission.varies
 
-    def at(self, spots: Spots, p: Reals) -> Reals:
-        boundary = self.table._outline._boundary
-        if isinstance(self.rule, tuple):
-            return np.take(self.rule, boundary.wall[spots.piece])
-        z = boundary.position(spots) + boundary.origin
-        points = z.real, z.imag, np.arcsin(np.abs(p))
-        if isinstance(self.rule, Routine):
-            values = evaluate(self.rule.function, points, "The reflectance")
-        else:
-            values = self.rule(*self.table._from_birkhoff((boundary.arc_length(spots), p)))
-        if (
-            bad := np.flatnonzero((np.abs(values.real - 0.5) > 0.5 + 1e-12) | (values.imag != 0))
-        ).size:
-            x, y, angle = (t[bad[0]] for t in points)
-            raise InputError(
-                f"The reflectance must lie in [0, 1], but is {values[bad[0]]:g} at "
-                f"({x:.6g}, {y:.6g}) for the angle {angle:.3g}."
+    @property
+    def is_coupled(self) -> bool:
+        return bool(self.structure._twin.max() >= 0)
+
+    def at(self, spots: Spots, p: Reals) -> Fates:
+        kept, diffuse = self.reflectance.at(spots, p), self.scattering.at(spots, p)
+        passed = np.zeros(p.size)
+        if self.is_coupled:
+            is_open, passed = (
+                self.transmission.is_open[spots.piece],
+                self.transmission.at(spots.piece, p),
             )
-        return np.asarray(np.clip(values.real, 0, 1))
+            kept[is_open], diffuse[is_open] = 1, 0
+        back = (1 - passed) * kept
+        return Fates(back * (1 - diffuse), back * diffuse, passed, (1 - passed) * (1 - kept))
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        s, p = cloud.points
-        return self.at(self.table._outline._boundary.locate(s), p)
-
-    def breaks(self) -> Iterator[Break]:
-        yield chain(self.domain), 0, self.table._outline.breakpoints
-
-    def level(self, spots: Spots, p: Reals) -> Integers | int:
-        """A small whole number that changes wherever the reflectance jumps within a wall."""
-        if isinstance(self.rule, tuple):
-            return 0
-        return (settings.REFLECTANCE_LEVELS * self.at(spots, p) + _OFF_LEVEL).astype(np.int64)
+    def level(self, spots: Spots, p: Reals) -> Integers:
+        """A whole number that changes wherever a share jumps, and at the critical angles."""
+        label, count = self.structure._boundary.run[spots.piece], settings.REFLECTANCE_LEVELS
+        if self.is_coupled:
+            label = 3 * label + (p * self.transmission.ratio[spots.piece]).clip(-1, 1).astype(int)
+        shares = [
+            share.at(spots, p) for share in (self.reflectance, self.scattering) if share.varies
+        ]
+        if self.transmission.varies:
+            shares.append(
+                self.transmission.at(spots.piece, p) * ~self.transmission.is_open[spots.piece]
+            )
+        for share in shares:
+            label = (count + 1) * label + (count * share + _OFF_LEVEL).astype(np.int64)
+        return np.asarray(label)
 
     def jumps(self) -> Reals:
-        """The arc lengths at which it jumps, as at the edges of an absorbing patch."""
-        boundary = self.table._outline._boundary
+        """The arc lengths at which a share jumps, as at the edges of an absorbing patch."""
+        boundary, starts = self.structure._boundary, self.structure._starts
+        if not (self.reflectance.varies or self.scattering.varies):
+            return np.empty(0)
 
         def label(_: Integers, s: Reals) -> Integers:
-            return np.zeros(s.size, np.int64) + self.level(
-                boundary.locate(s), np.full(s.size, _SOME_P)
-            )
+            return self.level(boundary.locate(s), np.full(s.size, _SOME_P))
 
-        ends, step = boundary.ends, settings.SAME_PLACE * boundary.perimeter
-        s = split(label, ends[:1], ends[-1:], np.array([settings.JUMP_SAMPLES]), 1e-13).lower[1:]
+        ends = np.append(starts[1:], boundary.perimeter)
+        samples = np.full(starts.size, max(settings.JUMP_SAMPLES // starts.size, 512))
+        line, s, _, _ = split(label, starts, ends, samples, 1e-13)
+        step = settings.SAME_PLACE * (ends - starts)[line]
         before, after = (
-            self.evaluate(CachedPoints((s + h, 0 * s + _SOME_P))) for h in (-step, step)
+            np.array(self.at(boundary.locate(s + h), 0 * s + _SOME_P)) for h in (-step, step)
         )
-        return np.asarray(s[np.abs(after - before) > settings.LEAST_JUMP])
+        return np.asarray(s[np.abs(after - before).max(axis=0) > settings.LEAST_JUMP])
 
-    def __repr__(self) -> str:
-        return "reflectance"
+    def reached(self, cells: Integers) -> Flags:
+        """The cells that energy gets to from these. Raises an error if none of them loses any."""
+        boundary, count = self.structure._boundary, self.attenuation.size
+        each = max(2**14 // boundary.count, 64)
+        piece = np.repeat(np.arange(boundary.count), each)
+        tau, p = np.tile(2 * scattered(each, 2) - 1, boundary.count)
+        p[::2] /= np.maximum(self.transmission.ratio[piece[::2]], 1)  # within the critical angle
+        fates, own = self.at(Spots(piece, tau), p), boundary.cell[piece]
+        loses = (self.attenuation > 0) | (np.bincount(own, fates.absorbed) > 0)
+        pairs = own[fates.passed > 0], self.structure._beyond[piece[fates.passed > 0]]
+        graph = scipy.sparse.csr_array((np.ones(pairs[0].size), pairs), (count, count))
+        found = np.zeros(count, bool)
+        for cell in np.unique(cells):
+            group = np.asarray(breadth_first_order(graph, cell, return_predecessors=False))
+            if not loses[group].any():
+                where = f" in reach of {self.structure._name(cell)}" * (group.size < count)
+                raise InputError(
+                    f"There is no loss at all{where}, so the energy would grow without end. "
+                    "Give a reflectance below 1, or an attenuation above 0."
+                )
+            found[group] = True
+        return found
+
+    def traps(self, z: complex, cell: int) -> bool:
+        """Whether a ray from z bounces between two parallel walls for ever, and loses nothing."""
+        boundary = self.structure._boundary
+        normals = 1j * boundary.tangents[0][~boundary.is_curved & (boundary.cell == cell)]
+        trapped = np.full(normals.size, not self.attenuation[cell])
+        for u in (normals, -normals):
+            spots, _ = boundary.shoot(np.full(u.size, z), u, np.full(u.size, cell))
+            p = dot(boundary.tangent(spots), u)
+            trapped &= (np.abs(p) < 1e-12) & ~boundary.is_curved[spots.piece]
+            trapped &= self.at(spots, 0 * p).mirrored == 1
+        return bool(trapped.any())
 
 
-def _require_three_arguments(function: Callable[..., object]) -> None:
-    try:
-        inspect.signature(function).bind(0, 0, 0)
-    except TypeError:
-        raise InputTypeError(
-            "A reflectance function takes (x, y, angle): the point on the wall, and the angle to "
-            "its normal. For one of the collision, pass of.Function(table.phase_space, ...)."
-        ) from None
-    except ValueError:  # it has no signature to read
-        return
+class Ledger(NamedTuple):
+    """The power that each piece absorbs and passes on; and in each cell, power times path."""
+
+    absorbed: Reals
+    passed: Reals
+    paths: Reals
+
+    @classmethod
+    def empty(cls, structure: Structure) -> Self:
+        pieces = structure._boundary.count
+        return cls(np.zeros(pieces), np.zeros(pieces), np.zeros(len(structure.cells)))
+
+    def add(self, other: Self, factor: float = 1.0) -> None:
+        for own, more in zip(self, other, strict=True):
+            own += factor * more

@@ -23,17 +23,29 @@ _BATCH = 2**14
 
 
 def from_source(
-    boundary: Boundary, source: complex, z: Complexes, nudged: Complexes, attenuation: float
+    boundary: Boundary,
+    source: complex,
+    cell: int,
+    z: Complexes,
+    nudged: Complexes,
+    attenuation: float,
 ) -> Reals:
-    """exp(−a d) / (2π d) at the points that see a source of unit power."""
+    """exp(−a d) / (2π d) at those points of its cell that see a source of unit power."""
     d, way = np.abs(z - source), nudged - source
-    seen = boundary.shoot(np.full(z.size, source), np.exp(1j * np.angle(way)))[1] >= np.abs(way)
+    starts, u = np.full(z.size, source), np.exp(1j * np.angle(way))
+    seen = boundary.shoot(starts, u, np.full(z.size, cell))[1] >= np.abs(way)
     with np.errstate(divide="ignore"):
         return np.where(seen, np.exp(-attenuation * d) / (2 * np.pi * d), 0)
 
 
 def from_walls(
-    boundary: Boundary, f: Function, z: Complexes, attenuation: float, known: Reals, tol: float
+    boundary: Boundary,
+    f: Function,
+    z: Complexes,
+    cell: Integers,
+    attenuation: Reals,
+    known: Reals,
+    tol: float,
 ) -> Reals:
     """∫ f exp(−a D) dθ over the directions in which each point sees a wall at the distance D.
 
@@ -45,9 +57,12 @@ def from_walls(
         errors = np.zeros(todo.size)
         for part in chunks(todo.size, 2**16 // count):
             points, directions = (a.ravel() for a in np.broadcast_arrays(z[todo[part], None], u))
-            spots, far = boundary.shoot(points, directions)
+            own = np.repeat(cell[todo[part]], count)
+            spots, far = boundary.shoot(points, directions, own)
             values = f(boundary.arc_length(spots), -sine(boundary, spots, directions))
-            values = (values * np.exp(-attenuation * np.minimum(far, _HUGE))).reshape(-1, count)
+            values = (values * np.exp(-attenuation[own] * np.minimum(far, _HUGE))).reshape(
+                -1, count
+            )
             result[todo[part]] = 2 * np.pi * values.mean(axis=1)
             # A jump J between two directions costs J / √12 of a step, and shows as ±J here.
             bends = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
@@ -63,8 +78,8 @@ class Wedges:
     those from the walls at its two ends, and the logarithm of its attenuation.
     """
 
-    def __init__(self, boundary: Boundary, start: Beams, end: Beams, attenuation: float) -> None:
-        u, z = start.u, start.z
+    def __init__(self, boundary: Boundary, start: Beams, end: Beams, rates: Reals) -> None:
+        u, z, attenuation = start.u, start.z, rates[start.cell]
         normals = [1j * u[0], 1j * u[1], *(b.normal.mean(axis=0) for b in (start, end))]
         offsets = [-dot(n, at) for n, at in zip(normals, (*z, z[0], end.z[0]), strict=True)]
         bulges = 2 * np.array([start.bulge, end.bulge])
@@ -79,14 +94,16 @@ class Wedges:
         self._box = np.array(
             [[t.min(axis=0) - slack, t.max(axis=0) + slack] for t in (corners.real, corners.imag)]
         )
-        self._attenuates, self._boundary, self._u = attenuation > 0, boundary, u
+        self._attenuates, self._boundary, self._u = bool(rates.any()), boundary, u
+        self._cell = start.cell
         #: The margins in which a beam may have passed through a thin curved wall.
         self._margins = np.where(4 * bulges > boundary.thinnest, 2 * bulges, 0)
         self._runs = boundary.run[boundary.locate(np.array([start.s, end.s])).piece]
 
-    def __call__(self, z: Complexes) -> Reals:
+    def __call__(self, z: Complexes, cell: Integers) -> Reals:
         rows = _PointRows(z)
         x, y, total = z.real[rows.order], z.imag[rows.order], np.zeros(z.size)
+        cell = cell[rows.order]
         for beams, counts, at in self._candidates(rows):
             lines, px, py = self._lines[..., beams], x[at], y[at]
             first, second, ahead, behind, *decay = (
@@ -94,6 +111,8 @@ class Wedges:
                 for a, b, c in lines[: 4 + self._attenuates]
             )
             inside = ((first > 0) != (second > 0)) & (np.minimum(ahead, behind) >= 0)
+            if self._boundary.cell[-1]:
+                inside &= np.repeat(self._cell[beams], counts) == cell[at]
             first, second = np.abs(first), np.abs(second)
             if self._margins[:, beams].any():
                 beam = np.repeat(np.arange(beams.start, beams.stop), counts)
@@ -109,7 +128,9 @@ class Wedges:
 
     def _sees(self, side: int, beam: Integers, z: Complexes, u: Complexes) -> Flags:
         """Whether the rays through z start, or else end, on the same wall as their beams."""
-        spots, _ = self._boundary.shoot(z, (2 * side - 1) * np.exp(1j * np.angle(u)))
+        spots, _ = self._boundary.shoot(
+            z, (2 * side - 1) * np.exp(1j * np.angle(u)), self._cell[beam]
+        )
         return np.asarray(
             (self._boundary.run[spots.piece] == self._runs[side][:, beam]).any(axis=0)
         )

@@ -28,6 +28,8 @@ WIDEST_PART = 0.15
 WALL_TURN = 0.01, 0.1
 #: The change in the logarithm of the gain across a part, which is mixed linearly too.
 GAIN_STEP = 0.25
+#: The change in the share that passes an interface, for a beam with this much of a source's power.
+TRANSMISSION_STEP, FULL_CARE = 0.03, 1e-4
 #: The most parts from one cut, and the most cuts at one wall. They bound the work near a caustic.
 MOST_PARTS, MOST_CUTS = 32, 3
 #: Shares of a source's power. A beam is not worth cutting below the first, or following below the
@@ -48,13 +50,24 @@ JUMP_SAMPLES = 4096
 
 #: The fewest and the most panels round the boundary. Between them a panel is area / perimeter long.
 PANELS = 32, 160
+#: With more cells than this the fewest fall, but not below the second number.
+FINE_CELLS, FEWEST_PANELS = 24, 12
 #: The sectors on each side of a middle one, which holds the rays that are normal to the wall.
 SIDE_SECTORS = 6
-#: The solver's tolerance keeps the balance of power. The quadrature's may be far larger, since
-#: its rule conserves energy at any order.
-SOLVER_TOL, QUADRATURE_TOL = 1e-6, 8e-3
-#: The schemes that a table keeps: a resolution and its half, for two sets of panels.
-KEPT_SCHEMES = 4
+#: The Gauss nodes between two cuts of the chords, for up to `FINE_CELLS` and for more.
+CHORD_ORDERS = 3, 2
+#: Those along a panel and in a sector, for shares that are numbers and for functions.
+WALL_NODES = (2, 8), (4, 16)
+#: A scattered beam is laid on its wall in this many times the points, since no other hides it.
+LAMBERT_POINTS = 4
+#: The solver's tolerance keeps the balance of power.
+SOLVER_TOL = 1e-6
+#: Cells that are this much quieter than the loudest get another solve, up to so many in all.
+QUIETER, MOST_SOLVES = 1e-3, 6
+#: The flights that a table keeps: a resolution and its half, for two sets of panels.
+KEPT_FLIGHTS = 4
+#: The chords that each keeps for another attenuation, at 64 bytes apiece.
+KEPT_CHORDS = 3_000_000
 
 # Receivers
 
@@ -76,8 +89,8 @@ WARNING_ERROR = 0.05
 
 #: The check at half of this has three sectors, and fewer would mean nothing.
 LEAST_RESOLUTION = 0.25
-#: The peak memory, which grows as the square of the resolution.
-BYTES = 3e8
+#: The peak memory, and what each cell adds. Both grow as the square of the resolution.
+BYTES, CELL_BYTES = 3e8, 2e6
 MOST_WALLS = 5000
 #: A fit to measured times: so many walls take a minute, and the time grows by this power.
 WALLS_IN_A_MINUTE, WALL_EXPONENT = 240, 2.5

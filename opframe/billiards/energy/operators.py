@@ -1,0 +1,235 @@
+"""The two operators of the energy model: L = Collision P Flight.
+
+Both act on the power per ds dp, on the walls of all cells laid end to end. They are plug-ins that
+bring their own sections, since they know where their integrands jump.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.special
+from scipy.sparse.linalg import LinearOperator
+
+from opframe.bases.basis import Basis
+from opframe.bases.matrices import Matrix
+from opframe.billiards.boundary import Spots
+from opframe.billiards.energy import settings
+from opframe.billiards.energy.losses import Losses
+from opframe.billiards.energy.panels import Couplings, Located, Panels
+from opframe.billiards.flights import chord_rule, fly
+from opframe.billiards.structure import Structure
+from opframe.core.arrays import Integers, Numbers, Reals, chunks
+from opframe.core.resources import progress
+from opframe.functions.function import Function
+from opframe.operators.algebra import Operator
+from opframe.quadrature.rules import gauss
+
+Values = Callable[[Reals, Reals], Numbers]
+
+
+class _Batch(NamedTuple):
+    couplings: Couplings
+    weights: Reals
+    lengths: Reals
+
+
+class Chords:
+    """A quadrature over the chords of each cell. It is kept if it is small, for any attenuation."""
+
+    def __init__(self, structure: Structure, panels: Panels) -> None:
+        self.structure, self.panels = structure, panels
+        self._kept: dict[int, list[_Batch]] = {}
+        self._room = settings.KEPT_CHORDS
+
+    def of(self, cell: int) -> Iterator[_Batch]:
+        if cell in self._kept:
+            yield from self._kept[cell]
+            return
+        batches: list[_Batch] = []
+        for batch in self._found(cell):
+            yield batch
+            self._room -= batch.weights.size
+            batches = [*batches, batch] if self._room >= 0 else []
+        if self._room >= 0:
+            self._kept[cell] = batches
+
+    def _found(self, cell: int) -> Iterator[_Batch]:
+        structure, panels = self.structure, self.panels
+        own, start = structure._own[cell], structure._starts[cell]
+        first, last = np.searchsorted(structure._boundary.cell[panels.piece], [cell, cell + 1])
+        edges = panels.edges[first : last + 1]
+        order = settings.CHORD_ORDERS[len(structure.cells) > settings.FINE_CELLS]
+        inside = edges[0], np.nextafter(edges[-1], 0)
+        for chords in chord_rule(own, (edges[1:-1] - start, panels.sectors[1:-1]), order):
+            ends = chords.images, chords.points
+            couplings, at = panels.couple(
+                *(panels.locate((np.clip(s + start, *inside), p)) for s, p in ends)
+            )
+            there, here = (own.position(own.locate(s[at])) for s, _ in ends)
+            yield _Batch(couplings, np.asarray(chords.jacobian)[at], np.abs(there - here))
+
+
+class Flight(Operator):
+    """From the power that leaves the walls to the power that arrives: M_attenuate C_fly."""
+
+    def __init__(self, chords: Chords, attenuation: tuple[float, ...]) -> None:
+        super().__init__(chords.structure._phase_space)
+        self.chords, self.attenuation = chords, attenuation
+
+    def apply(self, f: Function, /) -> Values:
+        boundary = self.chords.structure._boundary
+
+        def arriving(s: Reals, p: Reals) -> Numbers:
+            start, q, length = fly(boundary, s, -p)
+            rates = np.take(self.attenuation, boundary.cell[boundary.locate(s).piece])
+            return np.asarray(np.exp(-rates * length) * f(start, -q))
+
+        return arriving
+
+    @functools.cached_property
+    def _assembled(self) -> tuple[Matrix, Reals]:
+        panels = self.chords.panels
+        paths = panels.zeros()
+
+        def weighted(cell: int) -> Iterator[tuple[Couplings, Reals]]:
+            for couplings, weights, lengths in self.chords.of(cell):
+                depths = self.attenuation[cell] * lengths
+                reach = lengths * scipy.special.exprel(-depths)
+                panels.add_moments(paths, couplings.origin, weights * reach)
+                yield couplings, weights * np.exp(-depths)
+                bar.update(min(weights.sum() / panels.volume, 1 - bar.n))
+
+        with progress("flights", 1) as bar:
+            cells = range(len(self.attenuation))
+            return panels.matrix(panels.blocks(weighted(cell)) for cell in cells), paths
+
+    @property
+    def paths(self) -> Reals:
+        """The moments of the way that power covers on its next flight, weighted by what is left."""
+        return self._assembled[1]
+
+    def section(self, rows: Basis, columns: Basis, tol: float, /) -> "LinearOperator[Any] | None":
+        panels = self.chords.panels
+        if not rows == columns == panels.basis:
+            return None
+        matrix = self._assembled[0]
+        return _in_basis(panels, lambda c: matrix @ c, lambda c: matrix.T @ c)
+
+    def __repr__(self) -> str:
+        return "Flight"
+
+
+class Collision(Operator):
+    """From the power that arrives to the power that leaves.
+
+    It is M_reflect + M_transmit C_refract + Diffuse. Lambert's law is uniform in p, so Diffuse is a
+    weight and then the mean over p. Refraction narrows dp, and so gains the ratio of the speeds.
+    """
+
+    def __init__(self, losses: Losses, panels: Panels) -> None:
+        super().__init__(losses.structure._phase_space)
+        self._losses, self._panels = losses, panels
+
+    def apply(self, f: Function, /) -> Values:
+        losses, structure = self._losses, self._losses.structure
+
+        def leaving(s: Reals, p: Reals) -> Numbers:
+            here = structure._boundary.locate(s)
+            there, q = structure._across(here), losses.transmission.refracted(here.piece, p)
+            passed = (
+                losses.at(there, q).passed * (np.abs(q) < 1) * losses.transmission.ratio[here.piece]
+            )
+            total = losses.at(here, p).mirrored * f(s, p)
+            total = total + passed * f(structure._boundary.arc_length(there), q)
+            for t, weight in zip(*gauss(48), strict=True):
+                q = np.full(s.size, 2 * t - 1)
+                total = total + weight * losses.at(here, q).scattered * f(s, q)
+            return np.asarray(total)
+
+        return leaving
+
+    def _nodes(self, panel: slice) -> tuple[Spots, Reals, Reals, Reals]:
+        """Collisions (s, p) and their weights, split at the sectors of both sides."""
+        losses, panels = self._losses, self._panels
+        ratio = losses.transmission.ratio[panels.piece[panel], None]
+        cuts = np.sort(
+            np.hstack([panels.sectors + 0 * ratio, (panels.sectors / ratio).clip(-1, 1)])
+        )
+        row, at = np.nonzero(np.diff(cuts) > 1e-13)
+        (u, du), (t, dt) = map(gauss, settings.WALL_NODES[losses.varies])
+        # At the critical angle a share moves like a square root. A cubic undoes that.
+        t, dt = t * t * (3 - 2 * t), 6 * t * (1 - t) * dt
+        lower, width = panels.edges[panel][row], np.diff(panels.edges)[panel][row]
+        s, p, weights = np.broadcast_arrays(
+            (lower[:, None] + np.outer(width, u))[:, :, None],
+            (cuts[row, at, None] + np.outer(np.diff(cuts)[row, at], t))[:, None],
+            (width * np.diff(cuts)[row, at])[:, None, None] * np.outer(du, dt),
+        )
+        return losses.structure._boundary.locate(s.ravel()), s.ravel(), p.ravel(), weights.ravel()
+
+    @functools.cached_property
+    def _assembled(self) -> tuple[list[Matrix], Reals, Reals]:
+        losses, panels, structure = self._losses, self._panels, self._losses.structure
+        absorbed, passed = panels.zeros(), panels.zeros()
+        parts: list[list[tuple[Integers, Reals]]] = [[], [], []]
+
+        def blocks(to: Located, origin: Located, weights: Reals) -> tuple[Integers, Reals]:
+            used = np.flatnonzero(weights)
+            couplings, order = panels.couple(to.take(used), origin.take(used))
+            return panels.blocks([(couplings, weights[used[order]])])
+
+        for part in chunks(panels.shape[0], 256):
+            spots, s, p, weights = self._nodes(part)
+            fates, here = losses.at(spots, p), panels.locate((s, p))
+            beyond = structure._boundary.arc_length(structure._across(spots))
+            there = panels.locate((beyond, losses.transmission.refracted(spots.piece, p)))
+            panels.add_moments(absorbed, here, weights * fates.absorbed)
+            panels.add_moments(passed, here, weights * fates.passed)
+            # The rows must come in order, so these are the transposes.
+            for found, end, share in zip(parts, (here, here, there), fates, strict=False):
+                found.append(blocks(here, end, weights * share))
+        return [panels.matrix(found).T for found in parts], absorbed, passed
+
+    @property
+    def absorbed(self) -> Reals:
+        """The moments of the share that is absorbed."""
+        return self._assembled[1]
+
+    @property
+    def passed(self) -> Reals:
+        """The moments of the share that passes an interface."""
+        return self._assembled[2]
+
+    def section(self, rows: Basis, columns: Basis, tol: float, /) -> "LinearOperator[Any] | None":
+        panels = self._panels
+        if not rows == columns == panels.basis:
+            return None
+        (mirror, scatter, refract), mean = self._assembled[0], functools.partial(diffused, panels)
+
+        def forwards(c: Reals) -> Reals:
+            return np.asarray(mirror @ c + refract @ c + (mean(scatter @ c) if scatter.nnz else 0))
+
+        return _in_basis(panels, forwards, lambda c: mirror @ c + refract.T @ c + scatter @ mean(c))
+
+    def __repr__(self) -> str:
+        return "Collision"
+
+
+def diffused(panels: Panels, by_element: Reals) -> Reals:
+    """The projection onto the functions that are constant in p."""
+    c, one = by_element.reshape(*panels.shape, 2, 3), np.sqrt(np.diff(panels.sectors) / 2)
+    result = np.zeros_like(c)
+    result[..., 0] = one[:, None] * (one @ c[..., 0])[:, None]
+    return result.reshape(by_element.shape)
+
+
+def _in_basis(panels: Panels, *actions: Callable[[Reals], Reals]) -> "LinearOperator[Any]":
+    """From a map of coefficients by element, and its transpose."""
+
+    def apply(action: Callable[[Reals], Reals], c: Reals) -> Reals:
+        return panels.in_basis(action(panels.by_element(c).ravel()))
+
+    forwards, backwards = (functools.partial(apply, action) for action in actions)
+    return LinearOperator((panels.basis.size,) * 2, forwards, backwards, dtype=float)

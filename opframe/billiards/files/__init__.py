@@ -1,0 +1,1 @@
+"""Tables and structures from users' files."""
