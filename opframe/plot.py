@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.billiards import Table
+from opframe.billiards import Structure, Table
 from opframe.billiards.drawing import draw_walls
 from opframe.billiards.table import outline_of
 from opframe.core.arrays import largest, scattered
@@ -54,9 +54,9 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
     return ax
 
 
-def outline(table: Table, ax: "Axes | None" = None) -> "Axes":
-    """Draw a table's walls."""
-    return draw_walls(_require_table(table), ax)
+def outline(table: Table | Structure, ax: "Axes | None" = None) -> "Axes":
+    """Draw the walls of a table or a structure. Interfaces are dashed."""
+    return draw_walls(table if isinstance(table, Structure) else _require_table(table), ax)
 
 
 def orbit(

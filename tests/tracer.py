@@ -1,7 +1,8 @@
-"""References for the energy density that share no code with opframe."""
+"""References for the energy density that share no code with opframe, and cases for them."""
 
 import numpy as np
 from matplotlib.path import Path
+from scipy.integrate import quad_vec
 from scipy.special import exprel
 
 
@@ -217,3 +218,35 @@ def random_cells(seed):
         )
     source, *receivers = ((z.real, z.imag) for z in spots)
     return cells, source, receivers
+
+
+def two_plates(widths, speeds, attenuations, x):
+    """The energies in two rectangles side by side with lossless walls, for a source at this x.
+
+    A ray keeps its slope, so each slope is a problem on a line with one reflecting point.
+    """
+    (d1, d2), (c1, c2), (a1, a2) = widths, speeds, attenuations
+
+    def energies(angle):
+        cosine, far = np.cos(angle), np.sqrt(max(1 - (np.sin(angle) * c2 / c1) ** 2, 0))
+        T = 4 * cosine * far * c1 * c2 / (cosine * c2 + far * c1) ** 2
+        g1, g2 = np.exp(-2 * a1 * d1 / cosine), np.exp(-2 * a2 * d2 / far) if far else 0
+        first = (np.exp(-a1 * (d1 - x) / cosine) + np.exp(-a1 * (d1 + x) / cosine)) / 2
+        enters = T / (1 - (1 - T) * g2)  # with all returns from the joint
+        lost = first / (1 - g1 * (1 - enters * (1 - g2))) * enters * (1 - g2)
+        return np.array([(1 - lost) / (a1 * c1), lost / (a2 * c2)]) * 2 / np.pi
+
+    return quad_vec(energies, 0, np.arcsin(min(c1 / c2, 1)))[0] + [
+        2 / np.pi * np.arccos(min(c1 / c2, 1)) / (a1 * c1),
+        0,
+    ]
+
+
+def solve_cells(cells, source, **options):
+    """opframe's answer for the cells that `CoupledTracer` takes."""
+    from opframe import billiards
+
+    tables = [billiards.Polygon(cell["corners"], cell.get("holes", ())) for cell in cells]
+    losses = {k: [cell[k] for cell in cells] for k in ("reflectance", "attenuation", "scattering")}
+    structure = billiards.Structure(tables, [cell["speed"] for cell in cells])
+    return billiards.energy_density(structure, source, **losses, **options)

@@ -45,7 +45,7 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
         settled = ("SymPy settled it as it was written.",)
         return Verdict("proved" if claim else "refuted", claim, sp.true, settled)
     claim = claim if claim.rel_op in {"<", "<="} else claim.reversed
-    work = _Comparison(claim, given)
+    work = _NormClaim(claim, given)
     found, obstacles = first_result([work.prove], seconds * 0.7, patient=True)
     sides = {"lhs": claim.lhs, "rhs": claim.rhs, "_relation": claim.rel_op}
     if found is not None:
@@ -61,7 +61,7 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
     return Verdict("undecided", reason=f"{reason} No counterexample was found.", **sides)
 
 
-class _Comparison:
+class _NormClaim:
     """Each norm that stands against the claim gives way to a bound, and algebra does the rest.
 
     Attributes

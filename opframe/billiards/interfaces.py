@@ -17,7 +17,7 @@ from opframe.core.errors import InputError, warn
 GAP, _SUSPECT = 3e-6, 1e-3
 
 
-class _Pieces(NamedTuple):
+class _WallPieces(NamedTuple):
     """A row of coefficients for each piece, and the numbers of its wall, its loop and its cell."""
 
     series: Complexes
@@ -55,7 +55,7 @@ def join(cells: Sequence[Boundary], name: Callable[[int], str]) -> tuple[Boundar
     origin = complex(np.mean([cell.origin for cell in cells]))
     sizes = np.array([cell.size for cell in cells])
     gaps = GAP * sizes + 64 * EPS * np.abs([cell.origin for cell in cells])
-    pieces = _cut(_Pieces(*map(np.concatenate, zip(*_loops(cells, origin), strict=True))), gaps)
+    pieces = _cut(_WallPieces(*map(np.concatenate, zip(*_loops(cells, origin), strict=True))), gaps)
     _require_apart(pieces, gaps, origin, name)
     twin = _twins(pieces, gaps)
     _warn_of_gaps(pieces, twin, _SUSPECT * sizes, origin, name)
@@ -68,17 +68,17 @@ def join(cells: Sequence[Boundary], name: Callable[[int], str]) -> tuple[Boundar
     return Boundary(origin, parts, pieces.cell, joints), twin
 
 
-def _loops(cells: Sequence[Boundary], origin: complex) -> Iterator[_Pieces]:
+def _loops(cells: Sequence[Boundary], origin: complex) -> Iterator[_WallPieces]:
     walls = loops = 0
     for n, cell in enumerate(cells):
         series = np.pad(cell.pieces, ((0, 0), (0, DEGREE + 1 - cell.pieces.shape[1])))
         series[:, 0] += cell.origin - origin
         loop = np.repeat(np.arange(len(cell.loops)), list(map(len, cell.loops)))
-        yield _Pieces(series, walls + cell.wall, loops + loop, np.full(cell.count, n))
+        yield _WallPieces(series, walls + cell.wall, loops + loop, np.full(cell.count, n))
         walls, loops = walls + int(cell.wall.max()) + 1, loops + len(cell.loops)
 
 
-def _cut(pieces: _Pieces, gaps: Reals) -> _Pieces:
+def _cut(pieces: _WallPieces, gaps: Reals) -> _WallPieces:
     vertices = pieces.at(slice(None), -1.0)
     point, piece, tau, distance = pieces.nearest(vertices, np.full(vertices.size, gaps.max()))
     gap = np.maximum(gaps[pieces.cell[point]], gaps[pieces.cell[piece]])
@@ -95,10 +95,10 @@ def _cut(pieces: _Pieces, gaps: Reals) -> _Pieces:
             series = whole(Polynomial([(a + b) / 2, (b - a) / 2])).coef
             row[: series.size] = series
     counts = list(map(len, parts))
-    return _Pieces(np.concatenate(parts), *(np.repeat(labels, counts) for labels in pieces[1:]))
+    return _WallPieces(np.concatenate(parts), *(np.repeat(labels, counts) for labels in pieces[1:]))
 
 
-def _twins(pieces: _Pieces, gaps: Reals) -> Integers:
+def _twins(pieces: _WallPieces, gaps: Reals) -> Integers:
     """A twin runs through the same points the other way."""
     middles, twin = pieces.series[:, 0], np.full(len(pieces.wall), -1)
     own, other, _, _ = pieces.nearest(middles, np.full(middles.size, 2 * gaps.max()))
@@ -111,7 +111,7 @@ def _twins(pieces: _Pieces, gaps: Reals) -> Integers:
 
 
 def _require_apart(
-    pieces: _Pieces, gaps: Reals, origin: complex, name: Callable[[int], str]
+    pieces: _WallPieces, gaps: Reals, origin: complex, name: Callable[[int], str]
 ) -> None:
     import shapely
 
@@ -133,7 +133,7 @@ def _require_apart(
 
 
 def _warn_of_gaps(
-    pieces: _Pieces, twin: Integers, reach: Reals, origin: complex, name: Callable[[int], str]
+    pieces: _WallPieces, twin: Integers, reach: Reals, origin: complex, name: Callable[[int], str]
 ) -> None:
     """Two walls that face each other so closely were probably meant to be one."""
     middles = pieces.series[:, 0]

@@ -89,7 +89,7 @@ _RULES: dict[object, Primitive] = {
 }
 
 
-class _Instruction(NamedTuple):
+class _Operation(NamedTuple):
     slot: int
     rule: Primitive
     arguments: tuple[int, ...]
@@ -102,7 +102,7 @@ class Program:
         self._slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(symbols)}
         self._start: list[Any] = [None] * len(symbols)
         self._constants: dict[int, sp.Expr] = {}
-        self._steps: list[_Instruction] = []
+        self._steps: list[_Operation] = []
         self._balls: dict[int, list[Any]] = {}
         self._formula = formula
         self._result = self._read(formula)
@@ -148,7 +148,7 @@ class Program:
 
     def _emit(self, rule: Primitive, *arguments: int) -> int:
         self._start.append(None)
-        self._steps.append(_Instruction(len(self._start) - 1, rule, arguments))
+        self._steps.append(_Operation(len(self._start) - 1, rule, arguments))
         return self._steps[-1].slot
 
     def _read(self, e: sp.Basic) -> int:

@@ -8,6 +8,7 @@ import scipy.integrate
 import opframe as of
 from common import close
 from opframe.billiards import Arc, Circle, Ellipse, Outline, Polygon, Sinai, energy_density
+from opframe.billiards.energy import operators
 from tracer import RayTracer, disc_means, image_sources
 
 BOX = [(0, 0), (2, 0), (2, 1.3), (0, 1.3)]
@@ -180,15 +181,15 @@ def test_the_same_room_written_differently(corners, hole, walls, scale, shift):
 
 def test_the_operator_is_set_up_once(monkeypatch):
     table, calls = Polygon(BOX), []
-    quadrature = type(table.collision_map).quadrature
-    monkeypatch.setattr(
-        type(table.collision_map), "quadrature", lambda *a: calls.append(1) or quadrature(*a)
-    )
+    rule = operators.chord_rule
+    monkeypatch.setattr(operators, "chord_rule", lambda *a: calls.append(1) or rule(*a))
     energy_density(table, (0.6, 0.45), 0.9)
     assert calls
     calls.clear()
     energy_density(table, (1.5, 1), [0.1, 0.8, 0.9, 0.7])
+    again = energy_density(table, (1.5, 1), 0.9, 0.2)
     assert not calls
+    agree(again(XS, YS), image_sources(2, 1.3, (1.5, 1), XS, YS, 0.9, 0.2), 0.005)
 
 
 def test_result_pickles():

@@ -84,6 +84,7 @@ class Beams(NamedTuple):
         start, direction = mix(z, self.along(beam, share)), mix(u, share)
         length = mix(self.length[:, beam] + dot(u, start - z), share)
         length += share * (1 - share) * dot(u[1] - u[0], z[1] - z[0]) / 2  # the front is curved
+        length *= self.length[:, beam].any(axis=0)  # all rays of a new beam start at 0
         direction /= np.abs(direction)
         return Rays(start, direction, length, mix(self.gain[:, beam], share))
 

@@ -58,11 +58,11 @@ class Chords:
     def _found(self, cell: int) -> Iterator[_Batch]:
         structure, panels = self.structure, self.panels
         own, start = structure._own[cell], structure._starts[cell]
-        first, last = np.searchsorted(structure._boundary.cell[panels.piece], [cell, cell + 1])
+        first, last = np.searchsorted(panels.cell, [cell, cell + 1])
         edges = panels.edges[first : last + 1]
         order = settings.CHORD_ORDERS[len(structure.cells) > settings.FINE_CELLS]
         inside = edges[0], np.nextafter(edges[-1], 0)
-        for chords in chord_rule(own, (edges[1:-1] - start, panels.sectors[1:-1]), order):
+        for chords in chord_rule(own, (edges[1:-1] - start, panels.sectors[cell, 1:-1]), order):
             ends = chords.images, chords.points
             couplings, at = panels.couple(
                 *(panels.locate((np.clip(s + start, *inside), p)) for s, p in ends)
@@ -111,11 +111,10 @@ class Flight(Operator):
         return self._assembled[1]
 
     def section(self, rows: Basis, columns: Basis, tol: float, /) -> "LinearOperator[Any] | None":
-        panels = self.chords.panels
-        if not rows == columns == panels.basis:
+        if not rows == columns == self.chords.panels:
             return None
         matrix = self._assembled[0]
-        return _in_basis(panels, lambda c: matrix @ c, lambda c: matrix.T @ c)
+        return LinearOperator(matrix.shape, matrix.dot, lambda c: matrix.T @ c, dtype=float)
 
     def __repr__(self) -> str:
         return "Flight"
@@ -153,10 +152,11 @@ class Collision(Operator):
     def _nodes(self, panel: slice) -> tuple[Spots, Reals, Reals, Reals]:
         """Collisions (s, p) and their weights, split at the sectors of both sides."""
         losses, panels = self._losses, self._panels
-        ratio = losses.transmission.ratio[panels.piece[panel], None]
-        cuts = np.sort(
-            np.hstack([panels.sectors + 0 * ratio, (panels.sectors / ratio).clip(-1, 1)])
+        piece = losses.structure._boundary.locate(panels.middles[panel]).piece
+        beyond = (
+            panels.sectors[losses.structure._beyond[piece]] / losses.transmission.ratio[piece, None]
         )
+        cuts = np.sort(np.hstack([panels.sectors[panels.cell[panel]], beyond.clip(-1, 1)]))
         row, at = np.nonzero(np.diff(cuts) > 1e-13)
         (u, du), (t, dt) = map(gauss, settings.WALL_NODES[losses.varies])
         # At the critical angle a share moves like a square root. A cubic undoes that.
@@ -204,32 +204,17 @@ class Collision(Operator):
 
     def section(self, rows: Basis, columns: Basis, tol: float, /) -> "LinearOperator[Any] | None":
         panels = self._panels
-        if not rows == columns == panels.basis:
+        if not rows == columns == panels:
             return None
-        (mirror, scatter, refract), mean = self._assembled[0], functools.partial(diffused, panels)
+        (mirror, scatter, refract), mean = self._assembled[0], panels.diffused
 
         def forwards(c: Reals) -> Reals:
             return np.asarray(mirror @ c + refract @ c + (mean(scatter @ c) if scatter.nnz else 0))
 
-        return _in_basis(panels, forwards, lambda c: mirror @ c + refract.T @ c + scatter @ mean(c))
+        def backwards(c: Reals) -> Reals:
+            return np.asarray(mirror @ c + refract.T @ c + scatter @ mean(c))
+
+        return LinearOperator(mirror.shape, forwards, backwards, dtype=float)
 
     def __repr__(self) -> str:
         return "Collision"
-
-
-def diffused(panels: Panels, by_element: Reals) -> Reals:
-    """The projection onto the functions that are constant in p."""
-    c, one = by_element.reshape(*panels.shape, 2, 3), np.sqrt(np.diff(panels.sectors) / 2)
-    result = np.zeros_like(c)
-    result[..., 0] = one[:, None] * (one @ c[..., 0])[:, None]
-    return result.reshape(by_element.shape)
-
-
-def _in_basis(panels: Panels, *actions: Callable[[Reals], Reals]) -> "LinearOperator[Any]":
-    """From a map of coefficients by element, and its transpose."""
-
-    def apply(action: Callable[[Reals], Reals], c: Reals) -> Reals:
-        return panels.in_basis(action(panels.by_element(c).ravel()))
-
-    forwards, backwards = (functools.partial(apply, action) for action in actions)
-    return LinearOperator((panels.basis.size,) * 2, forwards, backwards, dtype=float)

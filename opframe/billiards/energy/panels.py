@@ -1,18 +1,19 @@
 """The basis for a density on the walls, and sparse matrices in it."""
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from opframe.bases.matrices import Matrix
-from opframe.bases.polynomials import Legendre
-from opframe.billiards.energy import settings
-from opframe.billiards.structure import Structure
-from opframe.core.arrays import Integers, Points, Reals
-from opframe.quadrature.cut_cells import ragged
+from opframe.bases.basis import Basis
+from opframe.bases.gram import Gram
+from opframe.bases.matrices import Matrix, banded
+from opframe.bases.subspace import Subspace
+from opframe.core.arrays import Integers, Numbers, Points, Reals
+from opframe.core.domains import Domain
 
 
 class Located(NamedTuple):
@@ -44,40 +45,58 @@ class Couplings(NamedTuple):
     origin: Located
 
 
-class Panels:
-    """Lines on panels of each wall, times parabolas on equal sectors of the angle.
+class Panels(Basis):
+    """Lines on panels of each wall, times parabolas on sectors of the angle. It is orthonormal.
 
-    An element is one panel times one sector. The two sides of an interface have the same panels.
+    An element is one panel times one sector.
+
+    Parameters
+    ----------
+    edges, cell
+        The ends of the panels in s, and each panel's cell.
+    sectors
+        A row for each cell, with the ends of its sectors in p.
     """
 
-    def __init__(self, structure: Structure, jumps: Reals, resolution: float) -> None:
-        omega, boundary = structure._phase_space, structure._boundary
-        self.edges = _panel_edges(structure, jumps, resolution)
-        count = 2 * math.ceil(settings.SIDE_SECTORS * resolution) + 1
-        self.sectors = np.sin(np.linspace(-np.pi / 2, np.pi / 2, count + 1))
-        along = Legendre(omega.axis("s"), 2, breakpoints=self.edges[1:-1])
-        self.basis = along * Legendre(omega.axis("p"), 3, breakpoints=self.sectors)
-        self.volume = 2 * boundary.perimeter
-        #: The piece at the middle of each panel.
-        self.piece = boundary.locate((self.edges[1:] + self.edges[:-1]) / 2).piece
-        self.shape = self.edges.size - 1, count
-        self._roots = np.sqrt(np.outer(np.diff(self.edges), np.diff(self.sectors))).ravel()
+    def __init__(self, domain: Domain, edges: Reals, cell: Integers, sectors: Reals) -> None:
+        self.edges, self.cell, self.sectors, self.volume = edges, cell, sectors, 2 * edges[-1]
+        super().__init__(domain, math.prod(self.shape))
+        self._roots = np.sqrt(np.diff(edges)[:, None] * np.diff(sectors)[cell]).ravel()
+        #: The inner ends of all cells' sectors, in one rising row.
+        self._ladder = (sectors[:, 1:-1] + 4 * np.arange(len(sectors))[:, None]).ravel()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The panels, the sectors, and the degrees in s and in p."""
+        return self.cell.size, self.sectors.shape[1] - 1, 2, 3
+
+    @property
+    def middles(self) -> Reals:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def evaluate(self, points: Points) -> Matrix:
+        at = self.locate(points)
+        scales = self.volume**0.5 / self._roots[at.element]
+        return banded(6 * at.element, (at.values * scales).T, self.size)
+
+    def breakpoints(self, axis: int) -> Reals:
+        return self.sectors.ravel() if axis else self.edges
 
     def locate(self, points: Points) -> Located:
-        places = []
-        for t, ends in zip(points, (self.edges, self.sectors), strict=True):
-            at = np.searchsorted(ends[1:-1], t, "right")
-            lower = ends[at]
-            places.append((at, 2 * (t - lower) / (ends[at + 1] - lower) - 1))
-        (panel, x), (sector, y) = places
-        return Located(panel * self.shape[1] + sector, x, y)
+        (s, p), count = points, self.shape[1]
+        panel = np.searchsorted(self.edges[1:-1], s, "right")
+        cell = self.cell[panel]
+        sector = np.searchsorted(self._ladder, p + 4 * cell, "right") - cell * (count - 1)
+        places = (s, self.edges, panel), (p, self.sectors.ravel(), cell * (count + 1) + sector)
+        x, y = (2 * (t - ends[at]) / (ends[at + 1] - ends[at]) - 1 for t, ends, at in places)
+        return Located(panel * count + sector, x, y)
 
-    def by_element(self, coefficients: Reals) -> Reals:
-        """The basis's coefficients as [panel, sector, degree in s, degree in p]."""
-        return coefficients.reshape(self.shape[0], 2, self.shape[1], 3).swapaxes(1, 2)
-
-    def in_basis(self, by_element: Reals) -> Reals:
-        return by_element.reshape(*self.shape, 2, 3).swapaxes(1, 2).ravel()
+    def diffused(self, coefficients: Reals) -> Reals:
+        """The projection onto the functions that are constant in p."""
+        one, result = np.sqrt(np.diff(self.sectors) / 2)[self.cell, :, None], np.zeros(self.shape)
+        means = (one * coefficients.reshape(self.shape)[..., 0]).sum(axis=1, keepdims=True)
+        result[..., 0] = one * means
+        return result.reshape(coefficients.shape)
 
     def add_moments(self, total: Reals, at: Located, masses: Reals) -> None:
         """Add each mass times the basis's values to `total`, which has a row for each element."""
@@ -91,8 +110,7 @@ class Panels:
 
     def per_panel(self, moments: Reals, coefficients: Reals) -> Reals:
         """The integral of a density against the function with these moments, on each panel."""
-        products = moments.reshape(*self.shape, 2, 3) * self.by_element(coefficients)
-        return np.asarray(products.sum(axis=(1, 2, 3)))
+        return np.asarray((moments.ravel() * coefficients).reshape(self.cell.size, -1).sum(axis=1))
 
     def couple(self, to: Located, origin: Located) -> tuple[Couplings, Integers]:
         """The nodes sorted, and the order that does it."""
@@ -120,29 +138,32 @@ class Panels:
         return pairs, sums / (self._roots[row] * self._roots[column])[:, None]
 
     def matrix(self, parts: Iterable[tuple[Integers, Reals]]) -> Matrix:
-        """From blocks whose rows come in order. It acts on coefficients by element."""
+        """From blocks whose rows come in order."""
         keys, blocks = zip(*parts, strict=True)
         count, (row, column) = self._roots.size, np.divmod(np.concatenate(keys), self._roots.size)
         data, starts = np.concatenate(blocks), np.searchsorted(row, np.arange(count + 1))
         return scipy.sparse.bsr_array((data.reshape(-1, 6, 6), column, starts), (6 * count,) * 2)
 
+    @functools.cached_property
+    def _subspace(self) -> Subspace:
+        return _PanelSpan(self)
 
-def _panel_edges(structure: Structure, jumps: Reals, resolution: float) -> Reals:
-    boundary, lengths = structure._boundary, structure._measure(lambda own: own.perimeter)
-    usual, most = settings.PANELS
-    fewest = max(usual / max(len(lengths) / settings.FINE_CELLS, 1), settings.FEWEST_PANELS)
-    widths = structure._measure(lambda own: own.area) / lengths
-    steps = np.clip(widths, lengths / most, lengths / fewest) / resolution
-    marks = np.append(jumps, boundary.arc_length(structure._across(boundary.locate(jumps))))
-    same = max(settings.SAME_PLACE * lengths.min(), 1e-13 * boundary.perimeter)
-    joints = np.append(boundary.ends[:-1][boundary.joints], boundary.perimeter)
-    beside = np.searchsorted(joints, marks).clip(1, joints.size - 1)
-    marks = marks[np.minimum(joints[beside] - marks, marks - joints[beside - 1]) > 1e4 * same]
-    ends = np.sort(np.append(joints, marks))
-    ends = ends[np.diff(ends, prepend=-boundary.perimeter) > same]
-    middles = boundary.locate((ends[1:] + ends[:-1]) / 2)
-    parts = np.ceil(np.diff(ends) / steps[boundary.cell[middles.piece]] * (1 - 1e-6))
-    facing = np.searchsorted(ends[1:-1], boundary.arc_length(structure._across(middles)))
-    parts = np.maximum(parts, parts[facing]).astype(np.int64)
-    stretch, n = ragged(parts)
-    return np.append(ends[stretch] + (np.diff(ends) / parts)[stretch] * n, boundary.perimeter)
+    @functools.cached_property
+    def _key(self) -> Hashable:
+        return self.edges.tobytes(), self.sectors.tobytes()
+
+    def __repr__(self) -> str:
+        return f"{self.shape[0]} panels × {self.shape[1]} sectors"
+
+
+class _PanelSpan(Subspace):
+    """What quadrature would take long to find."""
+
+    _basis: Panels
+
+    @functools.cached_property
+    def gram(self) -> Gram:
+        return Gram([self.size], [None], [None])
+
+    def constant(self) -> Numbers:
+        return np.outer(self._basis._roots / self._basis.volume**0.5, np.eye(1, 6)).ravel()

@@ -8,7 +8,8 @@ from opframe.bases.series import Series
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.energy.losses import Ledger, Losses
-from opframe.billiards.energy.operators import Chords, Collision, Flight, diffused
+from opframe.billiards.energy.meshing import panels_for
+from opframe.billiards.energy.operators import Chords, Collision, Flight
 from opframe.billiards.energy.panels import Panels
 from opframe.core.arrays import Flags, Reals, chunks
 from opframe.galerkin.scheme import Galerkin
@@ -33,40 +34,35 @@ def solve_remainder(
     """
     flight, boundary = _flight(losses, resolution), losses.structure._boundary
     panels = flight.chords.panels
-    collision, basis = Collision(losses, panels), panels.basis
-    L = collision @ Projection(basis) @ flight
-    source = _moments(panels, left, losses.attenuation, 1)
-    source += diffused(
-        panels, _moments(panels, scattered, losses.attenuation, settings.LAMBERT_POINTS)
-    )
-    scheme = Galerkin(basis, settings.SOLVER_TOL)
-    f = _solve(scheme, 1 - L, panels.in_basis(source) / panels.volume, losses, panels, reached)
+    collision, scheme = Collision(losses, panels), Galerkin(panels, settings.SOLVER_TOL)
+    L = collision @ Projection(panels) @ flight
+    diffuse = _moments(panels, scattered, losses.attenuation, settings.LAMBERT_POINTS)
+    source = _moments(panels, left, losses.attenuation, 1) + panels.diffused(diffuse)
+    f = _solve(scheme, 1 - L, source.ravel() / panels.volume, panels, reached)
     # No loss is found from the balance, which so stays a check.
     arriving = scheme.linear_operator(flight).matvec(f).real
-    ledger = Ledger.empty(losses.structure)
-    np.add.at(ledger.absorbed, panels.piece, panels.per_panel(collision.absorbed, arriving))
-    np.add.at(ledger.passed, panels.piece, panels.per_panel(collision.passed, arriving))
-    np.add.at(ledger.paths, boundary.cell[panels.piece], panels.per_panel(flight.paths, f))
-    return Remainder(basis.series(f), ledger)
+    ledger, piece = Ledger.empty(losses.structure), boundary.locate(panels.middles).piece
+    np.add.at(ledger.absorbed, piece, panels.per_panel(collision.absorbed, arriving))
+    np.add.at(ledger.passed, piece, panels.per_panel(collision.passed, arriving))
+    np.add.at(ledger.paths, panels.cell, panels.per_panel(flight.paths, f))
+    return Remainder(panels.series(f), ledger)
 
 
 def _flight(losses: Losses, resolution: float) -> Flight:
     structure, rates = losses.structure, tuple(losses.attenuation.tolist())
-    panels = Panels(structure, losses.jumps(), resolution)
+    panels = panels_for(structure, losses.jumps(), resolution)
     kept = (structure if len(structure.cells) > 1 else structure.cells[0]._outline)._flights
-    flight = kept.pop(panels.basis, None) or Flight(Chords(structure, panels), rates)
-    kept[panels.basis] = flight if flight.attenuation == rates else Flight(flight.chords, rates)
+    flight = kept.pop(panels, None) or Flight(Chords(structure, panels), rates)
+    kept[panels] = flight if flight.attenuation == rates else Flight(flight.chords, rates)
     for basis in list(kept)[: -settings.KEPT_FLIGHTS]:
         kept.pop(basis, None)
-    return kept[panels.basis]
+    return kept[panels]
 
 
-def _solve(
-    scheme: Galerkin, A: Operator, source: Reals, losses: Losses, panels: Panels, quiet: Flags
-) -> Reals:
+def _solve(scheme: Galerkin, A: Operator, source: Reals, panels: Panels, quiet: Flags) -> Reals:
     """A tolerance is relative to the loudest cell, so the residual in far quieter ones is solved
     for again."""
-    cell, f = losses.structure._boundary.cell[panels.piece], np.zeros(source.size)
+    cell, f = panels.cell, np.zeros(source.size)
     lengths, residual = np.bincount(cell, np.diff(panels.edges)), source
     for _ in range(settings.MOST_SOLVES):
         f += scheme.solve(A, scheme.basis.series(residual)).function.coefficients.real.ravel()

@@ -53,7 +53,8 @@ PANELS = 32, 160
 #: With more cells than this the fewest fall, but not below the second number.
 FINE_CELLS, FEWEST_PANELS = 24, 12
 #: The sectors on each side of a middle one, which holds the rays that are normal to the wall.
-SIDE_SECTORS = 6
+#: The second number is for up to `FINE_CELLS` that differ in speed.
+SIDE_SECTORS = 6, 9
 #: The Gauss nodes between two cuts of the chords, for up to `FINE_CELLS` and for more.
 CHORD_ORDERS = 3, 2
 #: Those along a panel and in a sector, for shares that are numbers and for functions.

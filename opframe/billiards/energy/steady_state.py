@@ -17,7 +17,7 @@ from opframe.billiards.energy.remainder import solve_remainder
 from opframe.billiards.energy.tracing import Tracer
 from opframe.billiards.energy.transmission import Transmission, TransmissionLike
 from opframe.billiards.energy.wall_shares import ShareLike, WallShare
-from opframe.billiards.interfaces import GAP
+from opframe.billiards.loops import shown
 from opframe.billiards.structure import Structure
 from opframe.billiards.table import Table
 from opframe.billiards.walls import read_points, written
@@ -156,20 +156,20 @@ def _read_sources(
             f"The power must be one number, or one for each of the {sources.size} sources, "
             f"and not negative: {powers}."
         )
-    cells = structure._locate(sources)[1]
+    cells, whole = structure._locate(sources)[1], structure._boundary
+    name = f"{'the table ' * isinstance(table, Table)}{table!r}"
     for n in np.unique(cells):
-        own, z = structure._own[n], sources[cells == n] - structure._own[n].origin
-        on_wall = own.is_near(z, 1e-12 * own.size + 4 * EPS * abs(own.origin)) & (n >= 0)
+        own, given = structure._own[n], sources[cells == n]
+        z = given - own.origin
+        on_wall = own.is_near(z, 1e-12 * own.size + 4 * EPS * abs(own.origin))
         for at in np.flatnonzero(on_wall | ~own.contains(z) | (n < 0))[:1]:
-            is_shared = (
-                len(structure.cells) > 1 and n >= 0 and own.is_near(z[[at]], 2 * GAP * own.size)[0]
-            )
-            fault = "on a wall, not inside" if on_wall[at] else "outside"
-            fault = "on a wall or an interface, not inside a cell of" if is_shared else fault
-            kind = "the table " * isinstance(table, Table)
-            raise InputError(
-                f"The source {written(sources[cells == n][at])} lies {fault} {kind}{table!r}."
-            )
+            low, high = (shown(corner, whole.origin, whole.vertices) for corner in whole.box)
+            fault = f"outside {name}, which reaches from {low} to {high}"
+            if n >= 0 and (on_wall[at] or len(structure.cells) > 1):
+                fault = (
+                    f"on a wall{' or an interface' * (len(structure.cells) > 1)}, not inside {name}"
+                )
+            raise InputError(f"The source {written(given[at])} lies {fault}.")
     return _Sources(sources, cells, powers * np.ones(sources.size))
 
 

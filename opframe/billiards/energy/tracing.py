@@ -14,9 +14,6 @@ from opframe.core.arrays import Integers, Reals
 from opframe.core.resources import progress
 from opframe.quadrature.cut_cells import ragged, split
 
-#: The most attenuation between the two edges of a beam, in nepers, that a gain makes up for.
-_DEEPEST = 30
-
 
 @dataclass
 class Trace:
@@ -138,7 +135,7 @@ class Tracer:
         trace.scattered.append(diffuse.take(diffuse.gain.sum(axis=0) > 0))
 
     def _refract(self, beams: Beams, at: Spots) -> Beams:
-        """The beams beyond an interface. Their lengths start anew, in step with the wave front."""
+        """The beams beyond an interface. Their lengths start anew, with the loss in the gain."""
         boundary, transmission, a = self.boundary, self.losses.transmission, self.attenuation
         run, stronger = boundary.run[at.piece], beams.gain.argmax(axis=0)
         edge = np.where(run[0] == run[1], [[0], [1]], stronger)  # a torn beam goes to one side
@@ -147,19 +144,16 @@ class Tracer:
         there = self.losses.structure._across(here)
         p = transmission.refracted(here.piece, beams.p.ravel()[own]).reshape(2, -1)
         tangent = boundary.tangent(there).reshape(2, -1)
-        cell, lead = boundary.cell[there.piece[: stronger.size]], beams.length - beams.length.min(0)
-        length = lead * transmission.ratio[here.piece].reshape(2, -1)
-        length *= _DEEPEST / np.maximum(a[cell] * length.max(axis=0), _DEEPEST)
-        depths = np.maximum(a[cell] * length - a[beams.cell] * lead, -_DEEPEST)
+        depths = a[beams.cell] * (beams.length - beams.length.min(axis=0))
         out = beams._replace(
             z=boundary.position(there).reshape(2, -1),
             u=tangent * (p + 1j * np.maximum(np.sqrt(1 - p * p), 1e-9)),
-            length=length,
-            gain=beams.gain / beams.gain.max(axis=0) * np.exp(depths),
+            length=0 * depths,
+            gain=beams.gain / beams.gain.max(axis=0) * np.exp(-depths),
             normal=1j * tangent,
             s=boundary.arc_length(there).reshape(2, -1),
             p=p,
-            cell=cell,
+            cell=boundary.cell[there.piece[: stronger.size]],
         )
         return out._replace(gain=out.gain * beams.carried(a) / (out.carried(a) + settings.TINY))
 
@@ -234,13 +228,11 @@ class Tracer:
         transmission, p = self.losses.transmission, end.p.ravel()
         shares = transmission.at(spots.piece, p).reshape(2, -1)
         angles = np.arcsin(transmission.refracted(spots.piece, p)).reshape(2, -1)
-        piece, passes = spots.piece[: end.cell.size], shares.any(axis=0)
-        beyond = self.attenuation[self.losses.structure._beyond[piece]] * transmission.ratio[piece]
-        depths = (beyond - self.attenuation[end.cell]) * np.ptp(end.length, axis=0)
+        passes, depths = shares.any(axis=0), self.attenuation[end.cell] * np.ptp(end.length, axis=0)
         # A beam whose power has mostly gone other ways is not worth as many parts.
         care = np.sqrt(np.minimum(end.carried(self.attenuation) / settings.FULL_CARE, 1))
         return [
             np.ptp(shares, axis=0) / settings.TRANSMISSION_STEP * care,
             passes * np.ptp(angles, axis=0) / settings.WIDEST_PART,
-            passes * np.abs(depths) / settings.GAIN_STEP,
+            passes * np.minimum(depths / settings.GAIN_STEP, 4),
         ]

@@ -44,7 +44,7 @@ def read_corners(text: str) -> list[Region]:
     for line, entry in entries:
         if not re.fullmatch(_GROUPED.format(other, mark), entry):
             raise InputError(
-                f"In line {line}, {entry!r:.40} does not have {mark!r} as its decimal mark, like the rest."
+                f"In line {line}, {entry!r:.40} is no number with the decimal mark {mark!r}."
             )
     values = [float(entry.replace(other, "").replace(mark, ".")) for _, entry in entries]
     require_level(points := np.reshape(values, (-1, len(axes))))
@@ -81,7 +81,8 @@ def _header(fields: list[str]) -> dict[str, int] | None:
         raise InputError(f"Several columns could be x or y: {[fields[at] for at, _ in found]}.")
     if len({match[2] or match[3] for _, match in found if match[1] != "z"} - {None}) > 1:
         raise InputError(f"The columns have different units: {[fields[at] for at, _ in found]}.")
-    return columns | {"cell": at for at, name in enumerate(names) if name in _GROUPS}
+    groups = [at for at, name in enumerate(names) if name in _GROUPS]
+    return columns | ({"cell": groups[0]} if groups else {})
 
 
 def _layout(text: str) -> tuple[str, list[_Row], dict[str, int]]:

@@ -69,10 +69,13 @@ def _split_at_ends(strokes: Sequence[Stroke], gap: float) -> Iterator[Stroke]:
     near = shapely.STRtree(shapely.points(_xy(z)))
     reach = gap + shapely.length(tree.geometries) / 500 * [not s.is_straight for s in strokes]
     own, point = near.query(tree.geometries, "dwithin", reach)
-    apart, cuts = np.abs(ends[own] - z[point, None]).min(axis=1) > gap, defaultdict(list)
+    apart, cuts = (
+        np.abs(ends[own] - z[point, None]).min(axis=1) > gap,
+        defaultdict[int, list[float]](list),
+    )
     for n, at in zip(own[apart], point[apart], strict=True):
         share, distance = strokes[n].nearest(z[at])
-        cuts[n] += [share] * (distance <= gap)
+        cuts[n] += [share] if distance <= gap else []
     for n, stroke in enumerate(strokes):
         shares = np.array([0, *sorted(cuts[n]), 1])
         shares = shares[np.diff(shares, prepend=-1) * lines[n].length > gap]
@@ -101,7 +104,7 @@ class _Drawing:
         nodes = _groups(ends.size, KDTree(_xy(ends)).query_pairs(gap, output_type="ndarray"))
         self.places = ends[np.unique(nodes, return_index=True)[1]]
         self.strokes: list[Stroke] = []
-        kept, between = [], defaultdict[frozenset[int], list[int]](list)
+        kept, between = list[Integers](), defaultdict[frozenset[int], list[int]](list)
         for stroke, pair in zip(strokes, nodes.reshape(-1, 2), strict=True):
             middle, others = complex(stroke.at(np.array(0.5))), between[frozenset(pair)]
             same = (n for n in others if self.strokes[n].nearest(middle)[1] <= 2 * gap)
@@ -155,7 +158,7 @@ class _Drawing:
         for h, (node, step) in enumerate(zip(self.nodes, steps, strict=True)):
             start, on = self.strokes[h // 2].at(np.abs(h % 2 - np.array([0, step])))
             leaving[node].append((np.angle(on - start), h))
-        following = {}
+        following: dict[int, int] = {}
         for fan in (sorted(fan) for fan in leaving.values()):
             following |= {h ^ 1: fan[n - 1][1] for n, (_, h) in enumerate(fan)}
         while following:

@@ -17,32 +17,16 @@ from opframe.core.resources import require_package
 
 #: The names under which formats give each element's group.
 _TAGS = "gmsh:physical", "medit:ref", "CellEntityIds", "nastran:ref", "su2:tag", "netgen:index"
-_SUFFIXES = [
-    ".msh",
-    ".vtk",
-    ".vtu",
-    ".stl",
-    ".obj",
-    ".off",
-    ".ply",
-    ".mesh",
-    ".inp",
-    ".bdf",
-    ".nas",
-    ".su2",
-    ".vol",
-    ".xdmf",
-    ".med",
-]
+_SUFFIXES = ".msh .vtk .vtu .stl .obj .off .ply .mesh .inp .bdf .nas .su2 .vol"
 
 
 def read_mesh(path: Path) -> list[Region]:
     import shapely
 
-    if path.suffix.lower() not in _SUFFIXES:
+    if path.suffix.lower() not in _SUFFIXES.split():
         raise InputError(
             f"The suffix {path.suffix!r} is unknown. Use .dxf, .geojson, .wkt, .csv, or that of a "
-            f"mesh: {' '.join(_SUFFIXES)}."
+            f"mesh: {_SUFFIXES}."
         )
     mesh, groups = _load(path), defaultdict(list)
     points = np.asarray(mesh.points, float)
