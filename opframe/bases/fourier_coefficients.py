@@ -18,7 +18,7 @@ from opframe.bases.subspace import Subspace
 from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, norm, weighted_norm
 from opframe.core.domains import Domain, angles_of
-from opframe.expressions.arithmetic import add, split_scale, terms_of
+from opframe.expressions.arithmetic import add, factors_of, multiply, split_scale, terms_of
 from opframe.expressions.formula import Formula
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
@@ -124,10 +124,20 @@ def expand(function: Node, modes: Modes, tol: float) -> Projected:
 
 
 def pieces(function: Node) -> list[Node]:
-    """The function as a sum, in which the terms that have the same edges stay together."""
+    """The function as a sum, in which the terms that have the same edges stay together.
+
+    A product is multiplied out if a factor has several, so that no edge slows the whole of it.
+    """
     groups: dict[object, list[Node]] = {}
     for term in terms_of(function):
-        groups.setdefault(frozenset(term.supports()), []).append(term)
+        factors = [pieces(f) if f is not term else [f] for f in factors_of(term)]
+        is_split = 1 < math.prod(map(len, factors)) <= 8 and any(
+            not box.is_whole for _, box in term.supports()
+        )
+        for part in (
+            itertools.starmap(multiply, itertools.product(*factors)) if is_split else [term]
+        ):
+            groups.setdefault(frozenset(part.supports()), []).append(part)
     return [add(*terms) for terms in groups.values()]
 
 

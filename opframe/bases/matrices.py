@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from opframe.core.arrays import Integers, Numbers
-from opframe.quadrature.cut_cells import ragged
+from opframe.core.arrays import Integers, Numbers, ragged
 
 #: A NumPy array or a SciPy sparse array. Their stubs share no type for arithmetic.
 Matrix: TypeAlias = Any

@@ -1,8 +1,8 @@
-"""Sums over Fourier modes in two variables, at points that lie on equally spaced rows.
+"""Sums over Fourier modes in two variables, at points that lie on rows.
 
-Across the rows that is a plain FFT. Along each row it is an FFT onto a finer grid, and then
-interpolation with a Kaiser–Bessel window. The interpolation is a real sparse matrix, so a real
-function costs half as much as a complex one, and the matrix can be kept between uses.
+Across the rows that is a plain FFT, or a matrix product if they are unevenly spaced. Along each row
+it is an FFT onto a finer grid, and then interpolation with a Kaiser–Bessel window. That is a real
+sparse matrix, which can be kept between uses. A real function costs half as much as a complex one.
 """
 
 import copy
@@ -36,6 +36,8 @@ class Rows(NamedTuple):
     first: float
     number: int
     row: Numbers
+    #: The angle of each row instead, if they are not equally spaced.
+    angles: Reals | None = None
 
 
 def find_rows(angles: Reals) -> Rows | None:
@@ -56,6 +58,15 @@ def find_rows(angles: Reals) -> Rows | None:
     return Rows(first, count, row)
 
 
+def _uneven_rows(angles: Reals) -> Rows | None:
+    """The rows, if equal angles come in long runs."""
+    starts = np.flatnonzero(np.append(True, angles[1:] != angles[:-1]))
+    if starts.size > min(2 * math.isqrt(angles.size), 2**16 - 1):
+        return None
+    row = np.repeat(np.arange(starts.size, dtype=np.uint16), np.diff(starts, append=angles.size))
+    return Rows(0.0, starts.size, row, angles[starts])
+
+
 @functools.cache
 def _window(width: int) -> tuple[float, Reals]:
     """β, and the weights of `width` nodes as polynomials in a point's offset t in [−½, ½]."""
@@ -71,6 +82,7 @@ class RowTransform:
     def __init__(self, modes: Modes, rows: Rows, along: Reals, eps: float) -> None:
         self._modes, self._box, self._count = modes, Modes.centred(modes.reach), rows.number
         self._k, self._first = np.arange(-modes.reach[0], modes.reach[0] + 1), rows.first
+        self._across = None if rows.angles is None else np.exp(1j * np.outer(rows.angles, self._k))
         in_order = not np.any(rows.row[1:] < rows.row[:-1])
         self._order = None if in_order else np.argsort(rows.row, kind="stable")
         self._along = along if self._order is None else along[self._order]
@@ -116,10 +128,13 @@ class RowTransform:
         # The real and the imaginary part of the function, each by its modes with k2 ≥ 0.
         is_real = np.array_equal(half, mirrored)
         parts = [half] if is_real else [(half + mirrored) / 2, (half - mirrored) / 2j]
-        waves = self._spectra(len(parts))
-        for part, out in zip(parts, waves, strict=True):
-            out[self._k] = part * self._factors
-        waves = scipy.fft.ifft(waves, None, 1, "forward", True, self._threads)
+        if self._across is None:
+            waves = self._spectra(len(parts))
+            for part, out in zip(parts, waves, strict=True):
+                out[self._k] = part * self._factors
+            waves = scipy.fft.ifft(waves, None, 1, "forward", True, self._threads)
+        else:
+            waves = (self._across @ (parts * self._factors)).astype(self._complex)
         values = np.empty(self._along.size, self._real if is_real else self._complex)
 
         def interpolate(rows: slice) -> None:
@@ -144,7 +159,10 @@ class RowTransform:
 
         for_each(spread, self._blocks, self._threads)
         self._uses += 1
-        halves = scipy.fft.fft(waves, None, 1, None, True, self._threads)[:, self._k]
+        if self._across is None:
+            halves = scipy.fft.fft(waves, None, 1, None, True, self._threads)[:, self._k]
+        else:
+            halves = (self._across.T @ waves.conj()).conj()
         halves = halves * self._factors.conj()
         halves[..., 0] = (halves[..., 0] + halves[:, ::-1, 0].conj()) / 2
         first, *second = np.concatenate([halves[:, ::-1, :0:-1].conj(), halves], axis=2)
@@ -197,7 +215,7 @@ def row_transform(modes: Modes, angles: Sequence[Reals], eps: float) -> RowTrans
         return None
     rows = find_rows(angles[0])
     if rows is None or rows.number <= 2 * modes.reach[0]:
-        return None
-    if angles[0].size < rows.number * modes.reach[1]:  # the rows are nearly empty
+        rows = _uneven_rows(angles[0])
+    if rows is None or 2 * angles[0].size < rows.number * modes.reach[1]:  # nearly empty rows
         return None
     return RowTransform(modes, rows, angles[1], eps)

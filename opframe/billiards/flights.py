@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from opframe.billiards.boundary import Boundary, Spots, cross, dot
-from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks
+from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks, ragged
 from opframe.maps.graph import Graph
-from opframe.quadrature.cut_cells import ragged
 from opframe.quadrature.rules import gauss
 
 

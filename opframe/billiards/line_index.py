@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from opframe.core.arrays import Complexes, Integers, Reals, chunks
-from opframe.quadrature.cut_cells import ragged
+from opframe.core.arrays import Complexes, Integers, Reals, chunks, ragged
 
 #: The fewest and the most bins for the direction, and the most bins in all.
 _FEWEST, _MOST, _TABLE = 16, 256, 2**22

@@ -12,6 +12,9 @@ from opframe.core.arrays import EPS, Complexes, Numbers, Reals, horner, largest
 from opframe.core.errors import ConvergenceError, InputError
 from opframe.quadrature.rules import gauss
 
+#: The nodes along each side of the table of first guesses.
+_SPLINE = 128
+
 
 class Chords(NamedTuple):
     """The chords from z(x) to z(x + s). No field loses digits as s → 0.
@@ -54,6 +57,12 @@ class Chords(NamedTuple):
         return np.abs((self.after / self.slope).imag)
 
 
+def _power(z: Complexes, n: int) -> Complexes:
+    """By squaring, which for a small n is several times as fast as NumPy's."""
+    half = _power(z * z, n // 2) if n > 1 else z
+    return half * z if n > 1 and n % 2 else half
+
+
 def _angle(ratio: Complexes, s: Reals) -> Reals:
     return np.copysign(np.angle(ratio), s)
 
@@ -78,7 +87,7 @@ class PolarCurve:
     def jet(self, x: Reals, order: int) -> list[Complexes]:
         """z and its derivatives, up to the first or the second."""
         wave = np.exp(1j * x)
-        base, k = wave**self._stride, 1j * self._stride * np.arange(len(self._coefficients))
+        base, k = _power(wave, self._stride), 1j * self._stride * np.arange(len(self._coefficients))
         r = [horner(self._coefficients * k**n, base).real for n in range(order + 1)]
         factors = [r[0], *([r[1] + 1j * r[0]] if order else [])]
         if order == 2:
@@ -142,7 +151,26 @@ class PolarCurve:
         sides = left, left * (1j * k)
         return [np.repeat(a.sum(axis=1), n) for a in sides], [(a @ right).ravel() for a in sides]
 
-    def shoot(self, x: Reals, y: Reals) -> Chords:
+    @functools.cached_property
+    def _steps(self) -> Reals:
+        """A periodic spline of s − 2θ, over one lobe in x and the angle θ from the tangent."""
+        from scipy.ndimage import spline_filter
+
+        x, turn = np.mgrid[:_SPLINE, :_SPLINE].reshape(2, -1) * np.pi / _SPLINE
+        s = self.shoot(2 * x / self._stride, np.pi / 2 - turn, is_table=True).s % (2 * np.pi)
+        return np.asarray(spline_filter((s - 2 * turn).reshape(_SPLINE, -1), 3, mode="grid-wrap"))
+
+    def _guess(self, x: Reals, side: Reals, angle: Reals) -> Reals:
+        """|s|, so nearly that it saves most of Newton's steps."""
+        from scipy.ndimage import map_coordinates
+
+        places = np.array([x * self._stride / 2, side * angle]) % np.pi * (_SPLINE / np.pi)
+        s = 2 * angle + side * map_coordinates(
+            self._steps, places, mode="grid-wrap", prefilter=False
+        )
+        return np.where((angle > 1e-8) & (s > 0), s, 2 * angle)
+
+    def shoot(self, x: Reals, y: Reals, is_table: bool = False) -> Chords:
         """The chords that leave x at the angle y to the inward normal.
 
         The step s has the sign of y, so that it is small for both kinds of grazing ray. Newton's
@@ -151,6 +179,8 @@ class PolarCurve:
         """
         side, angle, near = np.where(y < 0, -1.0, 1.0), np.pi / 2 - np.abs(y), self.jet(x, 1)
         s, todo = 2 * angle, np.flatnonzero(angle > 0)
+        if x.size > 2**11 and not is_table:
+            s = self._guess(x, side, angle)
         lower, upper = np.zeros(todo.size), np.full(todo.size, 2 * np.pi)
         for round_ in range(256):
             if todo.size == 0:

@@ -96,3 +96,9 @@ def scattered(count: int, dimension: int) -> Reals:
     steps = 2.0 ** (-np.arange(1, dimension + 1) / (dimension + 1.0))
     steps[0] = (np.sqrt(5) - 1) / 2
     return np.asarray((0.3183 + np.outer(steps, np.arange(count))) % 1.0)
+
+
+def ragged(counts: Integers) -> tuple[Integers, Integers]:
+    """The pairs (i, j) with j < counts[i], in order."""
+    owner = np.repeat(np.arange(counts.size), counts)
+    return owner, np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]

@@ -1,12 +1,13 @@
 """Changes of variable in which an integrand is smooth between known edges."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.core.arrays import Points, Reals, largest
+from opframe.core.arrays import Points, Reals, largest, tensor
 from opframe.core.domains import gap_along
 from opframe.core.errors import InputError
 from opframe.expressions.nodes import Node
@@ -88,8 +89,45 @@ def charts(integrand: Node, map: Map) -> Iterator[Chart]:
         edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
         first_steps = (step for other in frames for step in steps(cancelled(other @ inverse))[:1])
         graph = next((step for step in dict.fromkeys(first_steps) if suits(step, edges)), None)
+        if graph is not None and any(
+            len(steps(cancelled(other @ inverse))) > 1 for other in frames
+        ):
+            edges = [[*own, *more] for own, more in zip(edges, _pinches(graph), strict=True)]
         segments = (live_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
         yield Chart(frame, graph, tuple(segments))
+
+
+@functools.lru_cache(maxsize=16)
+def _pinches(map: Map) -> list[list[float]]:
+    """For each axis, edges that put the points where a graph's Jacobian vanishes into corners.
+
+    The map is singular there, as at the flat point of a table. The graph hides that for one step
+    only. After two, it must lie at the end of a Gauss panel.
+    """
+    from scipy.ndimage import minimum_filter
+
+    axes = map.domain.axes
+    if len(axes) != 2 or not map.domain.is_torus:
+        return [[] for _ in axes]
+    lines = [
+        np.linspace(*axis.ends, n, endpoint=False) for axis, n in zip(axes, (256, 64), strict=True)
+    ]
+    u = tensor(lines)
+    size = _on_graph(map, u)[1].reshape(256, 64)
+    at = np.flatnonzero((size == minimum_filter(size, 3, mode="wrap")) & (size < size.mean() / 50))
+    if not 0 < at.size <= 16:
+        return [[], []]
+    found, offsets = np.array(u)[:, at], np.array(tensor([np.linspace(-1, 1, 9)] * 2))
+    for zoom in 8 * 1.5 ** -np.arange(44):
+        near = found[..., None] + (zoom * np.diff([line[:2] for line in lines]) * offsets)[:, None]
+        size = _on_graph(map, map.domain.fold(list(near.reshape(2, -1))))[1].reshape(at.size, -1)
+        found = near[:, np.arange(at.size), size.argmin(axis=1)]
+    # The middle of each axis is an edge too, so that neither takes equal steps.
+    shares = ((row - axis.ends[0]) / axis.length for row, axis in zip(found, axes, strict=True))
+    return [
+        (axis.ends[0] + axis.length * np.union1d(own.round(6) % 1, 0.5)).tolist()
+        for own, axis in zip(shares, axes, strict=True)
+    ]
 
 
 def suits(map: Map, edges: list[list[float]]) -> bool:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.core.arrays import Integers, Points, Reals
+from opframe.core.arrays import Integers, Points, Reals, ragged
 from opframe.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain
 from opframe.quadrature.charts import Chart
+from opframe.quadrature.crossings import Coordinate
 from opframe.quadrature.rules import gauss
 
 #: The labels of the points at the positions t on the lines with these numbers.
@@ -21,7 +22,7 @@ Label = Callable[[Integers, Reals], Integers]
 #: The rectangle that each strip belongs to, and the strip's ends.
 Strips = tuple[Integers, Reals, Reals]
 
-_PRIME = 1_000_033
+_PRIME, _BASE = 1_000_033, 1_000_003
 
 
 class Pieces(NamedTuple):
@@ -33,23 +34,13 @@ class Pieces(NamedTuple):
     label: Integers
 
 
-def ragged(counts: Integers) -> tuple[Integers, Integers]:
-    """The pairs (i, j) with j < counts[i], in order."""
-    owner = np.repeat(np.arange(counts.size), counts)
-    return owner, np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
-
-
 def split(label: Label, lower: Reals, upper: Reals, samples: Integers, precision: float) -> Pieces:
     """Cut each line where its label changes, to a `precision` relative to its length.
 
     It bisects between neighbouring samples that differ, and so needs no continuity. A stretch
     between two samples with one label is missed.
     """
-    line, j = ragged(samples)
-    # The ends are left out, since they are edges themselves.
-    inset = np.maximum(precision * (upper - lower), 2e-15 * np.maximum(abs(lower), abs(upper)))
-    inset = np.minimum(inset, (upper - lower) / 4)
-    t = (lower + inset)[line] + (upper - lower - 2 * inset)[line] * j / (samples - 1)[line]
+    line, j, t = _sampled(lower, upper, samples, precision)
     labels = label(line, t)
     at = np.flatnonzero((labels[1:] != labels[:-1]) & (j[1:] > 0))
     on, a, b, before, after = line[at], t[at], t[at + 1], labels[at], labels[at + 1]
@@ -67,13 +58,35 @@ def split(label: Label, lower: Reals, upper: Reals, samples: Integers, precision
             np.where(left, found, after),
         )
         if both.size:
-            on, a, b, before, after = map(np.append, (on, a, b, before, after), second)
-    starts = np.append(lower, (a + b) / 2)
-    line = np.append(np.arange(lower.size), on)
+            on, before, after = map(np.append, (on, before, after), second[:1] + second[3:])
+            a, b = np.append(a, second[1]), np.append(b, second[2])
+    return _pieces(lower, upper, labels[j == 0], on, (a + b) / 2, after)
+
+
+def _sampled(
+    lower: Reals, upper: Reals, samples: Integers, precision: float
+) -> tuple[Integers, Integers, Reals]:
+    """Each sample's line, its number on that line, and its position."""
+    line, j = ragged(samples)
+    # The ends are left out, since they are edges themselves.
+    inset = np.maximum(precision * (upper - lower), 2e-15 * np.maximum(abs(lower), abs(upper)))
+    inset = np.minimum(inset, (upper - lower) / 4)
+    return (
+        line,
+        j,
+        (lower + inset)[line] + (upper - lower - 2 * inset)[line] * j / (samples - 1)[line],
+    )
+
+
+def _pieces(
+    lower: Reals, upper: Reals, first: Integers, on: Integers, cuts: Reals, after: Integers
+) -> Pieces:
+    """From each line's first label, and from the line, the place and the next label of each cut."""
+    starts, line = np.append(lower, cuts), np.append(np.arange(lower.size), on)
     order = np.lexsort((starts, line))
     line, starts = line[order], starts[order]
     ends = np.where(np.diff(line, append=-1) == 0, np.roll(starts, -1), upper[line])
-    return Pieces(line, starts, ends, np.append(labels[j == 0], after)[order])
+    return Pieces(line, starts, ends, np.append(first, after)[order])
 
 
 class Edges(NamedTuple):
@@ -108,7 +121,7 @@ def cell_labels(cloud: CachedPoints, edges: Sequence[Edges]) -> Integers:
     """A number for each point that names the cell it is in."""
     labels = np.zeros(cloud.size, np.int64)
     for frame, axis, values in edges:
-        labels = labels * 1_000_003 + np.searchsorted(values, cloud.image(frame).points[axis])
+        labels = labels * _BASE + np.searchsorted(values, cloud.image(frame).points[axis])
     return labels
 
 
@@ -124,13 +137,35 @@ class Cuts:
     ) -> Pieces:
         """The pieces of the lines parallel to `axis` through given points."""
 
-        def label(line: Integers, t: Reals) -> Integers:
+        def cloud(line: Integers, t: Reals) -> CachedPoints:
             u = tuple(t if i == axis else p[line] for i, p in enumerate(through))
-            return cell_labels(self.chart.place(u)[0], self.edges)
+            return self.chart.place(u)[0]
+
+        def label(line: Integers, t: Reals) -> Integers:
+            return cell_labels(cloud(jumpy[line], t), self.edges)
 
         density = (4096 if len(through) == 1 else 96) / self.chart.frame.domain.axes[axis].length
         samples = 2 + np.ceil(density * (upper - lower)).astype(np.int64)
-        return split(label, lower, upper, samples, max(precision, 1e-16))
+        precision = max(precision, 1e-16)
+        line, j, t = _sampled(lower, upper, samples, precision)
+        seen, slack = cloud(line, t), precision * (upper - lower)
+        found = [Coordinate(cloud, *edges).crossings(line, t, seen, slack) for edges in self.edges]
+        on, cuts, changes = map(np.concatenate, zip(*found, strict=True))
+        digits = np.int64(_BASE) ** np.arange(len(found))[::-1]
+        changes *= np.repeat(digits, [own.size for own, _, _ in found])
+        pieces = _pieces(lower, upper, cell_labels(seen, self.edges)[j == 0], on, cuts, changes)
+        totals = np.cumsum(pieces.label)
+        labels = totals - (totals - pieces.label)[np.searchsorted(pieces.line, pieces.line)]
+        # Where a map jumps, only bisection can tell what lies between two samples.
+        jumpy = np.unique(on[np.isnan(cuts)])
+        kept = ~np.isin(pieces.line, jumpy) & (pieces.upper > pieces.lower)
+        parts = [part[kept] for part in pieces._replace(label=labels)]
+        if jumpy.size:
+            rest = split(label, lower[jumpy], upper[jumpy], samples[jumpy], precision)
+            parts = list(map(np.append, parts, rest._replace(line=jumpy[rest.line])))
+            order = np.argsort(parts[0], kind="stable")
+            parts = [part[order] for part in parts]
+        return Pieces._make(parts)
 
     def strips(self, lower: Reals, upper: Reals, tol: float) -> Strips:
         """Split rectangles along the first axis, wherever the integral across them has a kink.

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.core.arrays import EPS, Integers, Reals, chunks
+from opframe.core.arrays import EPS, Integers, Reals, chunks, ragged
 from opframe.core.resources import progress
 from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.charts import Chart
-from opframe.quadrature.cut_cells import Cuts, ragged
+from opframe.quadrature.cut_cells import Cuts
 from opframe.quadrature.grids import QuadratureNodes
 from opframe.quadrature.rules import gauss
 
@@ -123,7 +123,8 @@ class Mesh(QuadratureNodes):
                 for axis, ruling in enumerate(outer):
                     part, t, w = ruling.place(*self._sides(axis, box))
                     box, u, weights = box[part], [*(p[part] for p in u), t], weights[part] * w
-                for lines in chunks(box.size, 2**15 * box.size // size):
+                # Cutting has a high cost for each call, whatever the number of lines.
+                for lines in chunks(box.size, (2**17 if self.cuts else 2**15) * box.size // size):
                     segment, a, b = self._sides(-1, box[lines])
                     line = np.arange(a.size)
                     if self.cuts is not None:

@@ -1,12 +1,15 @@
-"""Grids with the same number of equal steps on both axes, and the least number that will do."""
+"""Grids on which the sum or the difference of the two coordinates takes equal steps."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.fft
 
+from opframe.core.arrays import Reals, chunks
+from opframe.maps.cached_points import CachedPoints
 from opframe.quadrature.grids import ComposedModes, Grid, highest, phase_slopes
 from opframe.quadrature.rules import AxisRule, RuleKind
 
@@ -15,13 +18,13 @@ _ALIASES = np.array([(a, b) for a in range(4) for b in range(-3, 4) if math.gcd(
 
 
 class Square(Grid):
-    """The number of steps is one that suits the FFT."""
+    """The same number of equal steps on both axes, and one that suits the FFT."""
 
-    def resized(self, steps: float) -> "Square":
+    def resized(self, steps: float) -> Self:
         n = scipy.fft.next_fast_len(math.ceil(steps))
         return replace(self, rules=tuple(AxisRule(r.family, r.segments, n) for r in self.rules))
 
-    def grown(self, factor: float) -> "Square":
+    def grown(self, factor: float) -> Self:
         return self.resized(factor * self.rules[0].size)
 
 
@@ -45,3 +48,23 @@ def squared(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Square | 
     steps = highest(reaches.min(axis=0).max(axis=0))
     square = Square(grid.chart, grid.rules, grid.rough, grid.noise).resized(steps)
     return square if square.size <= 3 * grid.size else None
+
+
+@dataclass(frozen=True)
+class Sheared(Grid):
+    """Any rule on the first axis, and equal steps on the second, which start anew in each row.
+
+    They start so that the two shares of their axes, added or subtracted, take equal steps too.
+    """
+
+    sign: int
+
+    def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
+        (xs, weights), (first, second) = self.rules[0].build(), self.chart.frame.domain.axes
+        # The aliases of unshifted rows cancel in part, and these do not.
+        n = scipy.fft.next_fast_len(self.rules[1].size + int(2 * math.cbrt(self.rules[1].size)))
+        starts = self.sign * (xs - first.ends[0]) / first.length * n % 1
+        for part in chunks(xs.size, 2**16 // n):
+            ys = second.ends[0] + second.length / n * (starts[part, None] + np.arange(n))
+            cloud, jacobian = self.chart.place((np.repeat(xs[part], n), ys.ravel()))
+            yield cloud, np.repeat(weights[part], n) * jacobian / (n * first.length)

@@ -11,7 +11,7 @@ import opframe as of
 from common import close
 from opframe.billiards import Arc, Circle, Outline, Polygon, Structure, energy_density
 from opframe.billiards.energy.meshing import panels_for
-from opframe.billiards.energy.operators import Chords, Collision, Flight
+from opframe.billiards.energy.operators import ChordRule, Collision, Flight
 from opframe.billiards.energy.steady_state import _read_losses
 from tracer import CoupledTracer, disc_means, image_sources, solve_cells, two_plates
 
@@ -110,11 +110,13 @@ def test_sections_agree_with_the_operators_values():
     structure = Structure([A, B], [1, 0.6])
     losses = _read_losses(structure, 0.8, [0.1, 0.3], 0.3, 0.5)
     panels = panels_for(structure, np.empty(0), 0.25)
-    f, g = map(panels.series, np.random.default_rng(0).random((2, *panels.shape)) ** 4)
+    f, g = map(
+        panels.series, np.random.default_rng(0).random((2, *panels.shape)) + np.array([3, 0, 0])
+    )
     points, scheme = panels.domain.sample(50_000), of.Galerkin(panels)
-    for operator in (Flight(Chords(structure, panels), (0.1, 0.3)), Collision(losses, panels)):
+    for operator in (Flight(ChordRule(structure, panels), (0.1, 0.3)), Collision(losses, panels)):
         image = scheme.linear_operator(operator) @ f.coefficients.ravel()
-        agree(image @ g.coefficients.ravel(), (operator(f)(*points) * g(*points)).mean(), 0.03)
+        agree(image @ g.coefficients.ravel(), (operator(f)(*points) * g(*points)).mean(), 0.015)
 
 
 def test_names_stay_text_in_files_and_pictures(tmp_path):

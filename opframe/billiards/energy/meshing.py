@@ -9,8 +9,7 @@ import numpy as np
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.panels import Panels
 from opframe.billiards.structure import Structure
-from opframe.core.arrays import Reals
-from opframe.quadrature.cut_cells import ragged
+from opframe.core.arrays import Reals, ragged
 
 
 def panels_for(structure: Structure, jumps: Reals, resolution: float) -> Panels:

@@ -29,25 +29,25 @@ from opframe.quadrature.rules import gauss
 Values = Callable[[Reals, Reals], Numbers]
 
 
-class _Batch(NamedTuple):
+class _ChordNodes(NamedTuple):
     couplings: Couplings
     weights: Reals
     lengths: Reals
 
 
-class Chords:
+class ChordRule:
     """A quadrature over the chords of each cell. It is kept if it is small, for any attenuation."""
 
     def __init__(self, structure: Structure, panels: Panels) -> None:
         self.structure, self.panels = structure, panels
-        self._kept: dict[int, list[_Batch]] = {}
+        self._kept: dict[int, list[_ChordNodes]] = {}
         self._room = settings.KEPT_CHORDS
 
-    def of(self, cell: int) -> Iterator[_Batch]:
+    def of(self, cell: int) -> Iterator[_ChordNodes]:
         if cell in self._kept:
             yield from self._kept[cell]
             return
-        batches: list[_Batch] = []
+        batches: list[_ChordNodes] = []
         for batch in self._found(cell):
             yield batch
             self._room -= batch.weights.size
@@ -55,7 +55,7 @@ class Chords:
         if self._room >= 0:
             self._kept[cell] = batches
 
-    def _found(self, cell: int) -> Iterator[_Batch]:
+    def _found(self, cell: int) -> Iterator[_ChordNodes]:
         structure, panels = self.structure, self.panels
         own, start = structure._own[cell], structure._starts[cell]
         first, last = np.searchsorted(panels.cell, [cell, cell + 1])
@@ -68,13 +68,13 @@ class Chords:
                 *(panels.locate((np.clip(s + start, *inside), p)) for s, p in ends)
             )
             there, here = (own.position(own.locate(s[at])) for s, _ in ends)
-            yield _Batch(couplings, np.asarray(chords.jacobian)[at], np.abs(there - here))
+            yield _ChordNodes(couplings, np.asarray(chords.jacobian)[at], np.abs(there - here))
 
 
 class Flight(Operator):
     """From the power that leaves the walls to the power that arrives: M_attenuate C_fly."""
 
-    def __init__(self, chords: Chords, attenuation: tuple[float, ...]) -> None:
+    def __init__(self, chords: ChordRule, attenuation: tuple[float, ...]) -> None:
         super().__init__(chords.structure._phase_space)
         self.chords, self.attenuation = chords, attenuation
 

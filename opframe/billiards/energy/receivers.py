@@ -9,10 +9,9 @@ from opframe.billiards.boundary import Boundary, dot
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.flights import sine
-from opframe.core.arrays import Complexes, Flags, Integers, Reals, chunks
+from opframe.core.arrays import Complexes, Flags, Integers, Reals, chunks, ragged
 from opframe.core.resources import progress
 from opframe.functions.function import Function
-from opframe.quadrature.cut_cells import ragged
 
 #: Stands in for infinity where that would be multiplied by zero, and its reciprocal for zero.
 _HUGE = 1e30

@@ -9,13 +9,12 @@ from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams
 from opframe.billiards.energy.losses import Ledger, Losses
 from opframe.billiards.energy.meshing import panels_for
-from opframe.billiards.energy.operators import Chords, Collision, Flight
+from opframe.billiards.energy.operators import ChordRule, Collision, Flight
 from opframe.billiards.energy.panels import Panels
-from opframe.core.arrays import Flags, Reals, chunks
+from opframe.core.arrays import Flags, Reals, chunks, ragged
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Projection
-from opframe.quadrature.cut_cells import ragged
 
 
 class Remainder(NamedTuple):
@@ -52,7 +51,7 @@ def _flight(losses: Losses, resolution: float) -> Flight:
     structure, rates = losses.structure, tuple(losses.attenuation.tolist())
     panels = panels_for(structure, losses.jumps(), resolution)
     kept = (structure if len(structure.cells) > 1 else structure.cells[0]._outline)._flights
-    flight = kept.pop(panels, None) or Flight(Chords(structure, panels), rates)
+    flight = kept.pop(panels, None) or Flight(ChordRule(structure, panels), rates)
     kept[panels] = flight if flight.attenuation == rates else Flight(flight.chords, rates)
     for basis in list(kept)[: -settings.KEPT_FLIGHTS]:
         kept.pop(basis, None)

@@ -10,9 +10,9 @@ from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams, mix
 from opframe.billiards.energy.losses import Fates, Ledger, Losses
 from opframe.billiards.flights import sine
-from opframe.core.arrays import Integers, Reals
+from opframe.core.arrays import Integers, Reals, ragged
 from opframe.core.resources import progress
-from opframe.quadrature.cut_cells import ragged, split
+from opframe.quadrature.cut_cells import split
 
 
 @dataclass

@@ -92,6 +92,9 @@ def _layout(text: str) -> tuple[str, list[_Row], dict[str, int]]:
         for n, (_, header) in enumerate(rows[:100]):
             if (columns := _header(header)) and (delimiter != " " or "," not in "".join(header)):
                 below = [r for r in rows[n + 1 :] if r.fields != header and r.fields[0][:1] != "#"]
+                if below and not re.search(r"\d", "".join(below[0].fields)):  # a row of units
+                    units = _fitted(below.pop(0), header).fields
+                    _header([f"{name} ({units[columns[name]]})" for name in "xy"])
                 return delimiter, [_fitted(row, header) for row in below], columns
     for delimiter, rows in tables.items():
         rows = [

@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,15 +16,19 @@ from opframe.bases.nufft import attainable
 from opframe.bases.row_fft import RowTransform, find_rows
 from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
 from opframe.core.domains import angles_of
+from opframe.expressions.nodes import Node
 from opframe.galerkin.sections.integrand import Integrand, checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
 from opframe.maps.breakpoints import breaks_of
-from opframe.maps.map import chain
+from opframe.maps.map import chain, steps
+from opframe.quadrature.adaptive_rows import AdaptiveRows
 from opframe.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
 from opframe.quadrature.mesh import Mesh
 from opframe.quadrature.meshing import first_mesh, is_piecewise
-from opframe.quadrature.squares import squared
+from opframe.quadrature.rules import AxisRule, RuleKind
+from opframe.quadrature.seams import Seamed, seamed
+from opframe.quadrature.squares import Sheared, squared
 
 SampleBlock = tuple[Points, Points, Numbers]
 
@@ -36,9 +41,12 @@ class _Samples:
 
     def __iter__(self) -> Iterator[SampleBlock]:
         for cloud, omega in self._grid.blocks():
-            w = self._integrand.weight.evaluate(cloud)
-            self._norm = math.hypot(self._norm, weighted_norm(omega, w))
-            yield cloud.points, cloud.image(self._integrand.map).points, omega * w
+            if isinstance(self._grid, Seamed):
+                weights, self._norm = omega, self._norm + float(np.abs(omega).sum())
+            else:
+                w = self._integrand.weight.evaluate(cloud)
+                weights, self._norm = omega * w, math.hypot(self._norm, weighted_norm(omega, w))
+            yield cloud.points, cloud.image(self._integrand.map).points, weights
 
     @property
     def size(self) -> float:
@@ -121,16 +129,32 @@ def _gather(blocks: list[Points]) -> Points:
     return joined
 
 
-def _aligned(grid: Grid, waves: Sequence[ComposedModes], tol: float) -> Grid:
-    """The square grid, if it puts the images on rows, where sums over modes are much faster.
+def _best_grid(
+    grid: Grid, weight: Node, waves: Sequence[ComposedModes], tol: float
+) -> QuadratureNodes:
+    """One that puts the images on rows, if any does. Sums over modes are much faster there.
 
     That is so for chords: when both ends take equal steps, the far ends of all fall together.
     """
-    if (square := squared(grid, waves, tol)) is None:
+    map = waves[-1][0]
+    if len(grid.rules) != 2:
         return grid
-    map, small = waves[-1][0], square.resized(16)
-    angles = angles_of(map.domain, next(small.blocks())[0].image(map).points)
-    return grid if find_rows(angles[0]) is None else square
+    if any(grid.rough):
+        is_power = grid.chart.graph is not None and len(steps(map)) > 1
+        return AdaptiveRows.of(grid, weight, waves, tol) if is_power else grid
+
+    def has_rows(other: Grid) -> bool:
+        small = replace(other, rules=tuple(replace(r, base=16, speed=0) for r in other.rules))
+        images = next(small.blocks())[0].image(map).points
+        return find_rows(angles_of(map.domain, images)[0]) is not None
+
+    parts = grid.chart, grid.rules, grid.rough, grid.noise
+    if (square := squared(grid, waves, tol)) is not None:
+        return square if has_rows(square) else grid
+    if grid.rules[1].family is RuleKind.TRAPEZOID:
+        return next(filter(has_rows, (Sheared(*parts, sign) for sign in (1, -1))), grid)
+    even = tuple(AxisRule(RuleKind.TRAPEZOID, (axis.ends,), 16) for axis in map.domain.axes)
+    return (has_rows(replace(grid, rules=even)) and seamed(grid, weight, waves, tol)) or grid
 
 
 def graph_section(integrand: Integrand, tol: float) -> Section:
@@ -141,7 +165,7 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
         waves = [(chain(map.domain), modes_of(rows).reach), (map, modes_of(columns).reach)]
         first, mesh = first_grid(weight, waves, tol), None
-        grid = first and _aligned(first, waves, tol)
+        grid = first and _best_grid(first, weight, waves, tol)
         floor = max(attainable(modes_of(rows)), attainable(modes_of(columns)))
     else:
         floor = accuracy_floor(subspace(rows), subspace(columns))
