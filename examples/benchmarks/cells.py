@@ -115,5 +115,5 @@ def whole_map():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["reference", "honesty", "growth", "whole_map"]:
+    for name in sys.argv[1:] or ["reference", "growth", "whole_map", "honesty"]:
         globals()[name]()

@@ -1,6 +1,7 @@
 """Print the figures of docs/energy.md. It takes about five minutes, on Linux or macOS."""
 
 import sys
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -58,12 +59,33 @@ def spread(a, b):
     return np.quantile(np.abs(a[b > 0] / b[b > 0] - 1), 0.9)
 
 
+def two_attenuations():
+    table = billiards.Stadium()
+    jobs = (lambda a=a: billiards.energy_density(table, (0.3, 0.2), 0.9, a) for a in (0.01, 0.05))
+    return [timeit.timeit(job, number=1) for job in jobs]
+
+
+def star(walls):
+    z = (3.3 + np.random.default_rng(0).random(walls)) * np.exp(
+        2j * np.pi * np.arange(walls) / walls
+    )
+    return np.c_[z.real, z.imag]
+
+
+def growth():
+    first, second = measure(two_attenuations).result
+    figure = f"{second / first:.2f}x ({second:.1f} s, {first:.1f} s)"
+    yield report("Stadium, another attenuation", figure, "0.3x", second < 0.3 * first)
+    few, many = (measure(solved, star(walls), 0.8, (0, 0)).seconds for walls in (60, 240))
+    figure = f"{many / few:.1f}x ({many:.1f} s, {few:.1f} s)"
+    yield report("240 walls over 60", figure, "8x", many < 8 * few)
+
+
 def speed():
     run = measure(solved, ELL, 0.8, repeat=3)
     figure = f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"
     yield report("L room, 200 x 200", figure, "10 s, 1 GB", run.seconds < 10 and run.gigabytes < 1)
-    z = (3.3 + np.random.default_rng(0).random(50)) * np.exp(2j * np.pi * np.arange(50) / 50)
-    run = measure(solved, np.c_[z.real, z.imag], 0.8, (2 * PIXELS - 4, 2 * PIXELS[:, None] - 4))
+    run = measure(solved, star(50), 0.8, (2 * PIXELS - 4, 2 * PIXELS[:, None] - 4))
     figure = f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"
     yield report("50 walls, 200 x 200", figure, "4 GB", run.gigabytes < 4)
     for w, rays in ((0.8, 10**6), (0.99, 10**5)):
@@ -83,4 +105,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    sys.exit(not all([*speed(), *accuracy()]))
+    sys.exit(not all([*growth(), *speed(), *accuracy()]))

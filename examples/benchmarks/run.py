@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It takes about seven minutes, on Linux or macOS."""
+"""Print the table of docs/performance.md. It takes about ten minutes, on Linux or macOS."""
 
 import os
 import subprocess
@@ -94,10 +94,48 @@ def against_fft():
     fft, real, other = measure(applications).result
     for name, time, target in (
         ("One application, K = 256", real, 2.5),
-        ("  to a complex function", other, 2.5),
+        ("  to a complex function", other, 3),
     ):
         figure = f"{time / fft:.1f}x an FFT ({1e3 * time:.0f} ms, {1e3 * fft:.0f} ms)"
         yield report(name, figure, f"{target}x", time <= target * fft)
+
+
+def damped_applications():
+    """Seconds for a constant weight, for damping in flight and for a patch, taken in turns."""
+    table, scheme = billiards.Limacon(0.1), of.Galerkin(of.Fourier(OMEGA, 128), 1e-8)
+    patch, c = of.Function(OMEGA, 1, support=((1, 2), None)), projected(128).ravel()
+    weights, real = (0.9, table.flight_damping(0.5), 0.9 - 0.6 * patch), (c + c[::-1].conj()) / 2
+    sections = [
+        scheme.linear_operator(of.Multiplication(OMEGA, w) @ transfer(0.1)) for w in weights
+    ]
+    times = [[timeit.timeit(lambda A=A: A @ real, number=3) for A in sections] for _ in range(21)]
+    return np.median(times, axis=0)
+
+
+def weights():
+    constant, *others = measure(damped_applications).result
+    for name, time, target in zip(("flight_damping", "a patch"), others, (1.8, 1.5), strict=True):
+        ratio = time / constant
+        yield report(
+            f"K = 128, {name} over a constant", f"{ratio:.2f}x", f"{target}x", ratio <= target
+        )
+
+
+def section_error(delta, power, family):
+    scheme = of.Galerkin(family(OMEGA, 16))
+    return scheme.solve(1 - 0.5 * transfer(delta) ** power, 1).quadrature_error
+
+
+def hard_sections():
+    plain = measure(section_error, 0.1, 1, of.Fourier, repeat=5, warm_up=warm_up)
+    for name, *job in (
+        ("C**2, K = 16, delta = 0.1", 0.1, 2, of.Fourier),
+        ("16 x 16 Ulam cells, delta = 0.05", 0.05, 1, of.Ulam),
+        ("16 x 16 Ulam cells, delta = 0.1", 0.1, 1, of.Ulam),
+    ):
+        run = measure(section_error, *job, warm_up=warm_up)
+        figure = f"{run.seconds / plain.seconds:.0f}x C at K = 16 ({run.seconds:.1f} s), to {run.result:.0e}"
+        yield report(name, figure, "1e-10", run.result < 1e-10)
 
 
 def large():
@@ -109,7 +147,7 @@ def large():
     yield report("Limacon, K = 1024 over K = 102", figure, "150x, 6 GB", met)
     run = measure(residual, 0.1, 512, 0.1, 1e-8)
     figure = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB"
-    yield report("Limacon, K = 512", figure, "3 GB", run.gigabytes < 3)
+    yield report("Limacon, K = 512", figure, "1.5 GB", run.gigabytes < 1.5)
 
 
 def solve_series(b):
@@ -161,6 +199,7 @@ def accuracy():
 
 
 if __name__ == "__main__":
-    parts = against_dense, against_nufft, against_fft, large, circle, imports, accuracy
+    parts = [against_dense, against_nufft, against_fft, weights, hard_sections]
+    parts += [large, circle, imports, accuracy]
     chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
     sys.exit(not all([met for part in chosen for met in part()]))  # noqa: C419

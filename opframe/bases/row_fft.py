@@ -26,6 +26,8 @@ from opframe.core.threads import for_each, get_threads
 _OVERSAMPLING = 3
 #: The points that one thread takes at a time.
 _BLOCK = 2**15
+#: The bytes of the matrix that are kept. That is all of it at K = 256, and most of a sketch at 512.
+_KEPT = 420_000_000
 #: The points whose powers fit in the cache.
 _TILE = 2**13
 
@@ -84,7 +86,7 @@ class RowTransform:
         self._k, self._first = np.arange(-modes.reach[0], modes.reach[0] + 1), rows.first
         self._across = None if rows.angles is None else np.exp(1j * np.outer(rows.angles, self._k))
         in_order = not np.any(rows.row[1:] < rows.row[:-1])
-        self._order = None if in_order else np.argsort(rows.row, kind="stable")
+        self._order = None if in_order else np.argsort(rows.row, kind="stable").astype(np.uint32)
         self._along = along if self._order is None else along[self._order]
         self._sizes = np.bincount(rows.row, minlength=rows.number)
         self._starts = np.append(0, np.cumsum(self._sizes))
@@ -110,7 +112,7 @@ class RowTransform:
         self._neighbours = nodes.reshape(-1, width).astype(np.int32)
         self._kept: dict[int, Matrix] = {}
         per_point = (self._real.itemsize + 4) * width + 4
-        self._room, self._uses = min(2**30, machine_memory() // 16) // per_point, 0
+        self._room, self._uses = min(_KEPT, machine_memory() // 16) // per_point, 0
 
     @functools.cached_property
     def sketch(self) -> "RowTransform":

@@ -136,8 +136,9 @@ class Solver:
         b = np.asarray(b, complex)
         if self._direct is None:
             mirror = subspace(self.columns).mirror if self.rows == self.columns else None
-            # A solve of a few steps would not repay a sketch.
-            sketch = self.section if self._identity_outweighs(2.5) else self.section.sketch()
+            # A solve of a few steps repays a sketch only if the section is too large to be kept.
+            is_quick = self._identity_outweighs(2.5) and b.size < 2**19
+            sketch = self.section if is_quick else self.section.sketch()
             cheap = Orthonormal(sketch, self.rows, self.columns)
             rough = None if sketch is self.section else cheap.adjoint if adjoint else cheap.apply
             gmres = Gmres(apply, rough, mirror, self.name, self._advice)

@@ -133,3 +133,39 @@ def test_misleading_sketch_is_dropped():
     matrix, b = np.eye(60) - 0.9 * np.roll(np.eye(60), 1, axis=0), noise(60)
     x, _, _ = Gmres(matrix.__matmul__, lambda v: -v, None, "A").solve(b, 1e-10, 1000, None)
     close(x, np.linalg.solve(matrix, b), 1e-9)
+
+
+@pytest.mark.parametrize("name", ["flight", "patch", "wavy patch in flight"])
+def test_damped_sections_on_rows_agree_with_gauss_nodes(name, monkeypatch):
+    table, basis = of.billiards.Limacon(0.1), of.Fourier(omega, 64)
+    flight = table.flight_damping(0.5)
+    patch = of.Function(omega, 1 if name == "patch" else sp.exp(sp.I * x), support=((6, 7), None))
+    weight = {"flight": flight, "patch": 1 - patch / 2}.get(name, (1 - patch) * flight)
+    L, v = M(weight) @ transfer(table), np.random.default_rng(0).normal(size=basis.size) + 0j
+    chosen, best = [], composition._best_grid
+    monkeypatch.setattr(composition, "_best_grid", lambda *a: chosen.append(best(*a)) or chosen[-1])
+    fast = of.Galerkin(basis, 1e-8).linear_operator(L)
+    assert {"Seamed", "Sheared"} & {type(grid).__name__ for grid in chosen}
+    monkeypatch.setattr(composition, "_best_grid", lambda grid, *_: grid)
+    monkeypatch.setattr(row_fft, "_uneven_rows", lambda _: None)
+    slow = of.Galerkin(basis, 1e-8).linear_operator(L)
+    close(fast @ v, slow @ v, 2e-8)
+    close(fast.H @ v, slow.H @ v, 2e-8)
+
+
+def test_square_of_a_map_with_flat_points_keeps_its_measure():
+    table, basis = of.billiards.Limacon(0.1), of.Fourier(omega, 2)
+    density = M(table.invariant_density)
+    forwards = of.Galerkin(basis, 1e-9).matrix(density @ transfer(table) ** 2)
+    # Invariance makes the integral of a mode's image that of the mode itself.
+    close(forwards[basis.size // 2], of.Galerkin(basis).matrix(density)[basis.size // 2], 1e-9)
+
+
+def test_ulam_cells_under_a_map_that_turns_back_between_two_samples():
+    square = of.Domain(a=of.Interval(0, 1), b=of.Interval(0, 1))
+    a, b = square.symbols
+    # The second coordinate exceeds 1/2 only where |b − 0.505| < 0.004.
+    bump = of.Map(square, (a, 0.5 + 1.6e-5 - (b - 0.505) ** 2))
+    matrix = of.Galerkin(of.Ulam(square, (1, 2))).matrix(of.Composition(bump))
+    gram = of.Galerkin(of.Ulam(square, (1, 2))).matrix(of.Identity(square))
+    close(matrix[:, 1].sum() / gram[1, 1], 2 * 0.008, 1e-10)

@@ -60,7 +60,10 @@ class ChordRule:
         own, start = structure._own[cell], structure._starts[cell]
         first, last = np.searchsorted(panels.cell, [cell, cell + 1])
         edges = panels.edges[first : last + 1]
-        order = settings.CHORD_ORDERS[len(structure.cells) > settings.FINE_CELLS]
+        is_large = (
+            len(structure.cells) > settings.FINE_CELLS or own.wall.max() > settings.FINE_WALLS
+        )
+        order = settings.CHORD_ORDERS[bool(is_large)]
         inside = edges[0], np.nextafter(edges[-1], 0)
         for chords in chord_rule(own, (edges[1:-1] - start, panels.sectors[cell, 1:-1]), order):
             ends = chords.images, chords.points

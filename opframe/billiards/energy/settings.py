@@ -55,8 +55,9 @@ FINE_CELLS, FEWEST_PANELS = 24, 12
 #: The sectors on each side of a middle one, which holds the rays that are normal to the wall.
 #: The second number is for up to `FINE_CELLS` that differ in speed.
 SIDE_SECTORS = 6, 9
-#: The Gauss nodes between two cuts of the chords, for up to `FINE_CELLS` and for more.
-CHORD_ORDERS = 3, 2
+#: The Gauss nodes between two cuts of the chords, for up to `FINE_CELLS` and for more. A cell
+#: with more walls than `FINE_WALLS` has its cuts so close that the second number serves too.
+CHORD_ORDERS, FINE_WALLS = (3, 2), 100
 #: Those along a panel and in a sector, for shares that are numbers and for functions.
 WALL_NODES = (2, 8), (4, 16)
 #: A scattered beam is laid on its wall in this many times the points, since no other hides it.
@@ -94,7 +95,7 @@ LEAST_RESOLUTION = 0.25
 BYTES, CELL_BYTES = 3e8, 2e6
 MOST_WALLS = 5000
 #: A fit to measured times: so many walls take a minute, and the time grows by this power.
-WALLS_IN_A_MINUTE, WALL_EXPONENT = 240, 2.5
+WALLS_IN_A_MINUTE, WALL_EXPONENT = 450, 2.2
 
 # Guards
 
