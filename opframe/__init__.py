@@ -5,7 +5,7 @@ The public names are those of this module, `billiards`, `paper`, `plot` and `tes
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name in __init__.pyi is imported at its first use, so that a program loads what it needs.
 __getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)

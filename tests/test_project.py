@@ -1,3 +1,5 @@
+import ast
+import json
 import re
 import runpy
 import subprocess
@@ -33,6 +35,24 @@ def test_example_runs(script, tmp_path, monkeypatch, capsys):
         assert capsys.readouterr().out
 
 
+def test_gallery_lists_every_example():
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"`(\w+\.py)`", page)) == {p.name for p in ROOT.glob("examples/*.py")}
+
+
+def test_notebook_runs_and_shows_the_latex_that_it_stores():
+    notebook, names, shown = json.loads((ROOT / "examples" / "paper.ipynb").read_bytes()), {}, 0
+    for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "code"):
+        *body, last = ast.parse("".join(cell["source"])).body
+        exec(compile(ast.Module(body, []), "cell", "exec"), names)
+        result = eval(compile(ast.Expression(last.value), "cell", "eval"), names)
+        if stored := "".join(cell["outputs"][-1]["data"].get("text/latex", "")):
+            assert "undecided" not in result._repr_latex_()
+            assert ("refuted" in result._repr_latex_()) == ("refuted" in stored)
+            shown += 1
+    assert shown >= 8
+
+
 def test_manual_builds_without_warnings_and_has_every_public_name(tmp_path):
     command = [sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path]
     subprocess.run(command, check=True)
@@ -46,7 +66,7 @@ def test_manual_builds_without_warnings_and_has_every_public_name(tmp_path):
 def test_import_loads_no_optional_package():
     code = "import sys; from opframe import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"dask", "finufft", "matplotlib", "pywt", "shapely"} & set(loaded)
+    assert not {"dask", "ezdxf", "finufft", "matplotlib", "meshio", "pywt", "shapely"} & set(loaded)
 
 
 def test_a_users_script_gets_real_types():

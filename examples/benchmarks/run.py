@@ -134,7 +134,7 @@ def hard_sections():
         ("16 x 16 Ulam cells, delta = 0.1", 0.1, 1, of.Ulam),
     ):
         run = measure(section_error, *job, warm_up=warm_up)
-        figure = f"{run.seconds / plain.seconds:.0f}x C at K = 16 ({run.seconds:.1f} s), to {run.result:.0e}"
+        figure = f"{run.seconds / plain.seconds:.0f}x C ({run.seconds:.1f} s), to {run.result:.0e}"
         yield report(name, figure, "1e-10", run.result < 1e-10)
 
 

@@ -23,7 +23,7 @@ from opframe.expressions.formula import Formula
 from opframe.expressions.nodes import Node
 from opframe.expressions.support import Support
 from opframe.functions.function import function_of
-from opframe.maps.map import chain
+from opframe.maps.map import chain, links_of
 from opframe.quadrature.adaptive import Trial, refine
 from opframe.quadrature.grids import Grid, first_grid
 from opframe.quadrature.meshing import is_piecewise
@@ -124,21 +124,21 @@ def expand(function: Node, modes: Modes, tol: float) -> Projected:
 
 
 def pieces(function: Node) -> list[Node]:
-    """The function as a sum, in which the terms that have the same edges stay together.
-
-    A product is multiplied out if a factor has several, so that no edge slows the whole of it.
-    """
+    """The function as a sum, in which the terms that have the same edges stay together."""
     groups: dict[object, list[Node]] = {}
-    for term in terms_of(function):
-        factors = [pieces(f) if f is not term else [f] for f in factors_of(term)]
-        is_split = 1 < math.prod(map(len, factors)) <= 8 and any(
-            not box.is_whole for _, box in term.supports()
-        )
-        for part in (
-            itertools.starmap(multiply, itertools.product(*factors)) if is_split else [term]
-        ):
-            groups.setdefault(frozenset(part.supports()), []).append(part)
+    for term in itertools.chain.from_iterable(map(_multiplied_out, terms_of(function))):
+        groups.setdefault(frozenset(term.supports()), []).append(term)
     return [add(*terms) for terms in groups.values()]
+
+
+def _multiplied_out(term: Node) -> list[Node]:
+    """(1 − patch) w as two terms, so that the patch's edges do not slow the whole of w."""
+    factors = [pieces(f) if f is not term else [f] for f in factors_of(term)]
+    frames = [frame for frame, box in term.supports() if not box.is_whole]
+    if not frames or any(map(links_of, frames)) or not 1 < math.prod(map(len, factors)) <= 8:
+        return [term]
+    parts = list(itertools.starmap(multiply, itertools.product(*factors)))
+    return parts if any(all(box.is_whole for _, box in p.supports()) for p in parts) else [term]
 
 
 def _integrate(function: Node, modes: Modes, tol: float) -> Projected:

@@ -1,8 +1,12 @@
-"""Draw energy.jpg and orbits.jpg, beside this script."""
+"""Draw the pictures of rooms, orbits and examples, beside this script."""
 
+import contextlib
+import runpy
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from PIL import Image
 
 from opframe import billiards, plot
 
@@ -19,3 +23,10 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constraine
 plot.orbit(billiards.Stadium(), 1.0, 0.3, steps=40, ax=left)
 plot.poincare(billiards.Limacon(0.05), right, orbits=120)
 figure.savefig(Path(__file__).with_name("orbits.jpg"), dpi=110)
+
+here = Path(__file__).resolve().parent
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    for name in ("energy_in_a_room", "coupled_plates", "floor_plan"):
+        runpy.run_path(str(here.parents[1] / "examples" / f"{name}.py"))
+    for picture in Path().glob("*.png"):
+        Image.open(picture).convert("RGB").save(here / f"{picture.stem}.jpg", quality=90)
