@@ -154,6 +154,11 @@ def test_rooms_blocks_and_layers(drawn):
         drawn(floor_plan, layer="doors")
 
 
+def test_outlines_that_overlap_along_their_walls(drawn):
+    with pytest.raises(of.InputError, match=r"overlap at \(3.5"):
+        drawn(lambda s: [s.add_lwpolyline(np.add(SQUARE, [x, 0]), close=True) for x in (0, 3)])
+
+
 def test_splines_islands_and_heights(drawn):
     def draw(space):
         space.add_open_spline([(0, 0), (1, 2), (2, 0)], degree=2)

@@ -101,6 +101,12 @@ def test_very_quiet_rooms_keep_their_digits():
     agree(quiet.energies / loud.energies, 0.01 ** np.arange(4), 0.01)
 
 
+def test_a_plate_without_loss_fills_only_the_angles_that_reach_it():
+    plates = Structure(PLATES, [1, 0.5])
+    e = energy_density(plates, (0.6, 0.4), 1, [0.1, 0], resolution=0.5)
+    agree(e.energies, two_plates((2, 1.5), (1, 0.5), (0.1, 1e-9), 0.6), 0.01)
+
+
 def test_an_absorbing_cell_takes_what_enters():
     e = energy_density(Structure([A, B]), (0.5, 0.5), 1, [0.01, 1e4], resolution=0.5)
     agree(e.energies[1] * 1e4, e.flows[0, 1], 1e-4)

@@ -12,6 +12,7 @@ from opframe.billiards.energy.meshing import panels_for
 from opframe.billiards.energy.operators import ChordRule, Collision, Flight
 from opframe.billiards.energy.panels import Panels
 from opframe.core.arrays import Flags, Reals, chunks, ragged
+from opframe.core.errors import ConvergenceError
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Projection
@@ -37,7 +38,13 @@ def solve_remainder(
     L = collision @ Projection(panels) @ flight
     diffuse = _moments(panels, scattered, losses.attenuation, settings.LAMBERT_POINTS)
     source = _moments(panels, left, losses.attenuation, 1) + panels.diffused(diffuse)
-    f = _solve(scheme, 1 - L, source.ravel() / panels.volume, panels, reached)
+    try:
+        f = _solve(scheme, 1 - L, source.ravel() / panels.volume, panels, reached)
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            "No steady energy was found: some rays lose next to nothing, as when total reflection "
+            "traps them in a cell without loss. Add some attenuation or scattering there."
+        ) from error
     # No loss is found from the balance, which so stays a check.
     arriving = scheme.linear_operator(flight).matvec(f).real
     ledger, piece = Ledger.empty(losses.structure), boundary.locate(panels.middles).piece

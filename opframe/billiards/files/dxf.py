@@ -35,11 +35,13 @@ def read_dxf(path: Path, layers: Iterable[str] | None) -> list[Region]:
             len(found), 20 * MOST_WALLS, "read", "entities", "Export the outline alone."
         )
         drawn = [(e, layer) for e, layer in found if e.dxftype() in _CURVES | _SOLIDS]
-        chosen, heights, strokes = _chosen(document, {layer for _, layer in drawn}, layers), [], []
-        for entity, layer in drawn:
-            for path_, start, end, points in _paths(entity, layer) if layer in chosen else ():
-                strokes.append(Stroke(path_, start, end, frozenset([layer])))
-                heights += points
+        chosen = _chosen(document, {layer for _, layer in drawn}, layers)
+        heights, strokes, rings = [], [], []
+        for entity, layer in (pair for pair in drawn if pair[1] in chosen):
+            paths = list(_paths(entity, layer))
+            strokes += (own := [Stroke(*parts[:3], frozenset([layer])) for parts in paths])
+            heights += [point for parts in paths for point in parts[3]]
+            rings += [own] if own and getattr(entity, "is_closed", False) else []
     except (OpframeError, PermissionError):
         raise
     except Exception as error:  # a damaged file fails anywhere in ezdxf
@@ -47,7 +49,7 @@ def read_dxf(path: Path, layers: Iterable[str] | None) -> list[Region]:
         raise InputError(f"The DXF file is damaged: {cause:.200}") from None
     require_at_most(len(strokes), MOST_WALLS, "read", "walls", "Choose a layer.")
     require_level(np.array([tuple(point) for point in heights]))
-    return regions_of(strokes) if strokes else []
+    return regions_of(strokes, rings) if strokes else []
 
 
 def _entities(entities: Any, outer: str, depth: int) -> Iterator[tuple[Any, str]]:

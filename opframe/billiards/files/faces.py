@@ -20,8 +20,11 @@ from opframe.core.errors import InputError
 _ENDS = np.array([0.0, 1.0])
 
 
-def regions_of(strokes: Sequence[Stroke]) -> list[Region]:
-    """Strokes that touch make a figure, whose faces are cells. A figure in a cell is a hole."""
+def regions_of(strokes: Sequence[Stroke], rings: Sequence[Sequence[Stroke]]) -> list[Region]:
+    """Strokes that touch make a figure, whose faces are cells. A figure in a cell is a hole.
+
+    The `rings` are those strokes again that were drawn as closed outlines.
+    """
     import shapely
 
     z = np.concatenate([stroke.points() for stroke in strokes])
@@ -30,6 +33,7 @@ def regions_of(strokes: Sequence[Stroke]) -> list[Region]:
     if not long:
         return []
     graph = _Drawing(list(_split_at_ends(long, gap)), gap)
+    _require_no_overlap(rings, gap)
     faces = list(graph.faces())
     shapes = np.array([shapely.Polygon(_xy(graph.points(face))) for face in faces])
     is_inner = shapely.is_ccw(shapely.get_exterior_ring(shapes))
@@ -57,6 +61,23 @@ def regions_of(strokes: Sequence[Stroke]) -> list[Region]:
 
 def _xy(z: Complexes) -> Any:
     return np.transpose([z.real, z.imag])
+
+
+def _require_no_overlap(rings: Sequence[Sequence[Stroke]], gap: float) -> None:
+    """Two outlines can overlap with no crossing, where their walls run along each other."""
+    import shapely
+
+    shapes = []
+    for ring in rings:  # the arc of a bulge may run either way, so the parts are joined anew
+        lines = [shapely.LineString(_xy(stroke.points())) for stroke in ring]
+        shapes.append(
+            shapely.build_area(shapely.multilinestrings(shapely.set_precision(lines, gap)))
+        )
+    for i, j in shapely.STRtree(shapes).query(np.array(shapes, object), "overlaps").T:
+        common, least = shapes[i].intersection(shapes[j]), min(shapes[i].area, shapes[j].area)
+        if 1e-3 < common.area / least < 1 - 1e-3:
+            spot = common.representative_point()
+            raise InputError(f"Two closed outlines overlap at {written(complex(spot.x, spot.y))}.")
 
 
 def _split_at_ends(strokes: Sequence[Stroke], gap: float) -> Iterator[Stroke]:

@@ -64,6 +64,10 @@ def _load(path: Path) -> Any:
         raise
     except (Exception, SystemExit) as error:
         cause = " ".join((said.getvalue() or str(error)).split()) or "its header is missing"
+        if "gmsh:physical" in cause:
+            raise InputError(
+                "Some elements are in no physical group. Save without SaveAll."
+            ) from None
         raise InputError(f"The mesh is damaged, or of another format: {cause:.200}") from None
     if "not closed" in said.getvalue():
         raise InputError(f"The mesh is cut short: {said.getvalue().strip()}")
