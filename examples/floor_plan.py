@@ -13,5 +13,5 @@ e = billiards.energy_density(flat, (1.2, 1.5), 0.8, scattering=0.3, transmission
 
 e.to_csv("flat.csv")
 print(Path("flat.csv").read_text())
-e.plot(pixels=150)
+e.plot(pixels=120)
 plt.savefig("floor_plan.png", bbox_inches="tight")

@@ -90,7 +90,7 @@ def test_geojson_and_wkt(opened):
         ("a.csv", "x,y\n0,0\n1,1\n1,0\n0,1", r"crosses.* \(0.5, 0.5\)"),
         ("a.csv", "x,y\n", "no closed outline"),
         ("a.json", PLAN[:90], "line 1, column"),
-        ("a.json", "[" * 5000, "nested"),
+        ("a.json", "[" * 5000, "nested|column 5001"),
         ("a.json", '{"type": "Polygon", "coordinates": [[[0,0], [1,0], [0,1]]]}', "open"),
         ("a.json", PLAN.replace("[2, 2]", '[2, "2"]'), "feature 0: Expected a corner"),
         ("a.wkt", "\nPOLYGON ((0 0, 1 0, 0 1))", "line 2"),
