@@ -1,6 +1,7 @@
 """Names that many tests share, and slow, obvious methods to compare with."""
 
 import numpy as np
+import pytest
 from scipy.optimize import brentq
 
 import opframe as of
@@ -14,6 +15,10 @@ C = of.Composition(circle.collision_map.inverse)
 unit = of.Domain(t=of.Interval(0, 1))
 (t,) = unit.symbols
 XS, YS = np.array([0.3, 2.0, 4.1, 6.0]), np.array([-1.2, 0.3, 0.9, 1.5])
+
+
+def slow(*cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def M(weight):

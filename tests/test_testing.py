@@ -226,6 +226,7 @@ Good(unit)  # wrong
 """
 
 
+@pytest.mark.slow
 def test_type_checker_catches_a_plug_in_that_does_not_fit(tmp_path):
     (script := tmp_path / "script.py").write_text(PLUG_INS)
     report = api.run([str(script)])[0].splitlines()

@@ -210,6 +210,7 @@ def test_bad_input_names_its_cause(use, cause):
         use()
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_is_no_pole():
     square = (x - 2) ** 2 + (y - 0.4) ** 2
     assert tight(M(sp.exp(-1e5 * square)).on(L2).norm(), 1)

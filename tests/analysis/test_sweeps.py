@@ -48,6 +48,7 @@ def test_sweep_equals_the_serial_run_and_survives_a_failure(executor):
             assert there.value.operator == here.value.operator
 
 
+@pytest.mark.slow
 def test_convergence_equals_the_serial_run(executor):
     L, f0 = 0.3 * transfer(billiards.Ellipse(1.2, 1)), paper.source("W2")
     arguments = 1 - L, f0, [of.Fourier(omega, K) for K in (3, 5, 8)], of.L2(omega)

@@ -172,9 +172,9 @@ def test_the_same_room_written_differently(corners, hole, walls, scale, shift):
         return np.asarray(points) * scale + shift
 
     walls, spots = list(walls), np.transpose(SPOTS)
-    plain = energy_density(hall, (3, 0.7), W, 0.05)
+    plain = energy_density(hall, (3, 0.7), W, 0.05, resolution=0.5)
     table = Polygon(moved(corners), [moved(hole)])
-    e = energy_density(table, moved((3, 0.7)), W[walls], 0.05 / scale)
+    e = energy_density(table, moved((3, 0.7)), W[walls], 0.05 / scale, resolution=0.5)
     agree(e(*moved(spots)) * scale, plain(*spots), 1e-3)
     close(np.bincount(walls, e.absorbed), plain.absorbed, 1e-4)
 

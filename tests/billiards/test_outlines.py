@@ -115,6 +115,7 @@ def test_galerkin_with_a_block_for_each_wall(table):
     close(f(1, 0.3), 2, 1e-3)
 
 
+@pytest.mark.slow
 def test_limacon_past_convexity_continues_the_convex_one():
     convex, other = Limacon(0.1), Limacon(0.1 + 1e-7)
     close(other.collision_map(1, 0.4), convex.collision_map(1, 0.4), 1e-5)

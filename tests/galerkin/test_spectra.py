@@ -127,6 +127,7 @@ def test_rounding_in_a_jordan_block_is_no_eigenvalue():
         (sp.sinh, sp.asinh, 1 / sp.E, 1e-5),
     ],
 )
+@pytest.mark.slow
 def test_errors_allow_for_the_condition(there, back, c, tol):
     line = of.Domain(t=of.Interval(0, there(1)))
     branches = [there(c * back(t)), there(c + (1 - c) * back(t))]

@@ -128,6 +128,7 @@ def test_rank_one_takes_the_normalised_inner_product():
 
 
 @pytest.mark.parametrize("kind", ["concrete", "functions", "operator"])
+@pytest.mark.slow
 def test_sherman_morrison(kind):
     formulas = (t**2, 1 + sp.I * t) if kind == "concrete" else (sp.Function(n)(t) for n in "uv")
     u, v = (of.Function(U, formula) for formula in formulas)

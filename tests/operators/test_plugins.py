@@ -210,6 +210,7 @@ class Smoothing(of.Operator):
         return None
 
 
+@pytest.mark.slow
 def test_its_own_section_solves_large_problems():
     tracemalloc.start()
     cells = of.Galerkin(of.Ulam(unit, 100_000), 1e-8).solve(1 - Cells(unit), 1)

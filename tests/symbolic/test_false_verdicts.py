@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import opframe as of
-from common import C as circle, close, t, unit
+from common import C as circle, close, slow, t, unit
 from random_claims import try_claim
 
 S, V = of.Domain(x=of.Periodic(0, 2 * sp.pi)), of.Domain(u=of.Periodic(0, 1))
@@ -208,7 +208,7 @@ def test_substitution_reaches_nested_functions_all_at_once():
     assert M(F(x) - 2 * w(x)).subs({F(x): w(x), w(x): F(x)}) == M(w(x) - 2 * F(x))
 
 
-@pytest.mark.parametrize("first", range(0, 60, 10))
+@pytest.mark.parametrize("first", [0, 10, 20, *slow(30, 40, 50)])
 def test_random_claims_against_the_judge(first):
     outcomes = [try_claim(seed) for seed in range(first, first + 10)]
     assert not [verdict for _, word, verdict in outcomes if "FAULT" in word]

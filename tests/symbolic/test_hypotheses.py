@@ -165,6 +165,7 @@ def test_symbols_mix_with_concrete_operators():
     assert of.verify(T @ Dx @ E, Dx @ E @ T, given=given, timeout=3).status != "proved"
 
 
+@pytest.mark.slow
 def test_woodbury_for_concrete_operators():
     M, T = of.Multiplication(UNIT, 3 + t), of.Composition(of.Map(UNIT, t / 2))
     lhs, rhs, _ = LEMMAS["Woodbury"][0]

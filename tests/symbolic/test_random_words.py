@@ -1,9 +1,10 @@
 import pytest
 
+from common import slow
 from random_words import judge
 
 
-@pytest.mark.parametrize("first", [0, 15])
+@pytest.mark.parametrize("first", [0, *slow(15)])
 def test_random_claims_against_matrices(first):
     statuses, faults = zip(*map(judge, range(first, first + 15)), strict=True)
     assert not any(faults)
