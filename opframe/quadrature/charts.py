@@ -89,8 +89,9 @@ def charts(integrand: Node, map: Map) -> Iterator[Chart]:
         edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
         first_steps = (step for other in frames for step in steps(cancelled(other @ inverse))[:1])
         graph = next((step for step in dict.fromkeys(first_steps) if suits(step, edges)), None)
-        if graph is not None and any(
-            len(steps(cancelled(other @ inverse))) > 1 for other in frames
+        if (
+            graph is not None
+            and max(len(steps(cancelled(other @ inverse))) for other in frames) == 2
         ):
             edges = [[*own, *more] for own, more in zip(edges, _pinches(graph), strict=True)]
         segments = (live_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))

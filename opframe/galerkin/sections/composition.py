@@ -140,8 +140,9 @@ def _best_grid(
     if len(grid.rules) != 2:
         return grid
     if any(grid.rough):
-        is_power = grid.chart.graph is not None and len(steps(map)) > 1
-        return AdaptiveRows.of(grid, weight, waves, tol) if is_power else grid
+        # For higher powers they cost several times as much as the tensor grid.
+        is_square = grid.chart.graph is not None and len(steps(map)) == 2
+        return AdaptiveRows.of(grid, weight, waves, tol) if is_square else grid
 
     def has_rows(other: Grid) -> bool:
         small = replace(other, rules=tuple(replace(r, base=16, speed=0) for r in other.rules))
