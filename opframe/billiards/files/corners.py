@@ -21,6 +21,9 @@ _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(?:[eE][+-]?\d+)?")
 #: A number whose one mark could stand before the decimals or after the thousands.
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+)(?:[{1}]\d*)?(?:[eE][+-]?\d+)?"
+#: A row that starts so is passed over. A spreadsheet's #N/A or #REF! is a damaged corner instead.
+_COMMENT = re.compile(r"#(?![A-ZÄÖÜ][A-ZÄÖÜ/0]+[!?]?$)")
+_UNIT = re.compile(r"[(\[]?(?:[μmcdk]?m|in|inch|inches|ft|feet|yd|met(?:er|re)s?)[)\]]?", re.I)
 
 
 class _Row(NamedTuple):
@@ -91,16 +94,21 @@ def _layout(text: str) -> tuple[str, list[_Row], dict[str, int]]:
     for delimiter, rows in tables.items():
         for n, (_, header) in enumerate(rows[:100]):
             if (columns := _header(header)) and (delimiter != " " or "," not in "".join(header)):
-                below = [r for r in rows[n + 1 :] if r.fields != header and r.fields[0][:1] != "#"]
-                if below and not re.search(r"\d", "".join(below[0].fields)):  # a row of units
-                    units = _fitted(below.pop(0), header).fields
-                    _header([f"{name} ({units[columns[name]]})" for name in "xy"])
+                below = [
+                    r
+                    for r in rows[n + 1 :]
+                    if r.fields != header and not _COMMENT.match(r.fields[0])
+                ]
+                units = [_fitted(row, header).fields[columns[z]] for row in below[:1] for z in "xy"]
+                if units and all(map(_UNIT.fullmatch, units)):
+                    _header([f"x ({units[0]})", f"y ({units[1]})"])  # they must agree
+                    below = below[1:]
                 return delimiter, [_fitted(row, header) for row in below], columns
     for delimiter, rows in tables.items():
         rows = [
             _Row(line, own)
             for line, fields in rows
-            if (own := [*filter(None, fields)])[0][0] != "#"
+            if not _COMMENT.match((own := [*filter(None, fields)])[0])
         ]
         counts = [sum(bool(_NUMBER.fullmatch(_bare(f))) for f in row.fields) for row in rows]
         if sum(count > 1 for count in counts) * 2 > sum(count > 0 for count in counts):
