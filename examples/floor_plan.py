@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 from opframe import billiards
 
 flat = billiards.read(Path(__file__).with_name("flat.geojson"))
-# An interface without a law of its own stays open, as those of the doorway do.
+# An interface without a law of its own stays open: here, the door from the living room.
 walls = {("living room", "bedroom"): 0.01, ("bedroom", "hall"): 0.03}
 e = billiards.energy_density(flat, (1.2, 1.5), 0.8, scattering=0.3, transmission=walls)
 

@@ -11,7 +11,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from opframe.core.arrays import Points, Reals
@@ -53,9 +52,11 @@ def stretched_smoothness(operator: Operator, source: Function) -> float:
 
 
 def _critical_order(pair: WeightedComposition, source: Node) -> float:
+    from scipy.optimize import brentq
+
     cloud = CachedPoints(pair.map.domain.sample(4 * _RAYS))
-    values, weights = (np.abs(node.evaluate(cloud)) for node in (source, pair.weight))
-    if not values.any() or (np.ptp(source.evaluate(cloud)) == 0 and np.ptp(weights) == 0):
+    signed, weights = source.evaluate(cloud), np.abs(pair.weight.evaluate(cloud))
+    if not (values := np.abs(signed)).any() or (np.ptp(signed) == 0 and np.ptp(weights) == 0):
         return math.inf
     # With an inverse, each ray can start in the source. Otherwise those that end there count.
     inverse, floor = known_inverse(pair.map), 1e-8 * values.max()

@@ -8,7 +8,7 @@ import numpy as np
 from opframe.billiards.boundary import Boundary, Spots, cross, dot
 from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks, ragged
 from opframe.maps.graph import Graph
-from opframe.quadrature.rules import gauss
+from opframe.quadrature.rules import gauss, rooted_gauss
 
 
 def fly(boundary: Boundary, s: Reals, p: Reals) -> tuple[Reals, Reals, Reals]:
@@ -95,11 +95,10 @@ def _nodes(
     facing = cross(boundary.tangent(boundary.locate(s + np.maximum(width, 0) / 2)), u[line]) > 0
     live = facing & (width > 1e-14 * boundary.perimeter)
     rooted = grazes | np.roll(grazes, -1)
-    # At the shadow of a tangent, the far end moves like a square root. A cubic undoes that.
-    t, w = gauss(math.ceil(1.5 * order) + 1)
+    # At the shadow of a tangent, the far end moves like a square root.
     rules = (
         (live & ~rooted, *gauss(order)),
-        (live & rooted, t * t * (3 - 2 * t), 6 * t * (1 - t) * w),
+        (live & rooted, *rooted_gauss(math.ceil(1.5 * order) + 1)),
     )
     parts = (
         (np.repeat(line[at], t.size), s[at, None] + np.outer(width[at], t), np.outer(width[at], w))

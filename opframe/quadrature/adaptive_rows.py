@@ -71,7 +71,7 @@ class AdaptiveRows(QuadratureNodes):
         return cloud, np.outer(b - a, w).ravel() * jacobian
 
     def _integrals(self, x: Reals, a: Reals, b: Reals) -> Complexes:
-        """Of the weight, and of it times the waves at the corners of the two boxes of modes."""
+        """Of the weight times the waves at the corners of the two boxes of modes."""
         cloud, weights = self._placed(x, a, b)
         waves = [weights * self._weight.evaluate(cloud)]
         for n, (map, reach) in enumerate(self._waves):

@@ -109,6 +109,12 @@ def gauss(order: int) -> WeightedNodes:
     return (nodes + 1) / 2, weights
 
 
+def rooted_gauss(order: int) -> WeightedNodes:
+    """The same through a cubic, which makes square roots at both ends smooth."""
+    t, w = gauss(order)
+    return t * t * (3 - 2 * t), 6 * t * (1 - t) * w
+
+
 def _panels(a: float, b: float, n: int) -> WeightedNodes:
     panels = math.ceil(n / _PANEL)
     nodes, weights = gauss(math.ceil(n / panels))

@@ -1,5 +1,6 @@
 """What becomes of power at a wall and in flight."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -78,6 +79,7 @@ class Losses:
             label = (count + 1) * label + (count * share + _OFF_LEVEL).astype(np.int64)
         return np.asarray(label)
 
+    @functools.cached_property
     def jumps(self) -> Reals:
         """The arc lengths at which a share jumps, as at the edges of an absorbing patch."""
         boundary, starts = self.structure._boundary, self.structure._starts

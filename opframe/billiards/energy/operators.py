@@ -24,7 +24,7 @@ from opframe.core.arrays import Integers, Numbers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
 from opframe.operators.algebra import Operator
-from opframe.quadrature.rules import gauss
+from opframe.quadrature.rules import gauss, rooted_gauss
 
 Values = Callable[[Reals, Reals], Numbers]
 
@@ -161,9 +161,9 @@ class Collision(Operator):
         )
         cuts = np.sort(np.hstack([panels.sectors[panels.cell[panel]], beyond.clip(-1, 1)]))
         row, at = np.nonzero(np.diff(cuts) > 1e-13)
-        (u, du), (t, dt) = map(gauss, settings.WALL_NODES[losses.varies])
-        # At the critical angle a share moves like a square root. A cubic undoes that.
-        t, dt = t * t * (3 - 2 * t), 6 * t * (1 - t) * dt
+        along, across = settings.WALL_NODES[losses.varies]
+        # At the critical angle a share moves like a square root.
+        (u, du), (t, dt) = gauss(along), rooted_gauss(across)
         lower, width = panels.edges[panel][row], np.diff(panels.edges)[panel][row]
         s, p, weights = np.broadcast_arrays(
             (lower[:, None] + np.outer(width, u))[:, :, None],

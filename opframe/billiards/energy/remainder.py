@@ -56,7 +56,7 @@ def solve_remainder(
 
 def _flight(losses: Losses, resolution: float) -> Flight:
     structure, rates = losses.structure, tuple(losses.attenuation.tolist())
-    panels = panels_for(structure, losses.jumps(), resolution)
+    panels = panels_for(structure, losses.jumps, resolution)
     kept = (structure if len(structure.cells) > 1 else structure.cells[0]._outline)._flights
     flight = kept.pop(panels, None) or Flight(ChordRule(structure, panels), rates)
     kept[panels] = flight if flight.attenuation == rates else Flight(flight.chords, rates)

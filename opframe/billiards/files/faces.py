@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from opframe.billiards.files.regions import Region, from_lowest
 from opframe.billiards.files.strokes import Stroke
@@ -120,6 +119,8 @@ class _Drawing:
     """
 
     def __init__(self, strokes: Sequence[Stroke], gap: float) -> None:
+        from scipy.spatial import KDTree
+
         strokes = sorted(strokes, key=lambda stroke: stroke.is_straight)  # arcs keep their ends
         ends = np.concatenate([stroke.at(_ENDS) for stroke in strokes])
         nodes = _groups(ends.size, KDTree(_xy(ends)).query_pairs(gap, output_type="ndarray"))
