@@ -67,6 +67,7 @@ def test_import_loads_no_optional_package():
     code = "import sys; from opframe import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"dask", "ezdxf", "finufft", "matplotlib", "meshio", "pywt", "shapely"} & set(loaded)
+    assert not {"scipy.optimize", "scipy.spatial"} & set(loaded)
 
 
 def test_a_users_script_gets_real_types():

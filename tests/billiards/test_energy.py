@@ -54,6 +54,11 @@ def test_source_by_a_wall_or_in_line_with_corners(source):
     agree(energy_density(box, source, 0.7)(xs, ys)[far], exact[far], 0.005)
 
 
+def test_a_single_table_keeps_the_values_of_version_0_1():
+    e = energy_density(box, (0.6, 0.45), 0.95)
+    agree(e([0.1, 0.5, 0.7], [0.4, 0.1, 0.5]), [9.661038, 9.774277, 10.624446], 1e-5)
+
+
 def test_higher_resolution_is_closer():
     exact = image_sources(2, 1.3, (0.6, 0.45), XS, YS, 0.95)
     coarse, fine = (energy_density(box, (0.6, 0.45), 0.95, resolution=r) for r in (0.5, 2))

@@ -112,6 +112,13 @@ def test_bad_file_names_cause_and_place(opened, name, text, cause):
         opened(name, text)
 
 
+def test_a_file_beyond_the_limit_is_refused(tmp_path):
+    with (tmp_path / "a.wkt").open("wb") as file:
+        file.truncate(50_000_001)
+    with pytest.raises(of.TooLargeError, match="50,000,000 bytes"):
+        read(tmp_path / "a.wkt")
+
+
 def stadium(seed):
     def draw(space):
         jitter = 1e-7 * (seed == 2)

@@ -17,6 +17,11 @@ def test_statement_is_as_expected(statement, monkeypatch):
     assert {verdict.status for verdict in statement.verify()} == {statement.expected}
 
 
+def test_no_statement_is_lost():
+    expected = [statement.expected for statement in paper.statements()]
+    assert expected == ["proved"] * 28 + ["refuted"] * 16
+
+
 def test_command_prints_scope_and_assumptions(monkeypatch, capsys):
     chosen = [s for s in paper.statements() if "full" in s.name or "H^(1,1)" in s.name]
     monkeypatch.setattr(paper, "statements", lambda: chosen)
