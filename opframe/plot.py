@@ -12,8 +12,8 @@ from opframe.billiards.table import outline_of
 from opframe.core.arrays import largest, scattered
 from opframe.core.domains import Axis
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_count, latex
-from opframe.core.resources import figure_axes, require_matplotlib
+from opframe.core.formulas import as_count, latex, printable
+from opframe.core.resources import figure_axes, require_matplotlib, require_memory
 from opframe.functions.function import Function
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis as PlotAxis
 
 __all__ = ["density", "orbit", "outline", "poincare"]
+
+#: For the points, the values and their intermediate results, and Matplotlib's copies.
+_BYTES_PER_PIXEL = 128
 
 
 def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) -> "Axes":
@@ -38,6 +41,7 @@ def density(function: Function, ax: "Axes | None" = None, *, pixels: int = 500) 
         raise InputError(f"plot.density draws a Function of two variables, not {function!r}.")
     first, second = function.domain.axes
     n = as_count(pixels, "pixels", 1)
+    require_memory(_BYTES_PER_PIXEL * n * n, f"A picture of {n:,} × {n:,} pixels", "Use fewer.")
     xs, ys = (axis.ends[0] + axis.length * (np.arange(n) + 0.5) / n for axis in (first, second))
     values = function(xs, ys[:, None])
     is_real = largest(values.imag) <= 1e-9 * largest(values)
@@ -93,7 +97,13 @@ def _require_table(table: object) -> Table:
 
 
 def _label(target: "PlotAxis", symbol: sp.Symbol, axis: Axis) -> None:
-    target.set_label_text(f"${latex(symbol)}$")
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(label := f"${latex(symbol)}$")
+        target.set_label_text(label)
+    except ValueError:  # Matplotlib knows only a part of LaTeX
+        target.set_label_text(printable(symbol.name), parse_math=False, usetex=False)
     if (axis.upper - axis.lower).has(sp.pi):
         ticks = [axis.lower + (axis.upper - axis.lower) * n / 4 for n in range(5)]
         labels = [f"${sp.latex(tick, fold_short_frac=True)}$" for tick in ticks]

@@ -78,11 +78,11 @@ def test_failure_while_writing_leaves_the_old_file_whole(tmp_path, monkeypatch, 
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
-    stream, bar = io.StringIO(), resources.tqdm
+    stream, bar = io.StringIO(), resources._Bar
     stream.isatty = lambda: terminal
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(resources, "tqdm", lambda **options: bar(**options | {"delay": 0}))
+    monkeypatch.setattr(resources, "_Bar", lambda **options: bar(**options | {"delay": 0}))
     assert main(["solve", "--table", "ellipse", "-K", "3", "--damping", "0.1"]) == 0
     assert ("solving" in stream.getvalue()) == terminal
 

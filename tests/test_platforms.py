@@ -8,8 +8,8 @@ import pytest
 
 import opframe as of
 from common import C
+from opframe.core.deadlines import OutOfTime, within
 from opframe.core.resources import cgroup_limits
-from opframe.symbolic.timeout import OutOfTime, within
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 

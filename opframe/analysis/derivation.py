@@ -28,11 +28,11 @@ from opframe.bounds.quantities import (
 )
 from opframe.bounds.rules import upper_bound
 from opframe.bounds.spectral_radius import radius_ends, radius_formulas
+from opframe.core.deadlines import OutOfTime, within
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, UnboundedError
 from opframe.core.formulas import as_real, latex, latex_sentence, rational, require_numeric, text
 from opframe.core.values import Parametric, substitute, unknowns_in
 from opframe.symbolic.inequalities import follows
-from opframe.symbolic.timeout import OutOfTime, within
 
 
 def bound(quantity: Norm | SpectralRadius, *, timeout: float = 60.0) -> "Derivation":

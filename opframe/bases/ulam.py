@@ -10,6 +10,7 @@ from opframe.bases.tensor import OnEachAxis
 from opframe.core.arrays import Points
 from opframe.core.domains import Domain
 from opframe.core.formulas import as_count
+from opframe.core.resources import require_memory
 
 
 class Ulam(OnEachAxis):
@@ -30,4 +31,5 @@ class Ulam(OnEachAxis):
         return self.evaluate(points) * (not any(orders))
 
     def breakpoints(self, axis: int) -> ArrayLike:
+        require_memory(64 * self.size, f"Work in {self!r}", "Use a smaller basis.")
         return np.linspace(*self.domain.axes[0].ends, self.size + 1)[1:-1]

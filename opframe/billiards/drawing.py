@@ -1,6 +1,7 @@
 """Pictures of a table's walls, and of the energy inside."""
 
 import math
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +11,8 @@ from opframe.billiards.structure import Structure
 from opframe.billiards.table import Table
 from opframe.core.arrays import Reals
 from opframe.core.errors import InputError
-from opframe.core.formulas import Scalar, as_count, as_real
-from opframe.core.resources import figure_axes, require_matplotlib
+from opframe.core.formulas import Scalar, as_count, as_real, printable
+from opframe.core.resources import figure_axes, require_matplotlib, require_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,10 +47,10 @@ def pixel_grid(structure: Structure, pixels: int) -> list[Reals]:
     """The middles of the pixels in x and in y, with this many along the longer side."""
     boundary = structure._boundary
     a, b = (corner + boundary.origin for corner in boundary.box)
-    step, sides = (
-        boundary.size / as_count(pixels, "pixels", 2),
-        ((a.real, b.real), (a.imag, b.imag)),
-    )
+    count, sides = as_count(pixels, "pixels", 2), ((a.real, b.real), (a.imag, b.imag))
+    shorter = max(count * Fraction(min(b.real - a.real, b.imag - a.imag) / boundary.size), 1)
+    require_memory(256 * count * int(shorter), f"A map with pixels={count:,}", "Use fewer.")
+    step = boundary.size / count
     return [np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides]
 
 
@@ -65,7 +66,7 @@ def _write_names(structure: Structure, xs: Reals, ys: Reals, ax: "Axes") -> None
         depth = np.asarray(distance_transform_edt(np.pad(cell == n, 1)))[1:-1, 1:-1]
         rows, columns = np.nonzero(depth == depth.max())
         x, y = xs[columns[rows.size // 2]], ys[rows[rows.size // 2]]
-        name = "".join(c if c.isprintable() else " " for c in structure.names[n])[:40]
+        name = printable(structure.names[n])[:40]
         ax.text(
             x, y, name, ha="center", va="center", size=8, bbox=box, parse_math=False, usetex=False
         )

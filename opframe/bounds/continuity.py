@@ -6,7 +6,7 @@ import sympy as sp
 
 from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import rational
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.expressions.nodes import Node
 from opframe.functions.suprema import formula_of, has_short_formulas
 from opframe.intervals.evaluation import NoEnclosure, elementary

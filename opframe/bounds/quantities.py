@@ -13,7 +13,14 @@ from opframe.bounds.exact_suprema import exact_supremum
 from opframe.bounds.multiplier_norms import multiplier_norm
 from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
-from opframe.core.formulas import as_formula, rational, require_numeric, unknowns, with_coordinates
+from opframe.core.formulas import (
+    as_formula,
+    latex,
+    rational,
+    require_numeric,
+    unknowns,
+    with_coordinates,
+)
 from opframe.core.values import Parametric, Value, substitute, tex_of, unknowns_in
 from opframe.expressions.formula import constant
 from opframe.functions.function import Function, tree_of
@@ -228,8 +235,8 @@ class Sup(Magnitude):
     def _sympystr(self, printer: Any) -> str:
         return f"Sup({printer.doprint(self.args[0])})"
 
-    def _latex(self, printer: Any) -> str:
-        return rf"{{\left\| {printer._print(self.args[0])} \right\|_\infty}}"
+    def _latex(self, printer: object) -> str:
+        return rf"{{\left\| {latex(self.args[0])} \right\|_\infty}}"
 
 
 def variables_of(domain: Domain) -> tuple[sp.Symbol, ...]:

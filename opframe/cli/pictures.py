@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from opframe.core.errors import InputError
+from opframe.core.files import target_of
 from opframe.core.resources import require_matplotlib
 
 
@@ -12,5 +13,5 @@ def check_picture(path: Path | None, output: Path | None) -> None:
     require_matplotlib()
     if path.suffix.lower() not in {".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"}:
         raise InputError(f"--plot {path} must end in .png, .pdf, .svg, .eps or .jpg.")
-    if output and path.resolve() == output.resolve():
+    if output and target_of(path) == target_of(output):
         raise InputError("--plot and --output name the same file.")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from opframe.compiler.program import Program
 from opframe.core.arrays import EPS, Flags, Numbers, Reals, chunks, largest, scattered
 from opframe.core.formulas import require_numeric, text, unknowns
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 
 #: How much more error than the rounding of its arguments explains a value may have.
 _ALLOWED = 500

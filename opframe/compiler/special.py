@@ -6,7 +6,6 @@ The two libraries share names whose meanings, branches and domains differ.
 import contextlib
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -18,10 +17,10 @@ from numpy.polynomial.chebyshev import chebval
 from sympy.printing.numpy import SciPyPrinter
 
 from opframe.core.arrays import Numbers
-from opframe.core.errors import InputError
+from opframe.core.errors import InputError, muted_warnings
 from opframe.core.formulas import text
 from opframe.core.interpolation import chebyshev_series
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 
 _SCIPY_NAMES = {
     "jn": scipy.special.spherical_jn,
@@ -106,7 +105,7 @@ class Special:
         return None
 
     def _by_scipy(self, points: Numbers) -> Numbers | None:
-        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        with contextlib.suppress(Exception), muted_warnings():
             if self._scipy_version is not None:
                 return np.full(len(points), np.asarray(self._scipy_version(*points.T)) * 1.0)
         return None

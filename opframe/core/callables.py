@@ -1,7 +1,6 @@
 """Calls into a user's Python functions, with their answers checked."""
 
 import contextlib
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opframe.core.arrays import Numbers, Points, largest
-from opframe.core.errors import InputError, OpframeError
+from opframe.core.errors import InputError, OpframeError, muted_warnings
 
 #: The least and the greatest value of each argument.
 Ends = Sequence[tuple[float, float]]
@@ -36,7 +35,7 @@ class Routine:
     ) -> "Routine":
         fingerprint = ""
         # A faulty function is reported when it is used, with the point at which it fails.
-        with warnings.catch_warnings(action="ignore"):
+        with muted_warnings():
             if not vectorised:
                 function = _on_arrays(function, points, ends)
             with contextlib.suppress(Exception):

@@ -6,6 +6,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Iterator
+from typing import cast
 
 
 class OpframeError(Exception):
@@ -75,12 +76,44 @@ def admitted_errors() -> Iterator[list[float]]:
     errors.extend(warning.error for warning in held)
 
 
+_is_muted = contextvars.ContextVar("is_muted", default=False)
+
+
+class _InMutedThread:
+    """Takes the place of a message's pattern in a filter of the module `warnings`."""
+
+    def match(self, message: str) -> bool:
+        return _is_muted.get()
+
+
+@contextlib.contextmanager
+def muted_warnings() -> Iterator[None]:
+    """Ignore all warnings of this thread.
+
+    `warnings.catch_warnings` would ignore those of all threads. If two overlap, for good.
+    """
+    filters = cast("list[object]", warnings.filters)
+    entry = "ignore", _InMutedThread(), Warning, None, 0
+    token = _is_muted.set(True)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+        with contextlib.suppress(ValueError):  # the filters were reset meanwhile
+            filters.remove(entry)
+
+
 def warn_inaccurate(message: str, error: float) -> None:
     """Give an `AccuracyWarning`, unless a caller holds them."""
     warning = AccuracyWarning(message)
     warning.error = error
     held, unless_errors = _held.get() or (None, False)
-    actions = (action for action, _, kind, *_ in warnings.filters if isinstance(warning, kind))
+    actions = (
+        action
+        for action, pattern, kind, *_ in list(warnings.filters)
+        if isinstance(warning, kind) and (pattern is None or pattern.match(message))
+    )
     if held is None or (unless_errors and next(actions, None) == "error"):
         warn(warning)
     else:

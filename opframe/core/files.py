@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import signal
+import stat
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -18,9 +19,7 @@ def staged(path: Path) -> Iterator[Path]:
 
     Enter it before long work: a path that cannot be written then fails at once.
     """
-    target = path.resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write {path}: it exists and is not a plain file.")
+    target = target_of(path)
     try:
         folder = tempfile.TemporaryDirectory(prefix=".opframe-", dir=target.parent)
     except OSError as error:
@@ -28,9 +27,28 @@ def staged(path: Path) -> Iterator[Path]:
     with _removed_at_signals(folder.name), folder:
         scratch = Path(folder.name, path.name)
         yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
+        try:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def target_of(path: Path) -> Path:
+    """The plain file that a path leads to, through any links. It need not exist yet."""
+    try:
+        target = Path(os.path.realpath(path))
+        is_plain = stat.S_ISREG(target.stat().st_mode)
+    except FileNotFoundError:
+        return target
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    except ValueError as error:  # a null byte, or a name that the system cannot encode
+        raise InputError(f"Cannot write {str(path)!r}: {error}.") from None
+    if not is_plain:
+        raise InputError(f"Cannot write {path}: it exists and is not a plain file.")
+    return target
 
 
 _scratch_folders: set[tuple[int, str]] = set()

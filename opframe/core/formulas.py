@@ -5,7 +5,9 @@ Nothing here parses text. `sympify` evaluates a string as code, so it runs in st
 
 import cmath
 import functools
+import itertools
 import numbers
+import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import SupportsComplex, SupportsFloat, TypeAlias
@@ -176,8 +178,31 @@ def latex(formula: sp.Basic) -> str:
     return str(sp.latex(formula))
 
 
+_GREEK = """alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa varkappa
+lambda mu nu xi pi varpi rho varrho sigma varsigma tau upsilon phi varphi chi psi omega Gamma Delta
+Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
+_SIGNS = """ell hbar imath jmath aleph wp Re Im nabla partial infty prime dagger ddagger star ast
+circ bullet cdot times pm mp perp parallel top bot sharp flat uparrow downarrow to min max"""
+_STYLES = """hat widehat tilde widetilde bar overline underline vec dot ddot dddot check breve acute
+grave mathring mathrm mathit mathbf mathsf mathtt mathcal mathscr mathbb mathfrak boldsymbol text
+operatorname rm"""
+#: The commands of LaTeX that a name may hold. They only draw a sign, or choose an accent or a font.
+_COMMANDS = frozenset(f"{_GREEK} {_SIGNS} {_STYLES} , ;".split())
+
+
 def _is_unsafe(name: str) -> bool:
-    return not set(name).isdisjoint("%$#&") or name.count("{") != name.count("}")
+    """Whether LaTeX would take a name for more than a sign. To TeX, ^^5c is a backslash."""
+    if not name.isprintable() or "^^" in name or not set(name).isdisjoint("%$#&`<>"):
+        return True
+    if not _COMMANDS.issuperset(re.findall(r"\\([a-zA-Z]+|.?)", name)):
+        return True
+    depths = [0, *itertools.accumulate({"{": 1, "}": -1}.get(c, 0) for c in name)]
+    return min(depths) < 0 or depths[-1] != 0
+
+
+def printable(name: str) -> str:
+    """The name with a space for each line break or other control character."""
+    return "".join(c if c.isprintable() else " " for c in name)
 
 
 _ESCAPED = {c: "\\" + c for c in "_%$#&{}"} | {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim "}
@@ -185,9 +210,9 @@ _ESCAPED = {c: "\\" + c for c in "_%$#&{}"} | {"\\": r"\backslash ", "^": r"\hat
 
 def latex_sentence(sentence: str) -> str:
     """Words that may hold a user's names, safe to show in LaTeX."""
-    return r"\mathrm{" + sentence.translate(str.maketrans(_ESCAPED | {" ": r"\ "})) + "}"
+    return r"\mathrm{" + printable(sentence).translate(str.maketrans(_ESCAPED | {" ": r"\ "})) + "}"
 
 
 def latex_word(word: str) -> str:
     """Text from the user's program, safe to show in LaTeX."""
-    return r"\mathrm{" + word.strip("<>").translate(str.maketrans(_ESCAPED)) + "}"
+    return r"\mathrm{" + printable(word).strip("<>").translate(str.maketrans(_ESCAPED)) + "}"

@@ -98,13 +98,20 @@ def _in_words(size: float) -> str:
     return f"{size / 1e6:.3g} MB"
 
 
+class _Bar(tqdm):  # type: ignore[type-arg]
+    """A bar without tqdm's monitor, a thread that would outlive the call."""
+
+    monitor_interval = 0
+
+
 def progress(label: str, total: float, show: bool = True) -> "tqdm[NoReturn]":
     """A bar that shows on a terminal once the work has taken a second, and then clears itself."""
     on_terminal = show and sys.stderr is not None and sys.stderr.isatty()
-    return tqdm(
+    return _Bar(
         desc=label,
         total=total,
         delay=1.0,
+        miniters=0,
         leave=False,
         disable=not on_terminal or bool(os.environ.get("TQDM_DISABLE")),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}",

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from flint import ctx
 from threadpoolctl import ThreadpoolController
 
 from opframe.core.formulas import as_count
@@ -83,21 +82,6 @@ def for_each(job: Callable[[T], object], items: Sequence[T], threads: int) -> No
     for helper in helpers:
         helper.result()
     return None
-
-
-_precision_is_set = threading.RLock()
-
-
-@contextlib.contextmanager
-def precision(bits: int = 256) -> Iterator[None]:
-    """Arb's precision belongs to the process, as mpmath's does, so threads take turns."""
-    with _precision_is_set:
-        before = ctx.prec
-        try:
-            ctx.prec = bits
-            yield
-        finally:
-            ctx.prec = before
 
 
 _thread_pools = functools.cache(ThreadpoolController)

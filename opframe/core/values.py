@@ -19,6 +19,7 @@ from opframe.core.formulas import (
     with_coordinates,
     with_plain_variables,
 )
+from opframe.core.huge_numbers import require_affordable
 
 
 class Value:
@@ -215,6 +216,7 @@ def with_stand_ins(part: object, stand_ins: Mapping[Any, object]) -> object:
 
 def _replaced(formula: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     """All at once. A variable of a sum or an integral steps aside if a value holds its symbol."""
+    require_affordable(formula, rules)
     incoming = {symbol for value in rules.values() for symbol in value.free_symbols}
     if formula.has(*_BINDERS):
         formula = formula.replace(

@@ -20,7 +20,7 @@ from opframe.compiler.checked import compiled
 from opframe.core.arrays import Flags, Reals, largest
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational, unknowns
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import Span
 from opframe.intervals.complex_parts import parts

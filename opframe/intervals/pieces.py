@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from opframe.core.formulas import rational
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.intervals.evaluation import enclose
 
 #: Each variable, with its exact ends.

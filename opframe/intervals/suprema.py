@@ -11,7 +11,7 @@ from flint import arb
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import rational
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import INFINITY, Span
 from opframe.intervals.complex_parts import modulus, parts

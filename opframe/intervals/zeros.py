@@ -7,7 +7,7 @@ from flint import arb
 
 from opframe.core.arrays import scattered
 from opframe.core.formulas import rational
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.intervals.arithmetic import Span, modulus
 from opframe.intervals.complex_parts import parts
 from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary, enclose

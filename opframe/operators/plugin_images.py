@@ -5,7 +5,6 @@ import functools
 import math
 import operator
 import types
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,7 +14,7 @@ import sympy as sp
 
 from opframe.core.arrays import EPS, Numbers, Points, chunks, largest
 from opframe.core.callables import Pointwise, Routine
-from opframe.core.errors import InputError, InputTypeError, held_warnings
+from opframe.core.errors import InputError, InputTypeError, held_warnings, muted_warnings
 from opframe.core.interpolation import PiecewiseChebyshev
 from opframe.core.values import fill, require_concrete, unknowns_in
 from opframe.expressions import arithmetic
@@ -166,7 +165,7 @@ def _habits(operator: "Operator", name: str) -> _Habits:
     )
     formula = sp.exp(sum(sp.cos(2 * sp.pi * share + 1) for share in shares))
     f, imaginary = (Formula(domain, Support.whole(domain), c * formula) for c in (1, sp.I))
-    with warnings.catch_warnings(action="ignore"), held_warnings():
+    with muted_warnings(), held_warnings():
         try:
             image = _answer(operator, name, f, _Habits())
             cloud = CachedPoints(image.domain.sample(4))

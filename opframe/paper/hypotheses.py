@@ -1,6 +1,5 @@
 """The hypotheses of the paper's convergence theorem, checked for a given case."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import sympy as sp
 
 import opframe as of
 from opframe import billiards
+from opframe.core.errors import held_warnings
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,11 +84,11 @@ def _finite(value: float) -> None:
 
 def _raises(work: Callable[[], object]) -> bool:
     try:
-        with warnings.catch_warnings(action="error", category=of.AccuracyWarning):
+        with held_warnings() as inaccuracies:
             work()
-    except (of.OpframeError, of.AccuracyWarning):
+    except of.OpframeError:
         return True
-    return False
+    return bool(inaccuracies)
 
 
 def theorem_rate(s: Sequence[float], t: Sequence[float], *, whole: bool = True) -> float:

@@ -5,6 +5,7 @@ from typing import cast
 
 import sympy as sp
 
+from opframe.core.deadlines import OutOfTime, within
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError
 from opframe.core.formulas import as_real
 from opframe.maps.map import Map
@@ -27,7 +28,7 @@ from opframe.symbolic.normal_form import (
 )
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero
-from opframe.symbolic.timeout import OutOfTime, Unsupported, within
+from opframe.symbolic.timeout import Unsupported
 
 
 def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:

@@ -1,21 +1,15 @@
-"""A time limit on symbolic work."""
+"""Attempts at symbolic work, which share a time limit."""
 
-import ctypes
-import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import sympy as sp
 
-from opframe.core.errors import OpframeError
+from opframe.core.deadlines import OutOfTime, within
+from opframe.core.errors import OpframeError, TooLargeError
 
 T = TypeVar("T")
-
-
-class OutOfTime(BaseException):
-    """Not an `Exception`, so that no handler inside SymPy takes it for a failed heuristic."""
 
 
 class Unsupported(Exception):
@@ -28,6 +22,11 @@ _FAILURES = ArithmeticError, MemoryError, RuntimeError, TypeError, ValueError, s
 
 #: Seconds for the first turn of an attempt.
 _FIRST_TURN = 2.0
+
+
+def out_of_time(seconds: float) -> str:
+    """The reason for an undecided verdict."""
+    return f"The work did not fit in timeout={seconds:g} s."
 
 
 def first_result(
@@ -50,48 +49,13 @@ def first_result(
             if first_turn:
                 queue.append((attempt, False))
             else:
-                obstacles[f"The work did not fit in timeout={seconds:g} s."] = None
+                obstacles[out_of_time(seconds)] = None
         except Unsupported as error:
+            obstacles[str(error)] = None
+        except TooLargeError as error:
             obstacles[str(error)] = None
         except OpframeError:
             raise
         except _FAILURES as error:
             obstacles[f"SymPy could not go on ({type(error).__name__}: {error})."] = None
     return None, list(obstacles)
-
-
-def within(seconds: float, work: Callable[[], T]) -> T:
-    """The result of `work`, or `OutOfTime`.
-
-    A single SymPy call can run for hours, so checks between calls would not do. A watchdog raises
-    the exception in the working thread; unlike a signal, that works in every thread and system.
-    """
-    worker, finished, lock = threading.get_ident(), threading.Event(), threading.Lock()
-
-    tracer, profiler = sys.gettrace(), sys.getprofile()
-
-    def watch() -> None:
-        wait = min(seconds, threading.TIMEOUT_MAX / 2)
-        while not finished.wait(wait):
-            with lock:
-                if not finished.is_set():
-                    thread, exception = ctypes.c_ulong(worker), ctypes.py_object(OutOfTime)
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, exception)
-            wait = 0.5  # again, in case a finaliser swallowed it
-
-    try:
-        try:
-            threading.Thread(target=watch, daemon=True).start()
-            return work()
-        finally:
-            # An exception that is on its way arrives in this call at the latest. It is never
-            # withdrawn, since that sends Python 3.11 into an endless loop under a profiler.
-            with lock:
-                finished.set()
-    finally:
-        finished.set()
-        # Python drops a debugger's or a profiler's hook if the exception arrives inside it.
-        if tracer is not None and sys.gettrace() is None:
-            sys.settrace(tracer)
-        if profiler is not None and sys.getprofile() is None:
-            sys.setprofile(profiler)

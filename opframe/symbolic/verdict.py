@@ -1,5 +1,6 @@
 """The answers of `verify`."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -148,4 +149,5 @@ class Verdict:
 
     def _repr_markdown_(self) -> str:
         details = "\n".join(self._details())
-        return f"**{self._headline}**\n\n$${self._equation()}$$\n\n```text\n{details}\n```"
+        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", details))])
+        return f"**{self._headline}**\n\n$${self._equation()}$$\n\n{fence}text\n{details}\n{fence}"

@@ -6,7 +6,7 @@ import sympy as sp
 from flint import arb
 from hypothesis import assume, given, strategies as st
 
-from opframe.core.threads import precision
+from opframe.core.precision import precision
 from opframe.intervals.arithmetic import Span
 from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
 from opframe.intervals.suprema import inf_modulus, sup_modulus

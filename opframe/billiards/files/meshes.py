@@ -1,6 +1,5 @@
 """Meshes of triangles or quadrilaterals. Each physical group becomes a cell, or several."""
 
-import contextlib
 import io
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from opframe.billiards.walls import written
 from opframe.core.arrays import Integers, Reals
 from opframe.core.errors import InputError
 from opframe.core.resources import require_package
+from opframe.core.streams import captured_output
 
 #: The names under which formats give each element's group.
 _TAGS = "gmsh:physical", "medit:ref", "CellEntityIds", "nastran:ref", "su2:tag", "netgen:index"
@@ -54,11 +54,7 @@ def _load(path: Path) -> Any:
 
     said, is_gmsh = io.StringIO(), path.suffix.lower() == ".msh"
     try:  # meshio prints its complaints, and may then end the process
-        with (
-            contextlib.redirect_stdout(said),
-            contextlib.redirect_stderr(said),
-            np.errstate(all="ignore"),
-        ):
+        with captured_output(said), np.errstate(all="ignore"):
             mesh = meshio.gmsh.read(path) if is_gmsh else meshio.read(path)
     except PermissionError:
         raise

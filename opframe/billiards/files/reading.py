@@ -40,6 +40,10 @@ def read(
         return _assemble(_regions(Path(path), layer))
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
+    except PermissionError:
+        raise
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)}: It cannot be read: {error.strerror}.") from None
 
 
 def _regions(path: Path, layer: str | Iterable[str] | None) -> list[Region]:
