@@ -11,7 +11,8 @@ import opframe as of
 PACKAGE = Path(of.__file__).parent
 PAGE = Path(__file__).parent.parent / "docs" / "architecture.md"
 LAYERS = """core compiler intervals maps expressions quadrature functions bases operators spaces
-symbolic bounds galerkin analysis billiards plot testing paper cli __main__""".split()  # noqa: SIM905
+second_opinion symbolic bounds galerkin analysis billiards
+plot testing paper cli __main__""".split()  # noqa: SIM905
 #: The only uses of a later layer. They go through the lazy top-level names.
 UPWARD = {("operators.algebra", "TypedOperator"), ("operators.algebra", "_apply_inverse")}
 MOST_PRIVATE_USES = 20

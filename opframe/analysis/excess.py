@@ -4,23 +4,21 @@ import contextlib
 import functools
 import itertools
 import math
-import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import sympy as sp
-from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
 from opframe.analysis.derivation import conditions_of
+from opframe.analysis.instances import instances
 from opframe.analysis.lower_bounds import lower_bound, ratio_of
 from opframe.analysis.typed import known_lower
 from opframe.bases.basis import subspace
 from opframe.bounds.enclosure import NOTHING, UNKNOWN, Assumption, Bound
 from opframe.bounds.lattice_norms import mode_beyond
 from opframe.bounds.quantities import (
-    Held,
     Norm,
     OfOperator,
     OnSpaces,
@@ -29,54 +27,23 @@ from opframe.bounds.quantities import (
     above,
     ends_of,
     spaces_of,
-    unknowns_of,
     with_values,
 )
 from opframe.bounds.rules import upper_bound
 from opframe.bounds.spectral_radius import radius_ends
-from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError, UnboundedError, admitted_errors
 from opframe.core.formulas import text
 from opframe.functions.function import Function, tree_of
-from opframe.operators.algebra import Operator, domains_in, leaves_of
+from opframe.operators.algebra import Operator, leaves_of
 from opframe.operators.elementary import Projection
 from opframe.spaces.space import Space
-from opframe.symbolic.calculus import undefined_periods
 from opframe.symbolic.inequalities import direction, follows
 from opframe.symbolic.verdict import Witness
 from opframe.symbolic.witness_candidates import Parameters
 
-_WHOLE = 1, 2, 3, 0, -1, 5, 8, -3, 20, 60, 200, 1500
-_REAL = (
-    (1, 2),
-    (9, 10),
-    (1, 10),
-    (2, 1),
-    (1, 1),
-    (0, 1),
-    (-1, 2),
-    (1, 1000),
-    (5, 1),
-    (3, 2),
-    (-3, 1),
-    (10**6, 1),
-    (1, 10**9),
-)
-#: For an undefined function: the mean, the size of a wave on top, and its frequency.
-_SHAPES = (
-    (500, 100, 1),
-    (500, 0, 1),
-    (900, 50, 1),
-    (990, 0, 1),
-    (300, 250, 4),
-    (500, 400, 12),
-    (20, 10, 1),
-    (2000, 500, 1),
-    (0, 1, 1),
-)
 #: Lower bounds on a norm, one after the other, until one is above a level.
 _Search: TypeAlias = Callable[[Operator, Space, Space, float], Iterable[Bound]]
-_MOST_VALUES, _MOST_NORMS = 300, 14
+_MOST_NORMS = 14
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +75,7 @@ class ExcessSearch:
 
     def run(self) -> Witness | None:
         whole, promising = sp.Tuple(self._claim, *self._given), []
-        for values in _instances(whole):
+        for values in instances(whole):
             if not _meets(sp.Tuple(*self._given), values):
                 continue
             with contextlib.suppress(OpframeError, ArithmeticError):
@@ -206,7 +173,7 @@ def can_hold(facts: Sequence[sp.Basic]) -> bool:
     """Whether some values seem to meet them all. A norm may be anything."""
     names = {q: sp.Dummy(nonnegative=True) for q in sp.Tuple(*facts).atoms(OfOperator)}
     free = sp.Tuple(*(f.func(*(e.xreplace(names) for e in f.args), evaluate=False) for f in facts))
-    return any(_meets(free, values) for values in _instances(free))
+    return any(_meets(free, values) for values in instances(free))
 
 
 def _end(side: sp.Expr, ends: Mapping[sp.Expr, tuple[float, ...]], upper: bool) -> sp.Expr | None:
@@ -314,47 +281,3 @@ def _meets(facts: sp.Tuple, values: Parameters) -> bool:
                 continue
         return False
     return True
-
-
-def _instances(claim: sp.Basic) -> Iterator[Parameters]:
-    """Values for all unknowns that meet their assumptions, the simplest first."""
-    unknowns = sorted(unknowns_of(claim), key=str)
-    options: dict[Any, list[Any]] = {}
-    for symbol in (s for s in unknowns if isinstance(s, sp.Symbol)):
-        near = [abs(n) + 1 for n in claim.atoms(sp.Integer) if 20 < abs(n) < 10**15][:3]
-        numbers = (
-            [*_WHOLE, *near]
-            if symbol.is_integer
-            else [*itertools.starmap(sp.Rational, _REAL), *near]
-        )
-        options[symbol] = [v for v in map(sp.S, numbers) if check_assumptions(v, against=symbol)]
-    domains = [held.value for held in claim.atoms(Held) if isinstance(held.value, Domain)]
-    domains += [d for q in claim.atoms(OfOperator) for d in domains_in(spaces_of(q)[0])]
-    for function, periods in undefined_periods(domains, unknowns).items():
-        uses = (u for u in unknowns if u.func == function and all(a.is_Symbol for a in u.args))
-        key = next(uses, function(*sp.symbols(f"u:{len(periods)}", real=True)))
-        angles = [
-            s if p is None else 2 * sp.pi * s / p for s, p in zip(key.args, periods, strict=True)
-        ]
-        shapes = (s for s in _SHAPES if s[0] > s[1] or not key.is_nonnegative)
-        options[key] = [
-            (a + b * sum(sp.cos(m * t) for t in angles) / len(angles)) / sp.S(1000)
-            for a, b, m in shapes
-        ]
-        options[key] *= not (key.is_nonpositive or key.is_integer or key.is_real is False)
-    sizes, generator = [len(values) for values in options.values()], random.Random(0)
-    if not all(sizes):
-        return
-    small = sorted(
-        itertools.islice(itertools.product(*(range(min(n, 3)) for n in sizes)), 999), key=sum
-    )
-    alone = (
-        tuple(j * (i == at) for i in range(len(sizes)))
-        for at, n in enumerate(sizes)
-        for j in range(n)
-    )
-    mixed = (tuple(map(generator.randrange, sizes)) for _ in range(2 * _MOST_VALUES))
-    for choice in itertools.islice(
-        dict.fromkeys(itertools.chain(small[:6], alone, mixed)), _MOST_VALUES
-    ):
-        yield {key: values[n] for (key, values), n in zip(options.items(), choice, strict=True)}

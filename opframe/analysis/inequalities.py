@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
+from opframe.analysis.cross_checks import against_inequality
 from opframe.analysis.derivation import conditions_of, sentences_of, upper_formulas, why_no_bound
 from opframe.analysis.excess import ExcessSearch, can_hold
 from opframe.analysis.proof_lines import lines_of
@@ -126,6 +127,8 @@ class _NormClaim:
             assumed = [need for need in needs if not follows(need, self.given)]
             scalar, facts = _with(compared, estimates), [*self.given, *assumed]
             if follows(scalar, facts) and (not assumed or can_hold(facts)):
+                if reason := against_inequality(self.claim, facts):
+                    raise Unsupported(reason)
                 steps: list[str] = [*lines_of(combined(0, "", *ends).record)]
                 steps += [
                     f"{text(s)} gives way to its bound {text(e)}." for s, e in estimates.items()

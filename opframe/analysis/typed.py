@@ -1,6 +1,7 @@
 """Operators with a domain and a codomain."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from opframe.bounds.enclosure import (
     NOTHING,
     Bound,
     Enclosure,
+    disputed,
     enclose,
     greatest,
     least,
@@ -30,11 +32,13 @@ from opframe.operators.algebra import Identity
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.expansion import multiply_out
+from opframe.second_opinion.gains import BestGain, largest_eigenvalue
 from opframe.spaces.adjoints import adjoint_between
 from opframe.spaces.embeddings import embeds, is_compact
 from opframe.spaces.inner_products import require_inner_product
 from opframe.spaces.sobolev import as_sobolev
 from opframe.spaces.space import Space, require_space
+from opframe.spaces.structure import sobolev_form
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,7 +91,12 @@ class TypedOperator(OnSpaces):
             with contextlib.suppress(*[InputError] * (lower.value > 0)):
                 found = lower_bound(self.operator, self.domain, self.codomain, size, enough)
                 lower = greatest([lower, found])
-        return enclose(lower, upper)
+        ends = enclose(lower, upper)
+        if ends.certified and math.isfinite(ends.upper):
+            gain = BestGain(self.operator, self.domain, self.codomain)
+            if gain.estimate > ends.upper * (1 + 1e-4) and gain.confirmed > ends.upper:
+                return disputed(f"a function gains {float(gain.confirmed):.7g}", upper)
+        return ends
 
     def spectral_radius(self) -> Enclosure:
         """The spectral radius, lim ‖Aⁿ‖^(1/n). It may be far below the norm."""
@@ -98,7 +107,13 @@ class TypedOperator(OnSpaces):
         if self._origin[0] == "adjoint":
             return self._origin[1][0].spectral_radius()
         known_lower(self)
-        return enclose(*radius_ends(self.operator, self.domain))
+        lower, upper = radius_ends(self.operator, self.domain)
+        ends = enclose(lower, upper)
+        # The eigenfunctions that are looked for are smooth, and need not lie in every space.
+        is_checked = ends.certified and sobolev_form(self.domain) is not None
+        if is_checked and (modulus := largest_eigenvalue(self.operator, ends.upper)) > 0:
+            return disputed(f"an eigenvalue has the modulus {modulus:.7g}", upper)
+        return ends
 
     def __matmul__(self, other: "TypedOperator") -> "TypedOperator":
         composed = self.operator @ _typed(other).operator
@@ -138,6 +153,11 @@ class TypedOperator(OnSpaces):
 
     def _rebuild(self, parts: tuple[object, ...]) -> "TypedOperator":
         return TypedOperator(*parts)  # type: ignore[arg-type]
+
+
+def original_of(typed: TypedOperator) -> TypedOperator | None:
+    """The operator that this one was made as the adjoint of, if it was."""
+    return typed._origin[1][0] if typed._origin[0] == "adjoint" else None
 
 
 def known_lower(typed: OnSpaces) -> Bound:

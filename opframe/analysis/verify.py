@@ -8,9 +8,10 @@ from typing import cast
 import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
+from opframe.analysis.cross_checks import against_identity
 from opframe.analysis.inequalities import verify_inequality
 from opframe.analysis.neumann_series import require_plausible_series, summed, surely_converges
-from opframe.analysis.typed import TypedOperator
+from opframe.analysis.typed import TypedOperator, original_of
 from opframe.bounds.quantities import Magnitude
 from opframe.core.domains import Domain, Interval, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, OpframeError
@@ -32,7 +33,7 @@ from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication
 from opframe.operators.indexed import Sum
 from opframe.operators.pairing import has_no_values
-from opframe.spaces.structure import density_of
+from opframe.spaces.structure import density_of, gram_of
 from opframe.symbolic import proofs
 from opframe.symbolic.matrix_witnesses import MatrixSearch
 from opframe.symbolic.premises import false_premise
@@ -180,6 +181,7 @@ class _Claim:
                 )
             self._symbols.sort(key=lambda symbol: symbol != induction)
         pointwise = not any(isinstance(side, Operator | TypedOperator | Map) for side in (lhs, rhs))
+        self._checked_sides = _by_inner_products(lhs, rhs) or (left, right)
         self.search = WitnessSearch(left, right, pointwise, self.zeros, self._admits)
 
     def require_consistent(self) -> None:
@@ -211,6 +213,8 @@ class _Claim:
                 raise Unsupported(reason)
             for ratio in self.ratios:
                 require_plausible_series(ratio)
+            if reason := against_identity(self._checked_sides, self.zeros, self._admits):
+                raise Unsupported(reason)
         return proof
 
     def _is_simpler_as_adjoint(self) -> bool:
@@ -233,6 +237,16 @@ class _Claim:
             )
             return all(proved) and all(surely_converges(ratio, values) for ratio in self.ratios)
         return False
+
+
+def _by_inner_products(lhs: Side, rhs: Side) -> tuple[Operator, Operator] | None:
+    """A claim that B is the adjoint of A between two spaces, as (A f, g) = (f, B g) in them."""
+    for adjoint, other in ((lhs, rhs), (rhs, lhs)):
+        if isinstance(adjoint, TypedOperator) and (typed := original_of(adjoint)) is not None:
+            form = gram_of(typed.codomain) @ typed.operator
+            B = _as_operators(adjoint, other)[1]
+            return Adjoint(form.codomain, form), gram_of(typed.domain) @ B
+    return None
 
 
 def _inverted_sums(operator: Operator) -> list[Operator]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy as sp
 
 from opframe.core.formulas import rational
+from opframe.second_opinion.objections import disagreement
 
 if TYPE_CHECKING:
     from opframe.functions.function import Function
@@ -154,15 +155,25 @@ class Enclosure:
 
 
 def enclose(lower: Bound, upper: Bound) -> Enclosure:
-    """The ends, moved outwards by their rounding. A contradicted sampled bound is dropped."""
+    """The ends, moved outwards by their rounding.
+
+    An upper end that was only sampled or declared does not stand against a lower end above it. If a
+    certain one is contradicted, then opframe is at fault, and neither end is trusted.
+    """
     if lower.value > upper.value * (1 + 1e-13):
         if upper.sampled and lower.value <= upper.value * (1 + 1e-9):
             upper = upper._replace(value=lower.value)
-        elif upper.sampled or upper.declared or not lower.sampled:
+        elif upper.sampled or upper.declared:
             upper = Bound(math.inf, f"none: the lower end contradicts the bound from {upper}", True)
         else:
-            lower = Bound(0.0, f"none: the upper end contradicts the bound from {lower}")
+            return disputed(f"the lower end from {lower} is {lower.value:.7g}", upper)
     least = 0.0 if lower.value < sys.float_info.min else min(lower.value, sys.float_info.max)
     certified = not (lower.sampled or upper.sampled or upper.declared)
     ends = least * (1 - 1e-13), upper.value * (1 + 1e-13)
     return Enclosure(*ends, str(lower), str(upper), certified)
+
+
+def disputed(finding: str, upper: Bound) -> Enclosure:
+    """What is left to say if something contradicts an upper end that should be certain."""
+    reason = disagreement(f"{finding}, but the upper end from {upper} is {upper.value:.7g}")
+    return Enclosure(0.0, math.inf, "trivial", f"none. {reason}")

@@ -164,6 +164,17 @@ class IntegralOperator(Operator):
         return value * (1 + 1e-10 + 10 * error) if error < 1e-5 and value > 1e-140 else None
 
 
+def kernel_formula(operator: IntegralOperator) -> sp.Lambda | None:
+    """The kernel in real variables, those of the codomain first. None for a callable."""
+    rule = operator._rule
+    return None if isinstance(rule, Routine) else sp.Lambda(operator._t + operator._s, rule)
+
+
+def kernel_values(operator: IntegralOperator, points: Points) -> Numbers:
+    """The kernel at pairs of points, with the coordinates of the codomain first."""
+    return operator._kernel(points)
+
+
 @functools.cache
 def _variables(name: str, count: int) -> _Variables:
     """The same for all kernels, so that equal ones compare equal."""

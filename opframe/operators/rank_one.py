@@ -69,3 +69,8 @@ class RankOne(Operator):
             mean = Composition(Map(self.codomain, middle, codomain=self.domain)) @ mean
         u, v = Multiplication(self.codomain, self._u), Multiplication(self.domain, self._v)
         yield self, u @ mean @ v.adjoint
+
+
+def factors_of(operator: RankOne) -> tuple[Function, Function]:
+    """The u and the v of f ↦ (f, v) u."""
+    return operator._u, operator._v

@@ -8,6 +8,7 @@ from opframe.core.arrays import largest
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import function_of
+from opframe.maps.map import Map, claims_inverse
 from opframe.operators.algebra import (
     Adjoint,
     Identity,
@@ -54,6 +55,15 @@ def relations_of(leaf: Operator) -> list[Relation]:
 def is_own(leaf: Operator) -> bool:
     """Whether the library has written its methods, which are then no assumption."""
     return type(leaf).__module__.startswith("opframe.")
+
+
+def has_declarations(part: object) -> bool:
+    """Whether a user's operator is in it, or a map whose inverse is a user's callable."""
+    return any(
+        (isinstance(p, Operator) and is_plugin(p) and not is_own(p))
+        or (isinstance(p, Map) and claims_inverse(p) and p.formulas is None)
+        for p in descendants(part)
+    )
 
 
 def definition(leaf: Operator) -> Relation | None:

@@ -45,6 +45,47 @@ def applied(operator: Operator, values: Parameters) -> Operator:
 
 def parameters(claim: Operator, without: Collection[object] = ()) -> Iterator[Parameters]:
     """Values for all unknowns that meet their assumptions, the simplest first."""
+    options = _options(claim, without)
+    sizes = [len(values) for values in options.values()]
+    if not all(sizes):
+        return
+    # Small choices for all, then each one alone and all together through their whole lists.
+    small = sorted(
+        itertools.islice(itertools.product(*(range(min(n, 3)) for n in sizes)), 999), key=sum
+    )
+    axes, longest = range(len(sizes)), range(max(sizes, default=0))
+    alone = (tuple(n * (i == j) for j in axes) for n in longest for i in axes if n < sizes[i])
+    together = (tuple(min(n, size - 1) for size in sizes) for n in longest)
+    choices = dict.fromkeys(itertools.chain(small[:20], alone, together))
+    for choice in itertools.islice(choices, _MOST_INSTANCES):
+        yield {key: values[n] for (key, values), n in zip(options.items(), choice, strict=True)}
+
+
+def typical_parameters(claim: Operator) -> Iterator[Parameters]:
+    """Values of some size, the smallest ones, negative ones, and then all `parameters`."""
+    options, seen = _options(claim, ()), list[Parameters]()
+
+    def nearest(values: list[Any], target: complex, turn: int) -> object:
+        if not all(isinstance(value, sp.Expr) and value.is_number for value in values):
+            return values[turn % len(values)]
+        return min(values, key=lambda value: abs(complex(value) - target))
+
+    targets = [(2.2, 1.6, 2.9), (0,), (-2, 3, -0.3 + 0.3j)] if all(options.values()) else []
+    typical = (
+        {
+            key: nearest(values, wanted[place % len(wanted)], 2 * turn)
+            for place, (key, values) in enumerate(options.items())
+        }
+        for turn, wanted in enumerate(targets)
+    )
+    for values in itertools.chain(typical, parameters(claim)):
+        if values not in seen:
+            seen.append(values)
+            yield values
+
+
+def _options(claim: Operator, without: Collection[object]) -> dict[Any, list[Any]]:
+    """For each unknown, the values to try."""
     operators = symbols_in(claim)
     names = {name for symbol in operators for name in unknowns_in(symbol)}
     unknowns = sorted(unknowns_in(claim) - set(without) - names, key=str)
@@ -60,19 +101,7 @@ def parameters(claim: Operator, without: Collection[object] = ()) -> Iterator[Pa
     ):
         key, values = _formulas(function, periods, place, unknowns)
         options[key] = values
-    sizes = [len(values) for values in options.values()]
-    if not all(sizes):
-        return
-    # Small choices for all, then each one alone and all together through their whole lists.
-    small = sorted(
-        itertools.islice(itertools.product(*(range(min(n, 3)) for n in sizes)), 999), key=sum
-    )
-    axes, longest = range(len(sizes)), range(max(sizes, default=0))
-    alone = (tuple(n * (i == j) for j in axes) for n in longest for i in axes if n < sizes[i])
-    together = (tuple(min(n, size - 1) for size in sizes) for n in longest)
-    choices = dict.fromkeys(itertools.chain(small[:20], alone, together))
-    for choice in itertools.islice(choices, _MOST_INSTANCES):
-        yield {key: values[n] for (key, values), n in zip(options.items(), choice, strict=True)}
+    return options
 
 
 def _operators(symbol: OperatorSymbol, place: int) -> list[Operator]:
