@@ -10,8 +10,8 @@ import sympy as sp
 from flint import arb
 
 from opframe.analysis.instances import at_values, instances, meets, truth_of
+from opframe.bounds.number_search import BEST
 from opframe.bounds.quantities import Norm, OfOperator, Sup, ends_of, spaces_of, unknowns_of
-from opframe.bounds.rules import upper_bound
 from opframe.bounds.spectral_radius import radius_ends
 from opframe.core.errors import OpframeError
 from opframe.core.values import descendants, unknowns_in
@@ -121,7 +121,7 @@ def _typical_instances(whole: sp.Basic, facts: Sequence[sp.Basic]) -> Iterator[P
     seen: list[Parameters] = []
     for order in (candidates, smallest, candidates[3:]):
         fitting = (v for v in order[: 3 * _MOST_SEEN] if v not in seen)
-        for values in _first(v for v in fitting if meets(facts, v, _between_zero_and_upper_end)):
+        for values in _first(v for v in fitting if meets(facts, v, _by_upper_ends)):
             seen.append(values)
             yield values
 
@@ -138,9 +138,9 @@ def _upper_end(quantity: sp.Expr) -> arb:
     if isinstance(quantity, Sup):
         return arb(ends_of(quantity).upper * (1 + 1e-9))
     A, H, G = spaces_of(quantity)
-    end = upper_bound(A, H, G) if isinstance(quantity, Norm) else radius_ends(A, H)[1]
+    end = BEST.upper(A, H, G) if isinstance(quantity, Norm) else radius_ends(A, H)[1]
     return arb(end.value * (1 + 1e-9))
 
 
-def _between_zero_and_upper_end(quantity: sp.Expr) -> Span:
-    return Span(arb(0), _upper_end(quantity))
+def _by_upper_ends(fact: sp.Basic) -> bool | None:
+    return truth_of(fact, lambda quantity: Span(arb(0), _upper_end(quantity)))

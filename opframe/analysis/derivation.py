@@ -12,8 +12,9 @@ from sympy.core.function import AppliedUndef
 from opframe.analysis.proof_lines import lines_of
 from opframe.analysis.typed import by_origin, known_lower
 from opframe.bounds.enclosure import UNKNOWN, Assumption, Bound, NoBound, Step
-from opframe.bounds.formula_rules import FormulaRules
+from opframe.bounds.formula_search import FormulaSearch
 from opframe.bounds.leaf_majorants import smoothness
+from opframe.bounds.number_search import BEST
 from opframe.bounds.quantities import (
     Held,
     Norm,
@@ -26,10 +27,10 @@ from opframe.bounds.quantities import (
     unknowns_of,
     with_values,
 )
-from opframe.bounds.rules import upper_bound
 from opframe.bounds.spectral_radius import radius_ends, radius_formulas
 from opframe.core.deadlines import OutOfTime, within
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, UnboundedError
+from opframe.core.evidence import weakest
 from opframe.core.formulas import as_real, latex, latex_sentence, rational, require_numeric, text
 from opframe.core.values import Parametric, substitute, unknowns_in
 from opframe.symbolic.inequalities import follows
@@ -65,7 +66,7 @@ def bound(quantity: Norm | SpectralRadius, *, timeout: float = 60.0) -> "Derivat
         raise InputTypeError(
             f"bound takes Norm(A.on(H, G)) or SpectralRadius(A.on(H)), not {quantity!r}."
         )
-    rules, seconds = FormulaRules(), as_real(timeout, "timeout")
+    rules, seconds = FormulaSearch(), as_real(timeout, "timeout")
     try:
         ends = within(seconds, lambda: upper_formulas(rules, quantity, thorough=False))
     except OutOfTime:
@@ -75,7 +76,7 @@ def bound(quantity: Norm | SpectralRadius, *, timeout: float = 60.0) -> "Derivat
     return Derivation(quantity, ends[0])
 
 
-def upper_formulas(rules: FormulaRules, quantity: OfOperator, thorough: bool) -> list[Bound]:
+def upper_formulas(rules: FormulaSearch, quantity: OfOperator, thorough: bool) -> list[Bound]:
     """The best first. Raises `UnboundedError` for an operator that is shown to be unbounded."""
     typed = quantity.args[0].value
     if not unknowns_in(typed):
@@ -91,11 +92,11 @@ def upper_formulas(rules: FormulaRules, quantity: OfOperator, thorough: bool) ->
     return rules.concluded(quantity, [*found, *by_origin(typed, part)])
 
 
-def why_no_bound(rules: FormulaRules, quantity: OfOperator) -> str:
-    # That the identity has no bound comes up on each detour through other spaces.
-    reasons = sorted(
-        rules.obstacles, key=lambda r: (r.startswith("I needs"), "norm_bound" not in r)
-    )[:2]
+def why_no_bound(rules: FormulaSearch, quantity: OfOperator) -> str:
+    reasons = [
+        f"A bound on {q} rests on sampling, so it proves nothing." for q in rules.sampled[-1:]
+    ]
+    reasons += sorted(rules.obstacles, key=lambda reason: -rules.obstacles[reason])[:2]
     return f"No bound is known for {quantity}. {' '.join(reasons) or 'No rule applies to it.'}"
 
 
@@ -146,12 +147,10 @@ class Derivation(Parametric):
     def assumptions(self) -> tuple[str, ...]:
         """What the proof needs."""
         conditions = (text(entry.statement) for entry in conditions_of(self._end))
-        sampled = self._end.sampled or above(self._end.value)[1]
-        return (
-            *conditions,
-            *sentences_of(self._end),
-            *["Sampling has missed no peak or jump"] * sampled,
-        )
+        needs = (*conditions, *sentences_of(self._end))
+        if weakest(self._end.evidence, above(self._end.value)[1]).decides:
+            return needs
+        return (*needs, "Sampling has missed no peak or jump")
 
     def __float__(self) -> float:
         require_numeric(unknowns_of(self.quantity) | unknowns_of(self._end.value), "the bound")
@@ -159,7 +158,7 @@ class Derivation(Parametric):
         if not (value.is_Number and value.is_extended_nonnegative):  # 0/0, for a weight that is 0
             A, H, G = spaces_of(self.quantity)
             is_norm = isinstance(self.quantity, Norm)
-            return float((upper_bound(A, H, G) if is_norm else radius_ends(A, H)[1]).value)
+            return float((BEST.upper(A, H, G) if is_norm else radius_ends(A, H)[1]).value)
         rounded = float(value)
         return rounded if rounded >= value else math.nextafter(rounded, math.inf)
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from opframe.analysis.derivation import conditions_of
-from opframe.analysis.instances import instances
-from opframe.analysis.lower_bounds import lower_bound, ratio_of
-from opframe.analysis.typed import known_lower
+from opframe.analysis.derivation import conditions_of, sentences_of
+from opframe.analysis.enclosed_gains import enclosed_gain
+from opframe.analysis.instances import at_values, instances, truth_of
+from opframe.analysis.lower_bounds import decisive_lower_bound
+from opframe.analysis.spans import are_met, known_lower_end, quick_span, span_between, upper_end
 from opframe.bases.basis import subspace
 from opframe.bounds.enclosure import NOTHING, UNKNOWN, Assumption, Bound
 from opframe.bounds.lattice_norms import mode_beyond
@@ -25,25 +25,25 @@ from opframe.bounds.quantities import (
     SpectralRadius,
     Sup,
     above,
-    ends_of,
     spaces_of,
-    with_values,
 )
-from opframe.bounds.rules import upper_bound
-from opframe.bounds.spectral_radius import radius_ends
-from opframe.core.errors import OpframeError, UnboundedError, admitted_errors
+from opframe.core.errors import OpframeError, admitted_errors
+from opframe.core.evidence import Evidence
 from opframe.core.formulas import text
+from opframe.core.huge_numbers import is_affordable
 from opframe.functions.function import Function, tree_of
 from opframe.operators.algebra import Operator, leaves_of
 from opframe.operators.elementary import Projection
 from opframe.spaces.space import Space
-from opframe.symbolic.inequalities import direction, follows
+from opframe.symbolic.inequalities import direction
 from opframe.symbolic.verdict import Witness
 from opframe.symbolic.witness_candidates import Parameters
 
 #: Lower bounds on a norm, one after the other, until one is above a level.
 _Search: TypeAlias = Callable[[Operator, Space, Space, float], Iterable[Bound]]
 _MOST_NORMS = 14
+#: It stands for the lower end of an infinite norm.
+_HUGE = 1e300
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,18 +65,25 @@ class Excess(Witness):
 
 
 class ExcessSearch:
-    """For left ≤ right, or left < right. The `best` bounds tell which values are worth a try."""
+    """For left ≤ right, or left < right. The `best` bounds tell which values are worth a try.
+
+    Attributes
+    ----------
+    assumptions
+        What the witness rests on.
+    """
 
     def __init__(
         self, claim: sp.Basic, given: Sequence[sp.Basic], best: Mapping[sp.Expr, Bound]
     ) -> None:
         self._claim, self._given, self._best = claim, given, best
         self._norms = sorted(claim.atoms(OfOperator), key=sp.default_sort_key)
+        self.assumptions: tuple[str, ...] = ()
 
     def run(self) -> Witness | None:
         whole, promising = sp.Tuple(self._claim, *self._given), []
         for values in instances(whole):
-            if not _meets(sp.Tuple(*self._given), values):
+            if not are_met(self._given, values):
                 continue
             with contextlib.suppress(OpframeError, ArithmeticError):
                 if not self._norms and (witness := self._judged(values, {})):
@@ -101,12 +108,11 @@ class ExcessSearch:
 
     def _room(self, values: Parameters) -> float:
         """The left side over the right, with the bounds in: only above 1 can the claim fail."""
-        if len(self._best) < len(self._norms):
+        if len(self._best) < len(self._norms) or self._claim.rhs is sp.oo:
             return 2.0
-        needs = sp.Tuple(*(c.statement for c in self._conditions if c.is_threshold))
-        if not _meets(needs, values):
+        if not are_met([c.statement for c in self._conditions if c.is_threshold], values):
             return 0.0
-        if not _meets(sp.Tuple(*(c.statement for c in self._conditions)), values):
+        if not are_met([c.statement for c in self._conditions], values):
             return math.inf
         bounds = {q: end.value for q, end in self._best.items()}
         left, right = (_estimate(side.xreplace(bounds), values) for side in self._claim.args)
@@ -124,56 +130,50 @@ class ExcessSearch:
         return conditions_of(*self._best.values())
 
     def _with_norms(self, values: Parameters, search: _Search) -> Witness | None:
-        rules, ends = _rules(values), {}
+        ends = {}
         for q in self._norms:
-            A, H, G = spaces_of(own := with_values(q, rules))
-            if self._claim.lhs.has(q):
-                level = _estimate(self._claim.rhs, values) if self._claim.lhs == q else None
+            own = at_values(q, values)
+            if self._claim.lhs == q:
+                level = _estimate(self._claim.rhs, values)
                 lower = _lower_end(own, math.inf if level is None else float(level), search)
+            elif self._claim.lhs.has(q) or self._claim.rhs != q:
+                lower = _lower_end(own, math.inf, search)
             else:
                 lower = NOTHING
-            upper = UNKNOWN
-            if self._claim.rhs.has(q) or self._claim.lhs != q:
-                upper = upper_bound(A, H, G) if isinstance(q, Norm) else radius_ends(A, H)[1]
-            ends[q] = lower, upper
+            is_alone = self._claim.lhs == q and not self._claim.rhs.has(q)
+            ends[q] = lower, UNKNOWN if is_alone else upper_end(own)
         return self._judged(values, ends)
 
     def _judged(
         self, values: Parameters, norms: Mapping[sp.Expr, tuple[Bound, Bound]]
     ) -> Witness | None:
+        """A witness, if exact or enclosed values of the two sides break the claim."""
         names = {q: sp.Dummy(nonnegative=True) for q in norms}
-        sides = [
-            with_values(side.xreplace(names), _rules(values)).doit() for side in self._claim.args
-        ]
-        ends = {
-            names[q]: (lower.value * (1 - 1e-12), upper.value * (1 + 1e-12))
-            for q, (lower, upper) in norms.items()
-        }
-        ends |= {s: ends_of(s)[:2] for side in sides for s in side.atoms(Sup)}
-        left, right = (
-            _end(side, ends, upper) for side, upper in zip(sides, (False, True), strict=True)
-        )
-        if left is None or right is None:
-            return None
-        if not follows(
-            (sp.Le if self._claim.rel_op == "<" else sp.Lt)(right, left, evaluate=False)
-        ):
-            return None
+        sides = [at_values(side.xreplace(names), values).doit() for side in self._claim.args]
+        found = {names[q]: pair for q, pair in norms.items()}
+        found |= {s: (known_lower_end(s), upper_end(s)) for e in sides for s in e.atoms(Sup)}
+        ends = {q: span_between(*pair).floats() for q, pair in found.items()}
         lowers = [lower for q, (lower, _) in norms.items() if self._claim.lhs.has(q)]
+        if sides[1] is sp.oo:
+            spans = {at_values(q, values): span_between(*pair) for q, pair in norms.items()}
+            if truth_of(at_values(self._claim, values), spans.__getitem__) is not False:
+                return None
+            left = right = sp.oo
+        else:
+            ends = {q: (min(low, _HUGE), high) for q, (low, high) in ends.items()}
+            left, right = _end(sides[0], ends, upper=False), _end(sides[1], ends, upper=True)
+            if left is None or right is None:
+                return None
+            if truth_of(self._claim.func(left, right, evaluate=False), quick_span) is not False:
+                return None
+        self.assumptions = tuple(sentences_of(*(end for pair in found.values() for end in pair)))
         function, method = (lowers[0].function, str(lowers[0])) if len(lowers) == 1 else (None, "")
         left, right = (
             side.evalf(17) if side.is_Rational and side.q > 10**6 else side
             for side in (left, right)
         )
-        error = 1e-12 * float(abs(left)) + 5e-324 if ends else 0.0
+        error = 1e-12 * float(abs(left)) + 5e-324 if ends and left.is_finite else 0.0
         return Excess(values, function and function(), (), left, right, error, _method=method)
-
-
-def can_hold(facts: Sequence[sp.Basic]) -> bool:
-    """Whether some values seem to meet them all. A norm may be anything."""
-    names = {q: sp.Dummy(nonnegative=True) for q in sp.Tuple(*facts).atoms(OfOperator)}
-    free = sp.Tuple(*(f.func(*(e.xreplace(names) for e in f.args), evaluate=False) for f in facts))
-    return any(_meets(free, values) for values in instances(free))
 
 
 def _end(side: sp.Expr, ends: Mapping[sp.Expr, tuple[float, ...]], upper: bool) -> sp.Expr | None:
@@ -189,13 +189,10 @@ def _end(side: sp.Expr, ends: Mapping[sp.Expr, tuple[float, ...]], upper: bool) 
 
 def _lower_end(quantity: OfOperator, level: float, search: _Search) -> Bound:
     """With a function, if one is found that gains more than `level`."""
-    A, H, G = spaces_of(quantity)
     if isinstance(quantity, SpectralRadius):
-        end = radius_ends(A, H)[0]
-        on_constants = "constant function" in end.method or "Lⁿ 1" in end.method
-        return end._replace(function=(lambda: Function(H.domain, 1)) if on_constants else None)
+        return known_lower_end(quantity)
     best = NOTHING
-    for end in search(A, H, G, level):
+    for end in search(*spaces_of(quantity), level):
         if (best := max(best, end, key=lambda found: found.value)).value > level:
             break
     return best
@@ -206,15 +203,17 @@ def _as_shift(A: Operator, H: Space, G: Space, level: float) -> Iterator[Bound]:
 
 
 def _by_sections(A: Operator, H: Space, G: Space, level: float) -> Iterator[Bound]:
+    known, enough = known_lower_end(Norm(OnSpaces(A, H, G))), level * (1 + 1e-6)
+    if math.isinf(known.value) and level < math.inf:  # a finite number reads better
+        known = known._replace(value=2 * abs(level) + 1)
     try:
-        known = known_lower(OnSpaces(A, H, G))
-    except UnboundedError as error:
-        known = Bound(2 * abs(level) + 1 if level < math.inf else 0.0, str(error).rstrip("."))
-    with contextlib.suppress(*[OpframeError] * (known.value > level)):
-        yield lower_bound(A, H, G, None, level * (1 + 1e-6))
+        yield decisive_lower_bound(A, H, G, None, enough)
         if known.value > level:  # the claim is false, so a function is worth a longer search
-            yield lower_bound(A, H, G, 64, level * (1 + 1e-6))
+            yield decisive_lower_bound(A, H, G, 64, enough)
             yield from _by_modes(A, H, G, level, (100, 400))
+    except OpframeError:
+        if known.value <= level:
+            raise
     yield known
 
 
@@ -228,24 +227,17 @@ def _by_modes(
         wave = functools.partial(
             Function, H.domain, sp.exp(2 * sp.pi * sp.I * k * z / (a.upper - a.lower))
         )
-        yield Bound(ratio_of(A, wave(), H, G, False), "the gain of one mode", True, function=wave)
-
-
-def _rules(values: Parameters) -> dict[sp.Basic, sp.Basic]:
-    return {
-        k.func if isinstance(k, AppliedUndef) else k: sp.Lambda(k.args, v)
-        if isinstance(k, AppliedUndef)
-        else v
-        for k, v in values.items()
-    }
+        gain = enclosed_gain(A, wave(), H, G, inverted=False)
+        yield Bound(gain, "the gain of one mode", Evidence.ENCLOSED, function=wave)
 
 
 def _estimate(e: sp.Expr, values: Parameters) -> sp.Expr | None:
     """The value in floating point, with each supremum at its upper end."""
-    rules = _rules(values)
-    sizes = {s: above(with_values(s, rules))[0] for s in e.atoms(Sup)}
+    if not is_affordable(e, values):
+        return None
+    sizes = {s: above(at_values(s, values))[0] for s in e.atoms(Sup)}
     if e.has(sp.Sum, sp.Product):
-        e = with_values(e.xreplace(sizes), rules).doit()
+        e = at_values(e.xreplace(sizes), values).doit()
     value = e.xreplace(
         sizes
         | {
@@ -255,29 +247,3 @@ def _estimate(e: sp.Expr, values: Parameters) -> sp.Expr | None:
         }
     ).evalf(30)
     return value if value.is_Number and value.is_finite else None
-
-
-def _meets(facts: sp.Tuple, values: Parameters) -> bool:
-    for fact in facts:
-        with contextlib.suppress(OpframeError, ArithmeticError):
-            if fact.has(OfOperator):
-                norms = {q: with_values(q, _rules(values)) for q in fact.atoms(OfOperator)}
-                if fact.gts.has(OfOperator):
-                    return False
-                fact = fact.func(
-                    *(
-                        side.xreplace(
-                            {
-                                q: sp.Float(upper_bound(*spaces_of(own)).value)
-                                for q, own in norms.items()
-                            }
-                        )
-                        for side in fact.args
-                    ),
-                    evaluate=False,
-                )
-            gap = _estimate(fact.gts - fact.lts, values)
-            if gap is not None and (gap > 0 or (gap == 0 and fact.rel_op in {"<=", ">="})):
-                continue
-        return False
-    return True

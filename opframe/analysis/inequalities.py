@@ -1,7 +1,9 @@
 """Prove an inequality between norms and formulas, refute it, or say why neither was done."""
 
+import contextlib
 import itertools
 import math
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -9,12 +11,13 @@ import sympy as sp
 
 from opframe.analysis.cross_checks import against_inequality
 from opframe.analysis.derivation import conditions_of, sentences_of, upper_formulas, why_no_bound
-from opframe.analysis.excess import ExcessSearch, can_hold
+from opframe.analysis.excess import ExcessSearch
 from opframe.analysis.proof_lines import lines_of
-from opframe.analysis.typed import TypedOperator
+from opframe.analysis.spans import can_hold, decided, lower_end, upper_end
 from opframe.bounds.enclosure import Bound, Step, combined
 from opframe.bounds.exact_suprema import ceiling
-from opframe.bounds.formula_rules import FormulaRules
+from opframe.bounds.formula_search import FormulaSearch
+from opframe.bounds.number_search import DECISIVE
 from opframe.bounds.quantities import (
     Held,
     Magnitude,
@@ -30,13 +33,15 @@ from opframe.bounds.quantities import (
 )
 from opframe.bounds.spectral_radius import eigenvalue_of_one
 from opframe.core.errors import InputError, UnboundedError
+from opframe.core.evidence import Evidence
 from opframe.core.formulas import rational, text
-from opframe.operators.algebra import domains_in, is_plugin, leaves_of
+from opframe.core.huge_numbers import require_affordable
+from opframe.operators.algebra import domains_in
 from opframe.spaces.structure import sobolev_form
-from opframe.symbolic.inequalities import direction, follows
+from opframe.symbolic.inequalities import at_most, direction, follows
 from opframe.symbolic.proofs import Proof
 from opframe.symbolic.timeout import Unsupported, first_result
-from opframe.symbolic.verdict import Verdict
+from opframe.symbolic.verdict import EXACT_FLOATS, Verdict
 
 _MOST_COMBINATIONS = 12
 
@@ -50,14 +55,14 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
     found, obstacles = first_result([work.prove], seconds * 0.7, patient=True)
     sides = {"lhs": claim.lhs, "rhs": claim.rhs, "_relation": claim.rel_op}
     if found is not None:
-        floats = ("Each float is exactly the decimal that it prints as",) * claim.has(sp.Float)
+        floats = (EXACT_FLOATS,) if claim.has(sp.Float) else ()
         return Verdict("proved", steps=found.steps, assumptions=found.assumptions + floats, **sides)
     search = ExcessSearch(work.claim, work.given, work.best)
     witness, more = first_result(
         [search.run], max(seconds * 0.3, seconds - work.seconds), patient=True
     )
     if witness is not None:
-        return Verdict("refuted", witness=witness, **sides)
+        return Verdict("refuted", witness=witness, assumptions=search.assumptions, **sides)
     reason = " ".join(dict.fromkeys([*obstacles, *more]))
     return Verdict("undecided", reason=f"{reason} No counterexample was found.", **sides)
 
@@ -73,11 +78,11 @@ class _NormClaim:
 
     def __init__(self, claim: sp.Basic, given: Sequence[sp.Basic]) -> None:
         self.claim, *self.given = _placed(claim, *given)
-        self._gap = self.claim.rhs - self.claim.lhs
+        self._gap = -self.claim.lhs if self.claim.rhs is sp.oo else self.claim.rhs - self.claim.lhs
         self.best: dict[sp.Expr, Bound] = {}
+        #: Why proofs were void.
+        self._void: list[str] = []
         self._start = time.monotonic()
-        if follows(sp.Le(1, 0, evaluate=False), self.given):
-            raise InputError(f"The hypotheses contradict each other: {list(given)}.")
 
     @property
     def seconds(self) -> float:
@@ -85,17 +90,28 @@ class _NormClaim:
 
     def _direction(self, q: sp.Expr) -> int | None:
         """1 if the claim gains as this quantity grows, and −1 if it loses."""
-        sups = (s for s in self.claim.atoms(Sup) if not unknowns_of(s) and not ends_of(s).sampled)
+        found = {s: ends_of(s) for s in self.claim.atoms(Sup) if not unknowns_of(s)}
+        ends = {s: (e.lower, e.upper) for s, e in found.items() if e.evidence.decides}
         facts = [fact for fact in self.given if not fact.has(Magnitude)]
-        return direction(self._gap, q, {s: ends_of(s) for s in sups}, facts)
+        return direction(self._gap, q, ends, facts)
+
+    def _require_consistent(self) -> None:
+        require_affordable(sp.Tuple(self.claim, *self.given), {})
+        bounded = [fact for fact in self.given if not _may_compare_infinities(fact)]
+        if follows(sp.Le(1, 0, evaluate=False), bounded):
+            raise InputError(f"The hypotheses contradict each other: {self.given}.")
+        for fact in self.given:
+            if not unknowns_of(fact) and decided(fact) is False:
+                raise InputError(f"The hypothesis {text(fact)} is false.")
 
     def prove(self) -> Proof | None:
+        self._require_consistent()
         quantities = sorted(self.claim.atoms(OfOperator), key=sp.default_sort_key)
         against, favouring = (
             [q for q in quantities if self._direction(q) == sign] for sign in (-1, 1)
         )
         known = sp.Tuple(*self.given).atoms(OfOperator) | ({*quantities} - {*against})
-        rules, options = FormulaRules(known, certified=True), []
+        rules, options = FormulaSearch(known, DECISIVE), []
         for q in against:
             try:
                 ends = upper_formulas(rules, q, thorough=True)
@@ -104,20 +120,23 @@ class _NormClaim:
             if not ends and q not in known:
                 raise Unsupported(why_no_bound(rules, q))
             self.best |= {q: ends[0]} if ends and not ends[0].value.has(OfOperator) else {}
-            options.append([*ends, *[Bound(q, "")] * (q in known)])
-        options += [[Bound(q, ""), *_lower_formulas(q)] for q in favouring]
+            options.append([*ends, _itself(q)] if q in known else ends)
+        options += [[_itself(q), *_lower_formulas(q)] for q in favouring]
         for choice in itertools.islice(itertools.product(*options), _MOST_COMBINATIONS):
             values = {q: end.value for q, end in zip(against + favouring, choice, strict=True)}
             if proof := self._with_bounds(values, choice):
                 return proof
         found = [f"{q} ≤ {text(end.value):.300}" for q, end in self.best.items()]
         found += [f"it needs {text(c.statement)}" for c in conditions_of(*self.best.values())]
-        reasons = [f"The best bound does not show it: {'; '.join(found)}."] * bool(found)
-        reasons += [reason for reason in rules.obstacles if "sampling" in reason][:1]
+        reasons = [f"The best bound does not show it: {'; '.join(found)}."] if found else []
+        reasons += [
+            f"A bound on {q} rests on sampling, so it proves nothing." for q in rules.sampled[:1]
+        ]
+        reasons += self._void[:1]
         raise Unsupported(" ".join(reasons) or "The rules do not show it.")
 
     def _with_bounds(self, values: dict[sp.Expr, sp.Expr], ends: Sequence[Bound]) -> Proof | None:
-        """Only the convergence of a Neumann series may be assumed, and only where it can hold."""
+        """It may assume that a series converges or that a norm is finite, if that can be so."""
         conditions = conditions_of(*ends)
         if not all(c.is_threshold or follows(c.statement, self.given) for c in conditions):
             return None
@@ -126,7 +145,14 @@ class _NormClaim:
             needs = (_with(c.statement, estimates) for c in conditions)
             assumed = [need for need in needs if not follows(need, self.given)]
             scalar, facts = _with(compared, estimates), [*self.given, *assumed]
-            if follows(scalar, facts) and (not assumed or can_hold(facts)):
+            if follows(scalar, facts):
+                assumed += self._finite_sizes(scalar, facts)
+                if assumed and not can_hold([*self.given, *assumed]):
+                    shown = " and ".join(map(text, assumed))
+                    self._void.append(
+                        f"It needs {shown}, and no values were found for which that holds."
+                    )
+                    continue
                 if reason := against_inequality(self.claim, facts):
                     raise Unsupported(reason)
                 steps: list[str] = [*lines_of(combined(0, "", *ends).record)]
@@ -136,6 +162,33 @@ class _NormClaim:
                 steps += [f"By algebra, {text(scalar)} for all values that the symbols allow."]
                 return Proof(tuple(steps), (*map(text, assumed), *sentences_of(*ends)))
         return None
+
+    def _finite_sizes(self, scalar: sp.Basic, facts: Sequence[sp.Basic]) -> list[sp.Basic]:
+        """What must be assumed to be finite, since algebra has taken it for a number.
+
+        An inequality that is not strict holds in the limit too, unless a fact says ∞ ≤ ∞.
+        """
+        doubtful = [fact for fact in facts if _may_compare_infinities(fact)]
+        if scalar.rel_op == "<":
+            doubtful.append(scalar)
+        sizes = sorted(sp.Tuple(*doubtful).atoms(Magnitude), key=sp.default_sort_key)
+        needs = (q < sp.oo for q in sizes if not self._is_finite(q, facts))
+        return [need for need in needs if need not in facts]
+
+    def _is_finite(self, q: sp.Expr, facts: Sequence[sp.Basic]) -> bool:
+        if q.is_finite:
+            return True
+        if not unknowns_of(q) and (end := upper_end(q)).is_finite and end.evidence.certifies:
+            return True
+        capped = (fact.lts for fact in facts if fact.gts.is_finite)
+        if any(at_most(q, 10**30 * side) for side in capped):
+            return True
+        if isinstance(q, Sup):
+            return False
+        with contextlib.suppress(UnboundedError):
+            ends = upper_formulas(FormulaSearch((), DECISIVE), q, thorough=False)
+            return any(not conditions_of(end) and not sentences_of(end) for end in ends)
+        return False
 
     def _estimates(
         self, compared: sp.Basic, ends: Sequence[Bound]
@@ -156,6 +209,15 @@ class _NormClaim:
             yield found
 
 
+def _itself(quantity: sp.Expr) -> Bound:
+    return Bound(quantity, "", Evidence.EXACT)
+
+
+def _may_compare_infinities(fact: sp.Basic) -> bool:
+    has_sizes = (any(not q.is_finite for q in side.atoms(Magnitude)) for side in fact.args)
+    return fact.rel_op in {"<=", ">="} and all(has_sizes)
+
+
 def _with(inequality: sp.Basic, values: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
     sides = (rational(side.xreplace(values)) for side in inequality.args)
     return inequality.func(*sides, evaluate=False)
@@ -168,7 +230,7 @@ def _estimate(sup: Sup, upper: bool) -> sp.Expr | None:
     if not unknowns_of(sup):
         ends = ends_of(sup)
         value = ends.upper if upper else ends.lower
-        if ends.sampled or math.isinf(value):
+        if not ends.evidence.decides or math.isinf(value):
             return None
         if not upper or w.has(Held) or not w.has(*domain.symbols):
             return sp.Rational(value)
@@ -186,13 +248,20 @@ def _lower_formulas(quantity: OfOperator) -> list[Bound]:
         sizes = [sp.sqrt(form.constant) for form in forms if form]
         if not is_norm or all(s.is_zero is not None for form in forms if form for s in form.orders):
             method = "the constant function is an eigenfunction"
-            found.append(Bound(sp.Abs(value) * (sizes[1] / sizes[0] if is_norm else 1), method))
+            found.append(
+                Bound(
+                    sp.Abs(value) * (sizes[1] / sizes[0] if is_norm else 1), method, Evidence.EXACT
+                )
+            )
     if not unknowns_of(quantity):
-        typed = TypedOperator(A, H, G)
-        ends = typed.norm() if isinstance(quantity, Norm) else typed.spectral_radius()
-        if "sampling" not in ends.lower_method and not any(map(is_plugin, leaves_of(A))):
-            found.append(Bound(sp.Rational(ends.lower), ends.lower_method))
-    return [end._replace(record=(Step(end.value, quantity, end.method),)) for end in found]
+        end = lower_end(quantity)
+        least = sp.Rational(min(end.value, sys.float_info.max) * (1 - 1e-13))
+        found.append(Bound(least, end.method, end.evidence, end.record))
+    if not found:
+        found.append(Bound(sp.S.Zero, "a norm is not negative", Evidence.EXACT))
+    return [
+        end._replace(record=(*end.record, Step(end.value, quantity, end.method))) for end in found
+    ]
 
 
 def _placed(*inequalities: sp.Basic) -> list[sp.Basic]:

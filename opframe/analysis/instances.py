@@ -25,9 +25,13 @@ from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError
 from opframe.core.formulas import rational
 from opframe.core.precision import precision
+from opframe.core.values import unknowns_in
+from opframe.functions.function import Function
 from opframe.intervals.arithmetic import Span
 from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
-from opframe.operators.algebra import domains_in
+from opframe.operators.algebra import Identity, Operator, domains_in
+from opframe.operators.rank_one import RankOne
+from opframe.operators.symbols import OperatorSymbol, symbols_in
 from opframe.symbolic.calculus import undefined_periods
 from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.witness_candidates import Parameters
@@ -63,10 +67,17 @@ _SHAPES = (
 _MOST_VALUES = 300
 
 
-def instances(claim: sp.Basic) -> Iterator[Parameters]:
-    """Values for all unknowns that meet their assumptions, the simplest first."""
-    unknowns = sorted(unknowns_of(claim), key=str)
+def instances(claim: sp.Basic, with_operators: bool = False) -> Iterator[Parameters]:
+    """Values for all unknowns that meet their assumptions, the simplest first.
+
+    Operator symbols get values only if that is asked for.
+    """
     options: dict[Any, list[Any]] = {}
+    typed = sorted(claim.atoms(OfOperator), key=sp.default_sort_key) if with_operators else []
+    operators = [symbol for q in typed for symbol in symbols_in(spaces_of(q)[0])]
+    options |= {symbol: _operators(symbol) for symbol in operators}
+    names = {name for symbol in operators for name in unknowns_in(symbol)}
+    unknowns = sorted(unknowns_of(claim) - names, key=str)
     for symbol in (s for s in unknowns if isinstance(s, sp.Symbol)):
         near = [abs(n) + 1 for n in claim.atoms(sp.Integer) if 20 < abs(n) < 10**15][:3]
         numbers = (
@@ -107,15 +118,25 @@ def instances(claim: sp.Basic) -> Iterator[Parameters]:
         yield {key: values[n] for (key, values), n in zip(options.items(), choice, strict=True)}
 
 
+def _operators(symbol: OperatorSymbol) -> list[Operator]:
+    """Multiples of the identity, or of an operator of rank one, whose norms are known."""
+    unit: Operator = Identity(symbol.domain)
+    if symbol.codomain != symbol.domain:
+        unit = RankOne(Function(symbol.codomain, 1), Function(symbol.domain, 1))
+    return [unit * sp.Rational(*ratio) for ratio in _REAL]
+
+
 def at_values(e: sp.Basic, values: Parameters) -> sp.Basic:
     """A formula, a quantity or an inequality, with these values in."""
-    rules = {}
+    rules, operators = {}, {}
     for key, value in values.items():
-        if isinstance(key, AppliedUndef):
+        if isinstance(key, Operator):
+            operators[key] = value
+        elif isinstance(key, AppliedUndef):
             rules[key.func] = sp.Lambda(key.args, value)
         else:
             rules[key] = value
-    return with_values(e, rules)
+    return with_values(e, rules, operators)
 
 
 def truth_of(inequality: sp.Basic, span_of: Callable[[sp.Expr], Span]) -> bool | None:
@@ -136,6 +157,8 @@ def truth_of(inequality: sp.Basic, span_of: Callable[[sp.Expr], Span]) -> bool |
         )
         return False if is_multiple and not spans[0].lo.is_finite() else None
     gap = greater - lesser
+    if gap.has(sp.nan, sp.zoo, sp.I):
+        return None
     if gap.is_number:
         sign = sign_of(gap)
         if sign == 0 or (sign is None and gap.is_finite and is_zero(gap)):
@@ -157,11 +180,11 @@ def _below_infinity(span: Span) -> Span:
 
 
 def meets(
-    facts: Sequence[sp.Basic], values: Parameters, span_of: Callable[[sp.Expr], Span]
+    facts: Sequence[sp.Basic], values: Parameters, truth: Callable[[sp.Basic], bool | None]
 ) -> bool:
-    """Whether the facts are shown to hold for these values."""
+    """Whether the facts hold for these values, where `truth` judges one without symbols."""
     with contextlib.suppress(OpframeError, ArithmeticError):
         # Those without a norm come first, since they are quick.
         ordered = sorted(facts, key=lambda fact: fact.has(OfOperator))
-        return all(truth_of(at_values(fact, values), span_of) for fact in ordered)
+        return all(truth(at_values(fact, values)) for fact in ordered)
     return False

@@ -1,8 +1,10 @@
 """Lower bounds on norms: ‖A f‖ / ‖f‖ for particular functions, less the error of that ratio."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -10,10 +12,11 @@ import scipy.sparse
 import scipy.sparse.linalg
 import sympy as sp
 
+from opframe.analysis.enclosed_gains import enclosed_gain, shortened
 from opframe.bases.basis import Basis, subspace
 from opframe.bases.fourier import Fourier, modes_of
 from opframe.bases.usual import usual_basis
-from opframe.bounds.enclosure import NOTHING, Bound, greatest
+from opframe.bounds.enclosure import Bound, greatest
 from opframe.bounds.lattice_norms import is_shift
 from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.errors import (
@@ -23,6 +26,7 @@ from opframe.core.errors import (
     SingularError,
     admitted_errors,
 )
+from opframe.core.evidence import Evidence
 from opframe.core.values import descendants
 from opframe.functions.function import Function, tree_of
 from opframe.galerkin.assembly import is_exact
@@ -50,33 +54,79 @@ from opframe.spaces.structure import gram_of, is_plain, mode_weight
 _TOL = 1e-6
 
 
+class _Trial(NamedTuple):
+    """A function f, and a number below its gain.
+
+    For an inverse B⁻¹, f is the image: the function that B⁻¹ stretches is B f.
+    """
+
+    value: float
+    method: str
+    evidence: Evidence
+    f: Function
+    inverted: Operator | None = None
+
+    def as_bound(self) -> Bound:
+        f, B = self.f, self.inverted
+        return Bound(
+            self.value, self.method, self.evidence, function=lambda: f if B is None else B(f)
+        )
+
+
 def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> Bound:
     """The search may stop once it has found `enough`."""
+    return greatest(trial.as_bound() for trial in _trials(operator, H, G, K, enough))
+
+
+def decisive_lower_bound(
+    operator: Operator, H: Space, G: Space, K: int | None, enough: float
+) -> Bound:
+    """Likewise without sampling: a function that quadrature found is shortened to a formula."""
+    trials = sorted(_trials(operator, H, G, K, enough), key=lambda trial: -trial.value)
+    found = [trial.as_bound() for trial in trials if trial.evidence.decides]
+    for trial, terms in itertools.product(trials, (1, 3, 9)):
+        level = greatest(found).value
+        if level > enough or trial.evidence.decides or trial.value < 1.001 * level:
+            continue
+        if (f := shortened(trial.f, terms)) is not None:
+            if trial.inverted is None:
+                value = enclosed_gain(operator, f, H, G, inverted=False)
+            else:
+                value = enclosed_gain(operator**-1, f, G, H, inverted=True)
+            method = "the gain of a formula, by enclosed integrals"
+            found.append(_Trial(value, method, Evidence.ENCLOSED, f, trial.inverted).as_bound())
+    return greatest(found)
+
+
+def _trials(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> list[_Trial]:
     words = exact_words(operator)
     if not words or _rounding(operator) > 0.01:
-        return NOTHING
+        return []
     scale = sp.Rational(
         max(abs(c.evalf(20)) for c in words.values())
     )  # so that units do not matter
-    operator, ends, word = operator / scale, [NOTHING], next(iter(words))
+    operator, word = operator / scale, next(iter(words))
+    found: list[_Trial] = []
     by_modes = mode_weight(H) is not None and mode_weight(G) is not None
     bases = [factor.base for factor in reversed(word) if isinstance(factor, Power)]
     is_inverse = len(words) == 1 and 0 < len(bases) == len(word) and H.domain == G.domain
     if is_inverse:  # A = B⁻¹ sends f = B g to g, and no equation need be solved
         B = multiply(*bases)
         if by_modes:
-            ends.append(_by_preimage(B, H, G, K or _usual_size(B)))
+            found.append(_by_preimage(B, H, G, K or _usual_size(B)))
         else:
-            ends += [_by_functions(B, G, H, inverted=True), _by_ritz(B, G, H, K, inverted=True)]
-    cheap = is_inverse and by_modes and is_exact(B) and all(map(dominance, bases))
-    if not is_inverse or (cheap and ends[-1].value * scale < enough):
-        with contextlib.suppress(*[ConvergenceError] * is_inverse):
+            found += [*_by_functions(B, G, H, inverted=True), *_by_ritz(B, G, H, K, inverted=True)]
+    is_cheap = is_inverse and by_modes and is_exact(B) and all(map(dominance, bases))
+    if not is_inverse or (is_cheap and found[-1].value * scale < enough):
+        try:
             if by_modes:
-                ends.append(_by_section(operator, H, G, K or _usual_size(operator)))
+                found.append(_by_section(operator, H, G, K or _usual_size(operator)))
             else:
-                ends += [_by_functions(operator, H, G), _by_ritz(operator, H, G, K)]
-    best = greatest(end for end in ends if end.value < math.inf)
-    return best._replace(value=float(best.value * scale))
+                found += [*_by_functions(operator, H, G), *_by_ritz(operator, H, G, K)]
+        except ConvergenceError:
+            if not is_inverse:
+                raise
+    return [t._replace(value=float(t.value * scale)) for t in found if 0 < t.value < math.inf]
 
 
 def _usual_size(operator: Operator) -> int:
@@ -114,7 +164,7 @@ def _roots(space: Space, basis: Fourier) -> Reals:
     return np.asarray(np.sqrt(np.maximum(squares, 1e-300)))
 
 
-def _by_section(operator: Operator, H: Space, G: Space, K: int) -> Bound:
+def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Trial:
     basis, rows = Fourier(H.domain, K), Fourier(G.domain, K)
     into, out = _roots(H, basis), _roots(G, rows)
     section, error = _section(operator, rows, basis)
@@ -128,15 +178,11 @@ def _by_section(operator: Operator, H: Space, G: Space, K: int) -> Bound:
             break
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
-    return Bound(
-        value,
-        f"finite section with K = {K}",
-        not _is_whole(operator, basis),
-        function=lambda: basis.series(f),
-    )
+    evidence = Evidence.ENCLOSED if _is_whole(operator, basis) else Evidence.SAMPLED
+    return _Trial(value, f"finite section with K = {K}", evidence, basis.series(f))
 
 
-def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
+def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Trial:
     """For B⁻¹: the series g that B shrinks the most."""
     dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
     basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
@@ -155,12 +201,9 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> Bound:
         value = norm(out * g) / (norm(into * section.apply(g)) + error * norm(g) * into.max())
     else:  # the image has a tail beyond the rows
         value = ratio_of(B, basis.series(g), G, H, inverted=True)
-    return Bound(
-        value,
-        f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}",
-        not is_whole,
-        function=lambda: B(basis.series(g)),
-    )
+    method = f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}"
+    evidence = Evidence.ENCLOSED if is_whole else Evidence.SAMPLED
+    return _Trial(value, method, evidence, basis.series(g), B)
 
 
 def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
@@ -181,8 +224,10 @@ def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
     return np.asarray(v / norm(v))
 
 
-def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False) -> Bound:
-    domain, best = H.domain, NOTHING
+def _by_functions(
+    operator: Operator, H: Space, G: Space, inverted: bool = False
+) -> Iterator[_Trial]:
+    domain = H.domain
     shares = [
         (s - a.lower) / (a.upper - a.lower)
         for s, a in zip(domain.symbols, domain.axes, strict=True)
@@ -190,21 +235,26 @@ def _by_functions(operator: Operator, H: Space, G: Space, inverted: bool = False
     waves = (sp.cos(2 * sp.pi * n * share) for n in (1, 4) for share in shares)
     # The last is in the space even if the density has a pole at an end.
     for formula in (1, *waves, sp.Mul(*(sp.sin(sp.pi * share) ** 2 for share in shares))):
-        value = ratio_of(operator, Function(domain, formula), H, G, inverted)
-        method = f"the {'pre' * inverted}image of {formula}"
-        if value > best.value:
-            f = Function(domain, formula)
-            best = Bound(value, method, True, function=_offered(operator, f, inverted))
-    return best
+        f = Function(domain, formula)
+        yield _by_quadrature(operator, f, H, G, inverted, str(formula))
+
+
+def _by_quadrature(
+    operator: Operator, f: Function, H: Space, G: Space, inverted: bool, name: str
+) -> _Trial:
+    value = ratio_of(operator, f, H, G, inverted)
+    if inverted:
+        return _Trial(value, f"the preimage of {name}", Evidence.SAMPLED, f, operator)
+    return _Trial(value, f"the image of {name}", Evidence.SAMPLED, f)
 
 
 def _by_ritz(
     operator: Operator, H: Space, G: Space, K: int | None, inverted: bool = False
-) -> Bound:
+) -> list[_Trial]:
     """The function in a small basis that gains the most, or the least, as far as sections tell."""
     size = K or {1: 16, 2: 5}.get(max(H.domain.dimension, G.domain.dimension), 3)
     columns, rows = usual_basis(H.domain, size), usual_basis(G.domain, size + 2)
-    method = f"the {'pre' * inverted}image of the best function in {columns!r}"
+    name = f"the best function in {columns!r}"
     with contextlib.suppress(OpframeError, np.linalg.LinAlgError), admitted_errors():
         A = Galerkin(columns, 1e-3, test=rows).matrix(operator)
         below, above = (Galerkin(b, 1e-3).matrix(gram_of(s)) for b, s in ((columns, H), (rows, G)))
@@ -213,23 +263,10 @@ def _by_ritz(
         # The section will do, and needs no values of the image.
         if is_plain(H) and is_plain(G) and not inverted:
             section, error = _section(operator, rows, columns)
-            return Bound(
-                max(norm(section.apply(best + 0j)) / norm(best) - error, 0),
-                method,
-                True,
-                function=lambda: f,
-            )
-        return Bound(
-            ratio_of(operator, f, H, G, inverted),
-            method,
-            True,
-            function=_offered(operator, f, inverted),
-        )
-    return NOTHING
-
-
-def _offered(operator: Operator, f: Function, inverted: bool) -> Callable[[], Function]:
-    return lambda: operator(f) if inverted else f
+            value = max(norm(section.apply(best + 0j)) / norm(best) - error, 0)
+            return [_Trial(value, f"the image of {name}", Evidence.SAMPLED, f)]
+        return [_by_quadrature(operator, f, H, G, inverted, name)]
+    return []
 
 
 def ratio_of(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:

@@ -1,6 +1,5 @@
 """Operators with a domain and a codomain."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,10 +16,11 @@ from opframe.bounds.enclosure import (
     product,
     sum_of,
 )
+from opframe.bounds.known_norms import known_ends
 from opframe.bounds.leaf_majorants import smoothness
 from opframe.bounds.majorants import norm_terms, whole_form
+from opframe.bounds.number_search import BEST
 from opframe.bounds.quantities import OnSpaces
-from opframe.bounds.rules import known_ends, upper_bound
 from opframe.bounds.spectral_radius import radius_ends
 from opframe.bounds.weighted_compositions import composition_bound
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
@@ -88,9 +88,12 @@ class TypedOperator(OnSpaces):
         lower, upper = known_lower(self), _upper(self)
         if lower.value < (enough := 0.99 * upper.value):
             # With a lower end at hand, it does not matter if floats cannot evaluate a formula.
-            with contextlib.suppress(*[InputError] * (lower.value > 0)):
+            try:
                 found = lower_bound(self.operator, self.domain, self.codomain, size, enough)
                 lower = greatest([lower, found])
+            except InputError:
+                if lower.value <= 0:
+                    raise
         ends = enclose(lower, upper)
         if ends.certified and math.isfinite(ends.upper):
             gain = BestGain(self.operator, self.domain, self.codomain)
@@ -189,7 +192,7 @@ def _upper(typed: OnSpaces) -> Bound:
     if isinstance(typed, TypedOperator) and typed._origin[0] == "adjoint":
         return _upper(typed._origin[1][0])
     return least(
-        [upper_bound(typed.operator, typed.domain, typed.codomain), *by_origin(typed, _upper)]
+        [BEST.upper(typed.operator, typed.domain, typed.codomain), *by_origin(typed, _upper)]
     )
 
 

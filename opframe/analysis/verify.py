@@ -40,7 +40,7 @@ from opframe.symbolic.premises import false_premise
 from opframe.symbolic.refutation import WitnessSearch
 from opframe.symbolic.relations import Relation
 from opframe.symbolic.timeout import Unsupported, first_result
-from opframe.symbolic.verdict import Verdict, Witness
+from opframe.symbolic.verdict import EXACT_FLOATS, Verdict, Witness
 from opframe.symbolic.witness_candidates import Parameters, applied
 
 _Plain = Operator | Map | Function | Scalar
@@ -114,7 +114,7 @@ def verify(
     found, obstacles = first_result(plan, seconds)
     series = tuple(f"The Neumann series of {ratio!r} converges" for ratio in claim.ratios)
     if isinstance(found, proofs.Proof):
-        floats = ("Each float is exactly the decimal that it prints as",) * search.floats
+        floats = (EXACT_FLOATS,) if search.floats else ()
         needs = series + found.assumptions + floats
         return Verdict("proved", lhs, rhs, found.steps, needs, certificates=found.certificates)
     if found is not None:

@@ -9,9 +9,12 @@ import math
 import sympy as sp
 
 from opframe.bounds.enclosure import Bound
+from opframe.core.balls import sign_of
+from opframe.core.evidence import weakest
 from opframe.core.formulas import rational
-from opframe.intervals.pieces import SWITCHES, Piece, exact_pieces
-from opframe.intervals.suprema import box_of, keeps_its_sign, sup_modulus
+from opframe.intervals.facts import is_continuous, keeps_its_sign
+from opframe.intervals.pieces import Piece, exact_pieces
+from opframe.intervals.suprema import box_of, sup_modulus
 from opframe.operators.algebra import Operator
 from opframe.operators.expansion import as_transfer, exact_words
 
@@ -40,7 +43,7 @@ def branch_sum_norm(operator: Operator) -> tuple[Bound, Bound] | None:
         ((t, a, b),), gain = cell, sp.S.Zero
         for weight, branch in (pair for pair in terms if pair[0] != 0):
             slope = branch.diff(t)
-            if branch.has(*SWITCHES) or slope == 0 or not keeps_its_sign(slope, cell):
+            if not is_continuous(branch, cell) or slope == 0 or not keeps_its_sign(slope, cell):
                 return None
             if (size := sup_modulus(slope, cell, 0.5)) is None or math.isinf(size.upper):
                 return None
@@ -52,15 +55,15 @@ def branch_sum_norm(operator: Operator) -> tuple[Bound, Bound] | None:
         *itertools.chain(*sorted(images, key=lambda e: float(e[0]))),
         source.upper,
     ]
-    if not all(sp.expand(b - a).is_nonnegative for a, b in itertools.pairwise(ends)):
+    if not all(sign_of(sp.expand(b - a)) in {0, 1} for a, b in itertools.pairwise(ends)):
         return None
     found = [size for gain, cell in gains if (size := sup_modulus(gain, cell)) is not None]
     if len(found) < len(gains):
         return None
     method, ratio = "supremum over branches with disjoint images", source.length / target.length
-    sampled = any(size.sampled for size in found)
+    evidence = weakest(*(size.evidence for size in found))
     lower, upper = (math.sqrt(ratio * max(size[n] for size in found)) for n in (0, 1))
     return (
-        Bound(lower * (1 - 1e-15), f"{method}, at a point", sampled),
-        Bound(upper * (1 + 1e-15), method, sampled),
+        Bound(lower * (1 - 1e-15), f"{method}, at a point", evidence),
+        Bound(upper * (1 + 1e-15), method, evidence),
     )

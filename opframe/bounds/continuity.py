@@ -5,20 +5,22 @@ import itertools
 import sympy as sp
 
 from opframe.core.domains import Domain, Periodic
+from opframe.core.evidence import Evidence
 from opframe.core.formulas import rational
 from opframe.core.precision import precision
 from opframe.expressions.nodes import Node
 from opframe.functions.suprema import formula_of, has_short_formulas
 from opframe.intervals.evaluation import NoEnclosure, elementary
-from opframe.intervals.pieces import SWITCHES, Piece, pieces
-from opframe.intervals.suprema import box_of, inf_modulus, sup_modulus
+from opframe.intervals.facts import is_continuous
+from opframe.intervals.pieces import pieces
+from opframe.intervals.suprema import box_of, sup_modulus
 from opframe.maps.map import Map
 from opframe.quadrature.adaptive import jump_error, require_weak_derivative, wavy
 from opframe.symbolic.scalars import is_zero
 
 
-def require_continuous(subject: Node | Map, axis: int, name: str) -> bool:
-    """Raises `UnboundedError` at a jump along the axis. True if the absence of one is proved."""
+def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
+    """Raises `UnboundedError` at a jump along the axis. Else, what shows that there is none."""
     domain = subject.domain
     if isinstance(subject, Node):
         found, node = [_jumps(formula_of(subject), domain, axis)], subject
@@ -28,11 +30,11 @@ def require_continuous(subject: Node | Map, axis: int, name: str) -> bool:
         found = [_jumps(u, domain, axis, p) for u, p in zip(formulas or (), periods, strict=False)]
         node = wavy(domain, axis).compose(subject)
     if True in found:
-        raise jump_error(name, domain, axis)
+        raise jump_error(name, domain, axis, Evidence.ENCLOSED)
     if not found or None in found:
         require_weak_derivative(node, axis, name)
-        return False
-    return True
+        return Evidence.SAMPLED
+    return Evidence.ENCLOSED
 
 
 def _jumps(
@@ -43,13 +45,14 @@ def _jumps(
         return None
     try:
         with precision():
-            found = pieces(elementary(rational(formula)), box_of(domain))
+            found = pieces(_with_plain_switches(rational(formula)), box_of(domain))
     except NoEnclosure:
         return None
     if len(found) > 64:
         return None
     line, symbol = domain.axes[axis], domain.symbols[axis]
-    answer: bool | None = False if all(_is_whole(piece, symbol) for piece in found) else None
+    is_whole = {piece: is_continuous(*piece, [symbol]) for piece in found}
+    answer: bool | None = False if all(is_whole.values()) else None
     for a, b in itertools.product(found, repeat=2):
         end, start = a.box[axis][2], b.box[axis][1]
         seam = isinstance(line, Periodic) and (start, end) == (line.lower, line.upper)
@@ -64,16 +67,13 @@ def _jumps(
             # A float may have been meant to close the gap, and a bell's tail to be zero.
             lenient = whole and formula.has(sp.Float, sp.exp, sp.cosh, sp.tanh, sp.erf)
             slack = 1e-14 * whole.lower if whole and lenient else 0.0
-            if size and size.lower > slack and not (a.formula + b.formula).has(*SWITCHES):
+            if size and size.lower > slack and is_whole[a] and is_whole[b]:
                 return True
             answer = None
     return answer
 
 
-def _is_whole(piece: Piece, symbol: sp.Symbol) -> bool:
-    """Whether nothing in a piece can jump. A pole can, inside a function such as atan."""
-    formula, box = piece
-    if any(switch.has(symbol) for switch in formula.atoms(*SWITCHES, sp.atan2, sp.arg)):
-        return False
-    bases = (p.base for p in formula.atoms(sp.Pow) if p.has(symbol) and not p.exp.is_positive)
-    return all(inf_modulus(base, box, 0.5) > 0 for base in bases)
+def _with_plain_switches(formula: sp.Expr) -> sp.Expr:
+    """As `elementary`, but a function that is continuous is not written as a quotient."""
+    switches = sp.Mod, sp.ceiling, sp.KroneckerDelta
+    return formula.replace(lambda part: isinstance(part, switches), elementary)

@@ -1,5 +1,6 @@
 """Numbers that are known to lie between two ends."""
 
+import enum
 import math
 import sys
 from collections.abc import Callable, Iterable
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational
 from opframe.second_opinion.objections import disagreement
 
@@ -18,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class NoBound(Exception):
-    """A rule does not apply. The message says why."""
+    """A rule does not apply. The message says why, and the most relevant ones are shown."""
+
+    def __init__(self, message: str, relevance: int = 0) -> None:
+        super().__init__(message)
+        self.relevance = relevance
 
 
 class Step(NamedTuple):
@@ -37,11 +43,24 @@ class Assumption(NamedTuple):
     orders: tuple[int, ...] = ()
     #: Whether a Neumann series needs it, to converge.
     is_threshold: bool = False
-    is_sampled: bool = False
+    evidence: Evidence = Evidence.ASSUMED
+
+
+OWN_DECLARATIONS = Assumption("Each norm_bound and fourier_symbol of your own is right")
+
+
+class Preference(enum.IntEnum):
+    """Among formulas, which cannot be compared as numbers can."""
+
+    #: No other rule is likely to do better.
+    FIRST = enum.auto()
+    USUAL = enum.auto()
+    #: It is sharper than the usual one, but harder to read and to compare.
+    LAST = enum.auto()
 
 
 class Bound(NamedTuple):
-    """A bound, how it was found, and whether it rests on sampling or on a `norm_bound`.
+    """A bound, how it was found, and what it rests on.
 
     Its value is a float, or else a formula with a `record` of its steps and assumptions. A lower
     bound on a norm may offer the `function` that gains so much.
@@ -49,10 +68,10 @@ class Bound(NamedTuple):
 
     value: Any
     method: str
-    sampled: bool = False
-    declared: bool = False
+    evidence: Evidence
     record: tuple[Step | Assumption, ...] = ()
     function: "Callable[[], Function] | None" = None
+    preference: Preference = Preference.USUAL
 
     @property
     def is_finite(self) -> bool:
@@ -60,30 +79,34 @@ class Bound(NamedTuple):
         return not value.has(sp.oo, sp.nan) if isinstance(value, sp.Basic) else math.isfinite(value)
 
     def __str__(self) -> str:
-        return self.method + (" (rests on sampling)" if self.sampled else "")
+        return self.method if self.evidence.decides else f"{self.method} (rests on sampling)"
 
 
-UNKNOWN = Bound(math.inf, "no structure gives a bound")
-NOTHING = Bound(0.0, "trivial")
+UNKNOWN = Bound(math.inf, "no structure gives a bound", Evidence.EXACT)
+NOTHING = Bound(0.0, "trivial", Evidence.EXACT)
 
 
 def least(ends: Iterable[Bound]) -> Bound:
     """The best upper bound. One that rests on sampling must be clearly better to be chosen."""
-    return min([UNKNOWN, *ends], key=lambda end: end.value * (1 + 1e-6 * end.sampled))
+    return min([UNKNOWN, *ends], key=lambda end: end.value * _handicap(end))
 
 
 def greatest(ends: Iterable[Bound]) -> Bound:
     """The best lower bound, likewise."""
     known = (end for end in ends if end.value >= 0)
-    return max([NOTHING, *known], key=lambda end: end.value * (1 - 1e-6 * end.sampled))
+    return max([NOTHING, *known], key=lambda end: end.value / _handicap(end))
+
+
+def _handicap(end: Bound) -> float:
+    return 1.0 if end.evidence.decides else 1 + 1e-6
 
 
 def combined(value: float | sp.Expr, rule: str, *parts: Bound) -> Bound:
     """A bound that follows from others by a rule."""
     methods = dict.fromkeys(m for part in parts for m in part.method.split("; "))
-    doubts = any(part.sampled for part in parts), any(part.declared for part in parts)
+    evidence = weakest(*(part.evidence for part in parts))
     record = tuple(dict.fromkeys(entry for part in parts for entry in part.record))
-    found = Bound(value, "; ".join(filter(None, dict.fromkeys([rule, *methods]))), *doubts, record)
+    found = Bound(value, "; ".join(filter(None, dict.fromkeys([rule, *methods]))), evidence, record)
     return found if found.is_finite else UNKNOWN
 
 
@@ -161,14 +184,15 @@ def enclose(lower: Bound, upper: Bound) -> Enclosure:
     certain one is contradicted, then opframe is at fault, and neither end is trusted.
     """
     if lower.value > upper.value * (1 + 1e-13):
-        if upper.sampled and lower.value <= upper.value * (1 + 1e-9):
+        if not upper.evidence.decides and lower.value <= upper.value * (1 + 1e-9):
             upper = upper._replace(value=lower.value)
-        elif upper.sampled or upper.declared:
-            upper = Bound(math.inf, f"none: the lower end contradicts the bound from {upper}", True)
+        elif not upper.evidence.certifies:
+            method = f"none: the lower end contradicts the bound from {upper}"
+            upper = Bound(math.inf, method, Evidence.SAMPLED)
         else:
             return disputed(f"the lower end from {lower} is {lower.value:.7g}", upper)
     least = 0.0 if lower.value < sys.float_info.min else min(lower.value, sys.float_info.max)
-    certified = not (lower.sampled or upper.sampled or upper.declared)
+    certified = weakest(lower.evidence, upper.evidence).certifies
     ends = least * (1 - 1e-13), upper.value * (1 + 1e-13)
     return Enclosure(*ends, str(lower), str(upper), certified)
 

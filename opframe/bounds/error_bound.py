@@ -3,7 +3,7 @@
 import math
 
 from opframe.bounds.enclosure import geometric_sum
-from opframe.bounds.rules import upper_bound
+from opframe.bounds.number_search import BEST
 from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import Function, tree_of
@@ -21,7 +21,7 @@ def error_bound(A: Operator, source: Function, solution: Function, space: Space)
     if parts is None:
         raise InputError(f"The error bound is for an equation (I - L) f = f0, not for {A!r}.")
     c, L = parts
-    size = upper_bound(L, space, space)
+    size = BEST.upper(L, space, space)
     if geometric_sum(size.value) == math.inf:
         on_table = any(hasattr(part, "_table") for part in descendants(L))
         advice = " On a billiard table, try L2(omega, density=table.invariant_density)."

@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from opframe.core.domains import Domain
+from opframe.intervals.facts import is_continuous, is_real
+from opframe.intervals.suprema import box_of
 from opframe.symbolic.inequalities import at_most
 
 #: The parts into which each axis is cut, to look for a maximum at their ends.
@@ -30,19 +32,15 @@ def ceiling(w: sp.Expr, domain: Domain, otherwise: Callable[[sp.Expr], sp.Expr])
             return e.func(*map(size, e.args))
         if e.is_Pow and e.exp.is_nonnegative and not e.exp.has(*domain.symbols):
             return size(e.base) ** e.exp
-        if isinstance(e, sp.sin | sp.cos) and _is_real_polynomial(e.args[0], domain):
+        if isinstance(e, sp.sin | sp.cos) and is_real(e.args[0], box_of(domain)):
             return sp.S.One
-        if isinstance(e, sp.exp) and _is_real_polynomial(sp.expand(e.args[0] / sp.I), domain):
+        if isinstance(e, sp.exp) and is_real(sp.expand(e.args[0] / sp.I), box_of(domain)):
             return sp.S.One
         if isinstance(e, sp.exp | sp.Abs):
             return e.func(size(e.args[0]))
         return otherwise(e)
 
     return size(w)
-
-
-def _is_real_polynomial(e: sp.Expr, domain: Domain) -> bool:
-    return bool(e.is_real and e.is_polynomial(*domain.symbols))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -54,9 +52,8 @@ def exact_supremum(w: sp.Expr, domain: Domain) -> sp.Expr | None:
         middle = sp.Abs(w.xreplace(dict.fromkeys(domain.wavenumbers, sp.S.Zero)))
         return middle if middle.is_finite and at_most(sp.Abs(w), middle) else None
     top = ceiling(w, domain, lambda _: sp.nan)
-    if top.has(sp.nan):
+    if top.has(sp.nan) or not is_continuous(w, box_of(domain)):  # so that a single point counts
         return None
-    # All that has a rule is continuous, so a single point counts.
     axes = [(z, a) for z, a in zip(domain.symbols, domain.axes, strict=True) if w.has(z)]
     parts = _PARTS if len(axes) == 1 else 4
     ticks = ([a.lower + (a.upper - a.lower) * j / parts for j in range(parts + 1)] for _, a in axes)

@@ -10,12 +10,13 @@ from opframe.bounds.enclosure import Assumption, Bound, NoBound
 from opframe.bounds.leaf_majorants import moved, short_formulas
 from opframe.bounds.majorants import Majorants
 from opframe.core.domains import Domain
+from opframe.core.evidence import Evidence
 from opframe.core.formulas import text
 from opframe.core.values import descendants
 from opframe.expressions.formula import constant_value
 from opframe.functions.function import tree_of
 from opframe.maps.map import links_of
-from opframe.operators.algebra import Operator, Plus, declared_symbol, leaves_of
+from opframe.operators.algebra import Identity, Operator, Plus, declared_symbol, leaves_of
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import (
     Derivative,
@@ -106,7 +107,9 @@ def tail_bounds(P: Projection, H: Space, G: Space) -> Iterator[Bound]:
         needs = [
             need for _, t, _ in axes for s in source.orders for need in _no_higher(t, s, 1 - P, H)
         ]
-        yield Bound(sp.sqrt(above / below) * K ** (most - least), method, record=tuple(needs))
+        yield Bound(
+            sp.sqrt(above / below) * K ** (most - least), method, Evidence.EXACT, tuple(needs)
+        )
     if all(s.is_positive for s in source.orders) and all(
         follows(t < source.orders[j]) for j, t, _ in axes
     ):
@@ -117,7 +120,7 @@ def tail_bounds(P: Projection, H: Space, G: Space) -> Iterator[Bound]:
         square = target.constant / below + sum(
             a * own**-theta * below ** (theta - 1) for a, own, theta in shares
         )
-        yield Bound(sp.sqrt(square), method)
+        yield Bound(sp.sqrt(square), method, Evidence.EXACT)
 
 
 def _form(space: Space) -> SobolevForm:
@@ -147,5 +150,6 @@ def _no_higher(t: sp.Expr, s: sp.Expr, X: Operator, H: Space) -> list[Assumption
     if at_most(t, s):
         return []
     if at_most(s, t):
-        raise NoBound(f"{X!r} needs the order {text(t)} where {H!r} has {text(s)}.")
+        relevance = -1 if isinstance(X, Identity) else 0  # it comes up on each detour
+        raise NoBound(f"{X!r} needs the order {text(t)} where {H!r} has {text(s)}.", relevance)
     return [Assumption(sp.Le(t, s, evaluate=False))]

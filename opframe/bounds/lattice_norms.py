@@ -16,10 +16,11 @@ import numpy as np
 import sympy as sp
 
 from opframe.bases.fourier import Fourier, modes_of
-from opframe.bounds.enclosure import NOTHING, UNKNOWN, Bound, combined, scaled
+from opframe.bounds.enclosure import NOTHING, UNKNOWN, Bound, NoBound, combined, scaled
 from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
+from opframe.core.balls import sign_of
 from opframe.core.domains import Domain
-from opframe.core.errors import UnboundedError
+from opframe.core.evidence import Evidence, unbounded
 from opframe.core.formulas import rational
 from opframe.functions.function import Function
 from opframe.maps.lattice import LatticeMap
@@ -30,6 +31,7 @@ from opframe.operators.elementary import Derivative, Projection, axis_of, is_fou
 from opframe.operators.expansion import ExactPolynomial, Word, exact_sum, exact_words
 from opframe.spaces.space import Space
 from opframe.spaces.structure import sobolev_form
+from opframe.symbolic.scalars import is_zero
 
 _METHOD = "weighted shift on the lattice"
 _MOST_MODES = 2**25
@@ -41,6 +43,7 @@ class LatticeWeight(NamedTuple):
     constant: float
     orders: Reals
     frequencies: Reals
+    exact_orders: tuple[sp.Expr, ...]
 
     def growth(self, k: Reals | Integers) -> Reals:
         terms = zip(k, self.orders, self.frequencies, strict=True)
@@ -56,7 +59,9 @@ def lattice_weight(space: Space) -> LatticeWeight | None:
         return None
     roots = [float(a ** (1 / (2 * s))) if s else 1 for a, s in zip(*form[1:], strict=True)]
     orders = np.array(form.orders, float)
-    return LatticeWeight(float(form.constant), orders, space.domain.frequencies * roots)
+    return LatticeWeight(
+        float(form.constant), orders, space.domain.frequencies * roots, form.orders
+    )
 
 
 def is_shift(factor: Operator) -> bool:
@@ -77,9 +82,14 @@ def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | 
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
     if (shifts := _shifts_of(operator, H, G)) is None:
         return None
-    for shift in shifts:
-        if (reason := shift.why_unbounded()) and shift.is_plain:
-            raise UnboundedError(f"{operator!r} is unbounded from {H!r} to {G!r}: {reason}.")
+    try:
+        reasons = [shift.why_unbounded() for shift in shifts]
+    except NoBound:
+        return NOTHING, UNKNOWN
+    for shift, reason in zip(shifts, reasons, strict=True):
+        if reason and shift.is_plain:
+            message = f"{operator!r} is unbounded from {H!r} to {G!r}: {reason}."
+            raise unbounded(message, Evidence.EXACT)
     ends = [shift.ends() for shift in shifts]
     if len(ends) == 1:
         return ends[0]
@@ -114,7 +124,10 @@ def mode_beyond(operator: Operator, H: Space, G: Space, level: float) -> Bound:
     axes = zip(k[:, at].tolist(), H.domain.symbols, H.domain.axes, strict=True)
     mode = sp.exp(2 * sp.pi * sp.I * sum(j * z / (a.upper - a.lower) for j, z, a in axes))
     return Bound(
-        float(gains[at]), "the gain of one mode", function=lambda: Function(H.domain, mode)
+        float(gains[at]),
+        "the gain of one mode",
+        Evidence.ENCLOSED,
+        function=lambda: Function(H.domain, mode),
     )
 
 
@@ -177,6 +190,14 @@ def _largest_sum(waves: dict[LatticeMap, complex]) -> float:
     return float(np.abs(values).max()) + 16 * EPS * total
 
 
+def _exceeds_one(rate: sp.Expr) -> bool:
+    if rate is sp.oo:
+        return True
+    if (sign := sign_of(rate - 1)) is None and not is_zero(rate - 1, True):
+        raise NoBound(f"The orders give the rate {rate}, which cannot be told from 1.")
+    return sign == 1
+
+
 class _Monomial(NamedTuple):
     """k^powers exp(2πi k·τ), for the shift τ of a lattice map."""
 
@@ -218,16 +239,17 @@ class _WeightedShift:
 
     def why_unbounded(self) -> str:
         """Under the dilations, w_H grows like λ. The image's weight must grow no faster."""
-        s, t, names = self.source.orders, self.target.orders, self.domain.symbols
-        with np.errstate(divide="ignore"):
-            rates = 1 / s
+        s, t, names = self.source.exact_orders, self.target.exact_orders, self.domain.symbols
+        rates = [1 / order if order else sp.oo for order in s]
         pairs = [(t[j] * rates[i], i, j) for j, i in np.argwhere(self.matrix) if t[j]]
-        rate, i, j = max(pairs, default=(0.0, 0, 0))
+        rate, i, j = max(pairs, default=(sp.S.Zero, 0, 0))
         for powers, _ in self.monomials:
-            if rate + sum(n * r for n, r in zip(powers, rates, strict=True) if n) > 1 + 1e-12:
-                if rate <= 1 + 1e-12:
+            if _exceeds_one(rate + sum(n * r for n, r in zip(powers, rates, strict=True) if n)):
+                if not _exceeds_one(rate):
                     return "it takes more derivatives than the spaces allow for"
-                lack = f"needs order {t[j]:g} in {names[i]}, where it has {s[i]:g}"
+                lack = (
+                    f"needs order {float(t[j]):.15g} in {names[i]}, where it has {float(s[i]):.15g}"
+                )
                 turn = f"turns frequency in {names[i]} into frequency in {names[j]}, and so"
                 return f"it {lack}" if i == j else f"it {turn} {lack}"
         return ""
@@ -248,8 +270,12 @@ class _WeightedShift:
         with np.errstate(over="ignore", invalid="ignore"):
             least, most = np.max([self._largest(block) for block in blocks], axis=0)
             outside, far = self._outside(reach) if self.monomials else (0.0, 0.0)
-        lower = Bound(float(max(least, far) * self.scale), "the mode that gains the most")
-        return lower, scaled(self.scale, combined(float(np.max([most, outside])), _METHOD))
+        lower = Bound(
+            float(max(least, far) * self.scale), "the mode that gains the most", Evidence.ENCLOSED
+        )
+        if not math.isfinite(top := float(np.max([most, outside]))):
+            return lower, UNKNOWN
+        return lower, scaled(self.scale, Bound(top, _METHOD, Evidence.ENCLOSED))
 
     def _largest(self, k: Integers) -> tuple[float, float]:
         least, most = self.gains(k)

@@ -14,13 +14,13 @@ from opframe.bounds.enclosure import Assumption, NoBound
 from opframe.bounds.quantities import supremum_on
 from opframe.core.domains import Periodic
 from opframe.core.errors import UnboundedError
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational
 from opframe.core.values import unknowns_in
 from opframe.expressions.derivatives import derivative
 from opframe.expressions.nodes import Node
 from opframe.functions.function import tree_of
 from opframe.functions.suprema import has_short_formulas
-from opframe.intervals.pieces import SWITCHES
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.map import Map, links_of
@@ -99,12 +99,13 @@ def smoothness(leaf: Multiplication | Composition, alpha: Index) -> tuple[Assump
             return tuple(need for shape in shapes for need in smoothness(shape, alpha))
     if isinstance(leaf, Composition) or unknowns_in(leaf):
         raise NoBound(f"{leaf!r} is not shown to keep functions smooth, at the seams too.")
-    weight, proved = tree_of(leaf.weight), True
+    weight, evidence = tree_of(leaf.weight), Evidence.EXACT
     for gamma, axis in itertools.product(_below(alpha), axes):
         if gamma[axis] < alpha[axis]:
             slope = _slope(weight, gamma)
-            proved &= require_continuous(slope, axis, f"{leaf!r} is unbounded: {slope!r}")
-    return () if proved else (Assumption(f"{weight!r} has no jump", is_sampled=True),)
+            name = f"{leaf!r} is unbounded: {slope!r}"
+            evidence = weakest(evidence, require_continuous(slope, axis, name))
+    return () if evidence.certifies else (Assumption(f"{weight!r} has no jump", evidence=evidence),)
 
 
 def _shapes(M: Multiplication) -> list[Multiplication]:
@@ -129,7 +130,8 @@ def _by_formulas(leaf: Multiplication | Composition, axes: tuple[int, ...]) -> l
             # A root or a logarithm is smooth for some values of its symbols.
             periodic = all(normaliser.calculus.is_periodic(c, axis) for axis in axes)
             moves = any(isinstance(letter, Substitute) for letter in term.word)
-            if moves or not periodic or c.has(*SWITCHES) or not unknowns_in(leaf):
+            can_be = all(normaliser.smoothness.conditions(c, axis) is not None for axis in axes)
+            if moves or not periodic or not can_be or not unknowns_in(leaf):
                 return None
             normaliser.calculus.assume(f"{normaliser.calculus.show(c)} is smooth")
     except Unsupported:

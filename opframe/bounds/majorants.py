@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import sympy as sp
 
-from opframe.bounds.enclosure import Assumption, Bound, NoBound, Step
+from opframe.bounds.enclosure import OWN_DECLARATIONS, Assumption, Bound, NoBound, Step
 from opframe.bounds.leaf_majorants import (
     Index,
     by_chain_rule,
@@ -29,7 +29,9 @@ from opframe.bounds.quantities import (
     supremum_on,
     unknowns_of,
 )
+from opframe.core.balls import sign_of
 from opframe.core.domains import Domain, Periodic
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational, text
 from opframe.functions.function import function_of, tree_of
 from opframe.maps import closed_forms
@@ -75,7 +77,7 @@ class Majorants:
         self._domain, self._in_l2, self._exact = domain, in_l2, exact
         self.zero: Index = (0,) * domain.dimension
         self._record: dict[Step | Assumption, None] = {}
-        self._sampled = self._declared = False
+        self._evidence = Evidence.EXACT
         self.row = functools.cache(self._row)
         self._size = functools.cache(self._of_leaf)
         self.powers = functools.cache(
@@ -84,15 +86,16 @@ class Majorants:
 
     def bound(self, value: sp.Expr, method: str) -> Bound:
         """One that rests on the rows so far."""
-        return Bound(value, method, self._sampled, self._declared, tuple(self._record))
+        return Bound(value, method, self._evidence, tuple(self._record))
 
     def _note(self, *entries: Step | Assumption) -> None:
-        self._sampled |= any(isinstance(e, Assumption) and e.is_sampled for e in entries)
-        self._record |= dict.fromkeys(entries if self._exact else ())
+        assumed = (entry.evidence for entry in entries if isinstance(entry, Assumption))
+        self._evidence = weakest(self._evidence, *assumed)
+        self._record |= dict.fromkeys(e for e in entries if self._exact or e == OWN_DECLARATIONS)
 
     def _number(self, formula: sp.Expr) -> sp.Expr:
-        value, sampled = above(formula)
-        self._sampled |= sampled
+        value, evidence = above(formula)
+        self._evidence = weakest(self._evidence, evidence)
         if value.has(sp.oo, sp.nan):
             raise NoBound(f"{text(formula)} is not known to be finite.")
         return formula if self._exact else value.evalf(30)
@@ -102,10 +105,7 @@ class Majorants:
         if not found.is_finite:
             raise NoBound(f"{leaf!r} has no known bound on L2.")
         self._note(*found.record)
-        self._sampled, self._declared = (
-            self._sampled or found.sampled,
-            self._declared or found.declared,
-        )
+        self._evidence = weakest(self._evidence, found.evidence)
         return found.value if self._exact else sp.Float(found.value, 30)
 
     def _seminorm(self, alpha: Index, *factors: Operator) -> sp.Expr:
@@ -234,12 +234,14 @@ class Majorants:
             if n
         }
         needed = f"{X!r} needs {self._seminorm(beta)}"
+        relevance = -1 if isinstance(X, Identity) else 0  # it comes up on each detour
         if (rest := 1 - sum(shares.values(), sp.S.Zero)) < 0:
-            raise NoBound(f"{needed}, which the norm of {H!r} does not control.")
+            raise NoBound(f"{needed}, which the norm of {H!r} does not control.", relevance)
         if 1 not in shares.values() and not all(
             isinstance(self._domain.axes[j - 1], Periodic) for j in shares
         ):
-            raise NoBound(f"{needed}, and no rule bounds that by the norm of {H!r} on an interval.")
+            reason = f"{needed}, and no rule bounds that by the norm of {H!r} on an interval."
+            raise NoBound(reason, relevance)
         return [(j, share) for j, share in {0: rest, **shares}.items() if share]
 
 
@@ -251,9 +253,12 @@ def is_read_whole(C: Composition) -> bool:
 def threshold(rate: sp.Expr, L: Operator) -> tuple[Assumption, ...]:
     """What the Neumann series of L needs, where its terms fall at this rate."""
     is_open = bool(unknowns_of(rate) or rate.has(OfOperator))
-    if at_most(sp.S.One, rate) if is_open else not above(rate)[0].evalf(30) < 1 - 1e-14:
+    top, evidence = above(rate)
+    if at_most(sp.S.One, rate) if is_open else sign_of(1 - sp.Rational(1, 10**14) - top) != 1:
         raise NoBound(f"The Neumann series of {L!r} needs {text(rate)} < 1, which does not hold.")
-    return (Assumption(sp.Lt(rate, 1, evaluate=False), is_threshold=True),) * is_open
+    if is_open:
+        return (Assumption(sp.Lt(rate, 1, evaluate=False), is_threshold=True),)
+    return () if evidence.decides else (Assumption(f"{text(rate)} < 1", evidence=evidence),)
 
 
 def require_count(n: sp.Expr) -> None:

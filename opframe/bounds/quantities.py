@@ -13,6 +13,7 @@ from opframe.bounds.exact_suprema import exact_supremum
 from opframe.bounds.multiplier_norms import multiplier_norm
 from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import InputError, InputTypeError, UnboundedError
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import (
     as_formula,
     latex,
@@ -21,15 +22,17 @@ from opframe.core.formulas import (
     unknowns,
     with_coordinates,
 )
-from opframe.core.values import Parametric, Value, substitute, tex_of, unknowns_in
+from opframe.core.values import Parametric, Value, substitute, tex_of, unknowns_in, with_stand_ins
 from opframe.expressions.formula import constant
 from opframe.functions.function import Function, tree_of
 from opframe.functions.suprema import formula_of, sup_modulus
-from opframe.intervals.suprema import Supremum
+from opframe.intervals.facts import is_continuous
+from opframe.intervals.suprema import Supremum, box_of
 from opframe.operators.algebra import Operator, Plus
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
+from opframe.symbolic.inequalities import Size
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,10 +104,8 @@ class Held(sp.AtomicExpr):  # type: ignore[misc]
         return tex_of(self.value)
 
 
-class Magnitude(sp.Expr):  # type: ignore[misc]
-    """A number that is not negative, and that SymPy must not take for one that it can compare."""
-
-    is_commutative, is_number, is_nonnegative = True, False, True
+class Magnitude(Size):
+    """A norm, a spectral radius or a supremum."""
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         return None if symbol in self.free_symbols else sp.S.Zero
@@ -113,16 +114,21 @@ class Magnitude(sp.Expr):  # type: ignore[misc]
         return None
 
     def __ge__(self, other: object) -> sp.Basic:
-        return sp.Ge(self, as_formula(other, "The side of an inequality"), evaluate=False)
+        return sp.Ge(self, _other_side(other), evaluate=False)
 
     def __le__(self, other: object) -> sp.Basic:
-        return sp.Le(self, as_formula(other, "The side of an inequality"), evaluate=False)
+        return sp.Le(self, _other_side(other), evaluate=False)
 
     def __gt__(self, other: object) -> sp.Basic:
-        return sp.Gt(self, as_formula(other, "The side of an inequality"), evaluate=False)
+        return sp.Gt(self, _other_side(other), evaluate=False)
 
     def __lt__(self, other: object) -> sp.Basic:
-        return sp.Lt(self, as_formula(other, "The side of an inequality"), evaluate=False)
+        return sp.Lt(self, _other_side(other), evaluate=False)
+
+
+def _other_side(side: object) -> sp.Expr:
+    is_infinity = side is sp.oo or (isinstance(side, float) and side == math.inf)
+    return sp.oo if is_infinity else as_formula(side, "The side of an inequality")
 
 
 class OfOperator(Magnitude):
@@ -226,6 +232,21 @@ class Sup(Magnitude):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Basic | None:
         return self if old.is_Symbol and old not in self.free_symbols else None
 
+    def _eval_is_nonnegative(self) -> bool | None:
+        """To SymPy that implies finite. An undefined function counts as bounded, as its slopes do."""
+        if self.args[0].has(Held):
+            return None
+        unknown = self.args[0].atoms(AppliedUndef, sp.Derivative, sp.Subs)
+        w = self.args[0].xreplace({part: sp.Dummy(complex=True) for part in unknown})
+        if w.is_Symbol and unknown:
+            return True
+        if len(self.args) == 1:
+            return None
+        domain = self.args[1].value
+        if self.args[0].has(*domain.symbols) and w.is_finite and is_continuous(w, box_of(domain)):
+            return True
+        return None
+
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         whole = self if len(self.args) > 1 else over_a_period(self.args[0])
         if whole is None or unknowns_of(whole):
@@ -270,13 +291,15 @@ def unknowns_of(e: sp.Basic) -> set[sp.Basic]:
     return unknowns(e).union(*map(unknowns_in, values))
 
 
-def with_values(e: sp.Basic, rules: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """With values for symbols and for undefined functions, inside quantities too."""
+def with_values(
+    e: sp.Basic, rules: Mapping[sp.Basic, sp.Basic], operators: Mapping[Any, Operator] | None = None
+) -> sp.Basic:
+    """With values for symbols, undefined functions and operator symbols, inside quantities too."""
     if isinstance(e, Held):
-        return Held(substitute(e.value, rules))  # type: ignore[arg-type]
+        return Held(with_stand_ins(substitute(e.value, rules), operators or {}))  # type: ignore[arg-type]
     if not (e.has(Magnitude) or e.is_Relational):
         return substitute(e, rules)
-    parts = (with_values(part, rules) for part in e.args)
+    parts = (with_values(part, rules, operators) for part in e.args)
     return e.func(*parts, evaluate=False) if e.is_Relational else e.func(*parts)
 
 
@@ -290,14 +313,14 @@ def ends_of(sup: Sup) -> Supremum:
     try:
         ends = multiplier_norm(FourierMultiplier(domain, w), L2(domain), L2(domain))
     except UnboundedError:
-        return Supremum(0.0, math.inf)
-    return (
-        Supremum(ends[0].value, ends[1].value, ends[1].sampled) if ends else Supremum(0.0, math.inf)
-    )
+        ends = None
+    if ends is None:
+        return Supremum(0.0, math.inf, Evidence.EXACT)
+    return Supremum(ends[0].value, ends[1].value, weakest(ends[0].evidence, ends[1].evidence))
 
 
-def above(formula: sp.Expr) -> tuple[sp.Expr, bool]:
-    """A formula that grows with its suprema, at their upper ends; and whether one was sampled."""
+def above(formula: sp.Expr) -> tuple[sp.Expr, Evidence]:
+    """A formula that grows with its suprema, at their upper ends; and the evidence for those."""
     ends = {sup: ends_of(sup) for sup in formula.atoms(Sup) if not unknowns_of(sup)}
     values = {sup: sp.Float(found.upper, 30) for sup, found in ends.items()}
-    return formula.xreplace(values), any(found.sampled for found in ends.values())
+    return formula.xreplace(values), weakest(*(found.evidence for found in ends.values()))

@@ -1,6 +1,7 @@
 """Spectral radii: enclosures, and upper bounds as formulas."""
 
 import contextlib
+import functools
 import math
 import sys
 from collections.abc import Iterator
@@ -11,18 +12,20 @@ import sympy as sp
 from opframe.bases.fourier import Fourier, index_set_of, modes_of
 from opframe.bases.index_sets import Box
 from opframe.bounds.enclosure import Bound, NoBound, combined, greatest, least
-from opframe.bounds.formula_rules import FormulaRules, as_formula_bound
+from opframe.bounds.formula_search import FormulaSearch, as_formula_bound
+from opframe.bounds.known_norms import known_ends
 from opframe.bounds.lattice_norms import is_shift, keeps_modes, lattice_weight
 from opframe.bounds.majorants import Majorants, norm_terms, whole_form
 from opframe.bounds.multiplier_norms import cut_symbols
+from opframe.bounds.number_search import BEST, NumberSearch
 from opframe.bounds.quantities import OnSpaces, Sup, above
-from opframe.bounds.rules import known_ends, number_majorants, upper_bound
 from opframe.bounds.weighted_compositions import gain_formula
 from opframe.core.errors import UnboundedError
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational
 from opframe.core.values import unknowns_in
 from opframe.expressions.formula import constant_value
-from opframe.functions.function import tree_of
+from opframe.functions.function import Function, tree_of
 from opframe.functions.suprema import inf_modulus, sup_modulus, vanishes_in_places
 from opframe.intervals import suprema
 from opframe.maps.map import lattice_of, links_of
@@ -43,8 +46,14 @@ from opframe.symbolic.inequalities import largest_of
 _GROWTH = "growth of the powers: polynomial, times the map's and the weight's"
 
 
-def radius_ends(operator: Operator, H: Space) -> tuple[Bound, Bound]:
-    return greatest(_lower(operator, H)), least(_upper(operator, H))
+def radius_ends(operator: Operator, H: Space, search: NumberSearch = BEST) -> tuple[Bound, Bound]:
+    """With no weaker evidence than the search allows."""
+    lowers = (end for end in _lower(operator, H) if end.evidence <= search.weakest)
+    return greatest(lowers), _least_upper(search, operator, H)
+
+
+def _least_upper(search: NumberSearch, operator: Operator, H: Space) -> Bound:
+    return least(end for end in _upper(search, operator, H) if end.evidence <= search.weakest)
 
 
 def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
@@ -57,53 +66,56 @@ def _lower(operator: Operator, H: Space) -> Iterator[Bound]:
         yield combined(ends[0].value, "the norm of a normal operator", ends[0])
     if transfer and density and (gain := gain_formula(transfer, density, density)) is not None:
         least_gain = suprema.inf_modulus(gain, suprema.box_of(H.domain))
-        yield Bound(least_gain, "each step multiplies a narrow bump's norm by at least this")
+        method = "each step multiplies a narrow bump's norm by at least this"
+        yield Bound(least_gain, method, Evidence.ENCLOSED)
     # The rest is about Aⁿ 1, which says nothing of a space that lacks the constants.
-    sampled = False
+    evidence = Evidence.EXACT
     if density is None and sobolev_form(H) is None:
         return
     if density is not None:
-        _, bound, sampled = sup_modulus(density)
-        sampled |= bound == math.inf
-        if bound == math.inf and integrate(density, 1e-8)[2] > 1e-7:
-            return
+        _, bound, evidence = sup_modulus(density)
+        if bound == math.inf:
+            if integrate(density, 1e-8)[2] > 1e-7:
+                return
+            evidence = Evidence.SAMPLED
     for end in _on_constants(operator, H):
-        yield end._replace(sampled=end.sampled or sampled)
+        yield end._replace(evidence=weakest(end.evidence, evidence))
 
 
 def _on_constants(operator: Operator, H: Space) -> Iterator[Bound]:
-    words = exact_words(operator)
+    words, one = exact_words(operator), functools.partial(Function, H.domain, 1)
     if (value := eigenvalue_of_one(rebuild(operator, words))) is not None:
-        yield Bound(abs(complex(value)), "the constant function is an eigenfunction")
+        method = "the constant function is an eigenfunction"
+        yield Bound(abs(complex(value)), method, Evidence.EXACT, function=one)
     elif (transfer := as_transfer(operator, words)) is not None:
         weight = transfer.weight
         everywhere = not ((density := density_of(H)) and vanishes_in_places(density))
         if weight.compose(transfer.map) == weight and everywhere:
             found, method = sup_modulus(weight), "the map keeps the weight, so Lⁿ 1 = wⁿ"
+            yield Bound(found.lower, method, found.evidence, function=one)
         else:
-            found, method = inf_modulus(weight), "infimum of the weight"
-        yield Bound(found.lower, method, found.sampled)
+            found = inf_modulus(weight)
+            yield Bound(found.lower, "infimum of the weight", found.evidence)
 
 
-def _upper(operator: Operator, H: Space) -> Iterator[Bound]:
-    words, norm = exact_words(operator), upper_bound(operator, H, H)
+def _upper(search: NumberSearch, operator: Operator, H: Space) -> Iterator[Bound]:
+    words, norm = exact_words(operator), search.upper(operator, H, H)
     if norm.is_finite and (growth := _of_weighted_shift(operator, H)) is not None:
-        value, sampled = above(growth)
-        yield Bound(
-            float(value) + sys.float_info.min * (value != 0), _GROWTH, sampled or norm.sampled
-        )
+        value, evidence = above(growth)
+        top = float(value) + sys.float_info.min if value != 0 else 0.0
+        yield Bound(top, _GROWTH, weakest(evidence, norm.evidence), norm.record)
         return
     yield combined(norm.value, "the norm", norm)
     if (form := sobolev_form(H)) and any(form.orders):
         with contextlib.suppress(NoBound, UnboundedError):
-            end = _of_majorant(number_majorants(H.domain), operator, H)
+            end = _of_majorant(search.majorants(H.domain), operator, H)
             yield end._replace(value=float(end.value) + sys.float_info.min)
     if norm.value < math.inf and len(words) <= 3 and norm.value > 1e-60:
-        power = upper_bound(operator**4, H, H)
+        power = search.upper(operator**4, H, H)
         yield combined(power.value**0.25, "the norm of the fourth power", power)
 
 
-def radius_formulas(rules: FormulaRules, operator: Operator, H: Space) -> list[Bound]:
+def radius_formulas(rules: FormulaSearch, operator: Operator, H: Space) -> list[Bound]:
     """Upper bounds, for an operator and a space that may hold symbols."""
     found = rules.tried(lambda: [_of_majorant(rules.majorants(H.domain), operator, H)])
     if (norm := rules.upper(operator, H, H)).is_finite:
@@ -111,7 +123,7 @@ def radius_formulas(rules: FormulaRules, operator: Operator, H: Space) -> list[B
             found.append(combined(growth, _GROWTH, norm))
         found.append(combined(norm.value, "the norm", norm))
     if not unknowns_in(OnSpaces(operator, H, H)):
-        found.append(as_formula_bound(least(_upper(operator, H))))
+        found.append(as_formula_bound(_least_upper(rules.numbers, operator, H)))
     return found
 
 

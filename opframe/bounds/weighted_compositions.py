@@ -13,8 +13,11 @@ from opframe.bases.modes import Modes
 from opframe.bounds.continuity import require_continuous
 from opframe.bounds.enclosure import UNKNOWN, Bound, combined, least
 from opframe.core.arrays import Reals
+from opframe.core.balls import sign_of
 from opframe.core.domains import Periodic, volume_of
-from opframe.core.errors import ConvergenceError, InputError, TooLargeError, UnboundedError
+from opframe.core.errors import ConvergenceError, InputError, TooLargeError
+from opframe.core.evidence import Evidence, unbounded, weakest
+from opframe.core.formulas import rational
 from opframe.expressions import arithmetic
 from opframe.expressions.derivatives import jacobian_entry
 from opframe.expressions.formula import constant
@@ -27,8 +30,8 @@ from opframe.functions.suprema import (
     supremum,
     vanishes_in_places,
 )
-from opframe.intervals.pieces import SWITCHES
-from opframe.intervals.suprema import box_of, keeps_its_sign
+from opframe.intervals.facts import is_continuous, is_smooth, keeps_its_sign
+from opframe.intervals.suprema import box_of
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
 from opframe.operators.algebra import act
@@ -36,10 +39,12 @@ from opframe.operators.composition import Composition, determinant
 from opframe.operators.folding import WeightedComposition
 from opframe.spaces.sobolev import Sobolev
 from opframe.symbolic.proofs import Attempt, directly
-from opframe.symbolic.timeout import first_result
+from opframe.symbolic.scalars import is_zero
+from opframe.symbolic.timeout import SYMPY_FAILURES, Unsupported
 
 #: The branches of an iterate multiply with each step.
 _MOST_STEPS = 4
+_LONGEST_ROUND_TRIP = 400
 
 
 def _derivative(map: Map, cloud: CachedPoints) -> Reals:
@@ -80,7 +85,7 @@ def transfer_norm(
 ) -> tuple[Bound, Bound] | None:
     """For a one-to-one map, ‖M_w C_φ‖² = sup |w|² ρ_G / (|det Dφ| ρ_H ∘ φ)."""
     weight, map = transfer
-    if (proved := _injectivity(map)) is None:
+    if (one_to_one := _injectivity(map)) is None:
         return _by_preimages(transfer, before, after)
     source, target, ratio = before.compose(map), after, float(_volume_ratio(map))
 
@@ -91,12 +96,16 @@ def transfer_norm(
 
     for node in (weight, source, target):
         require_values(node)
-    seen, bound, sampled = supremum(
+    seen, bound, evidence = supremum(
         map.domain, gain_formula(transfer, before, after), gain, [weight, source, target]
     )
-    method = "supremum of the weight" + " and the Jacobian" * bool(links_of(map))
-    lower = Bound(seen * (1 - 1e-7 * sampled), f"{method}, at a point", sampled)
-    return lower, UNKNOWN if math.isinf(bound) else Bound(bound, method, sampled or not proved)
+    method = "supremum of the weight" + (" and the Jacobian" if links_of(map) else "")
+    lower = Bound(
+        seen if evidence.decides else seen * (1 - 1e-7), f"{method}, at a point", evidence
+    )
+    if math.isinf(bound):
+        return lower, UNKNOWN
+    return lower, Bound(bound, method, weakest(evidence, one_to_one))
 
 
 def _by_preimages(
@@ -105,9 +114,11 @@ def _by_preimages(
     """For any map with inverse branches, A* A multiplies by C*(|w|² ρ_G) / ρ_H."""
     weight, map = transfer
     if map.domain.dimension < map.codomain.dimension and has_short_formulas(map):
-        if sup_modulus(arithmetic.multiply(weight, after)).lower > 0:
-            raise UnboundedError(
-                f"C[{map!r}] is unbounded on L²: it reads a function on a set of measure zero."
+        if (size := sup_modulus(arithmetic.multiply(weight, after))).lower > 0:
+            is_tame = all(is_smooth(u, box_of(map.domain)) for u in map.formulas or ())
+            raise unbounded(
+                f"C[{map!r}] is unbounded on L²: it reads a function on a set of measure zero.",
+                size.evidence if is_tame else Evidence.SAMPLED,
             )
     elif (
         map.domain.dimension == map.codomain.dimension == 1
@@ -120,8 +131,10 @@ def _by_preimages(
                 arithmetic.multiply(gathered, arithmetic.reciprocal(before))
             )
             method = "supremum of the weight and the slope, summed over the branches"
-            lower = Bound(math.sqrt(seen) * (1 - 1e-7), f"{method}, at a point", True)
-            return lower, UNKNOWN if math.isinf(bound) else Bound(math.sqrt(bound), method, True)
+            lower = Bound(math.sqrt(seen) * (1 - 1e-7), f"{method}, at a point", Evidence.SAMPLED)
+            if math.isinf(bound):
+                return lower, UNKNOWN
+            return lower, Bound(math.sqrt(bound), method, Evidence.SAMPLED)
     return None
 
 
@@ -149,36 +162,53 @@ def trace_bound(map: Map, H: Sobolev) -> Bound:
 
 
 @functools.lru_cache(maxsize=64)
-def _injectivity(map: Map) -> bool | None:
-    """True if the map is proved to be one to one, False if samples say so, and else None."""
+def _injectivity(map: Map) -> Evidence | None:
+    """The evidence that the map is one to one, if there is any."""
     if (lattice := lattice_of(map)) is not None:
-        return abs(lattice.matrix.det()) == 1 or None
+        return Evidence.EXACT if abs(lattice.matrix.det()) == 1 else None
     bases = [base for base, _ in links_of(map)]
     if bases != [map]:
         found = [_injectivity(base) for base in bases]
-        return None if None in found else all(found)
-    domain, line, target = map.domain, map.domain.axes[0], map.codomain.axes[0]
+        return None if None in found else weakest(*filter(None, found))
+    domain = map.domain
     if domain.dimension != map.codomain.dimension:
         return None
-    if domain.dimension == 1 and map.formulas and not map.formulas[0].has(*SWITCHES):
-        (u,), (t,) = map.formulas, domain.symbols
-        travel = abs(u.subs(t, line.upper) - u.subs(t, line.lower)) - (target.upper - target.lower)
-        once = not isinstance(target, Periodic) or sp.expand(travel).is_nonpositive
-        poles = any(not p.exp.is_positive for p in u.atoms(sp.Pow))
-        whole = not poles or sup_modulus(constant(domain, u.diff(t))).upper < math.inf
-        if once and whole and keeps_its_sign(u.diff(t), box_of(domain)):
-            images_of(map, domain.sample(1024))  # an error if it leaves the domain
-            return True
+    if domain.dimension == 1 and map.formulas and _is_monotone(map, rational(map.formulas[0])):
+        return Evidence.ENCLOSED
     if (back := known_inverse(map)) is not None:
-        if map.formulas is None or back.formulas is None:
-            return False
-        trip = Composition(map) @ Composition(back) - 1
-        proof = first_result([lambda: directly(trip, Attempt())], 20.0)[0]
-        return proof is not None and not proof.assumptions
+        return Evidence.EXACT if _is_undone(map, back) else Evidence.SAMPLED
     if domain.dimension > 1 or map.codomain.is_torus:
         return None
     steps = np.diff(images_of(map, (np.sort(domain.sample(4096)[0]),))[0])
-    return False if (steps > 0).all() or (steps < 0).all() else None
+    return Evidence.SAMPLED if (steps > 0).all() or (steps < 0).all() else None
+
+
+def _is_monotone(map: Map, u: sp.Expr) -> bool:
+    """Whether a map of a line moves one way without a jump, and covers no point twice."""
+    box, (target,) = box_of(map.domain), map.codomain.axes
+    ((t, start, end),) = box
+    if not (is_continuous(u, box) and keeps_its_sign(u.diff(t), box)):
+        return False
+    first, last = u.subs(t, start), u.subs(t, end)
+    if isinstance(target, Periodic):
+        gaps = [target.upper - target.lower - travel for travel in (last - first, first - last)]
+    else:
+        images_of(map, map.domain.sample(1024))  # an error if it leaves the domain
+        gaps = [gap for end in (first, last) for gap in (end - target.lower, target.upper - end)]
+    return all(sign_of(gap) in {0, 1} or is_zero(gap) for gap in gaps)
+
+
+def _is_undone(map: Map, back: Map) -> bool:
+    """Whether the formulas prove it. Their length limits the work, so that no clock has a say."""
+    if map.formulas is None or back.formulas is None:
+        return False
+    if sp.count_ops(sp.Tuple(*map.formulas, *back.formulas)) > _LONGEST_ROUND_TRIP:
+        return False
+    try:
+        proof = directly(Composition(map) @ Composition(back) - 1, Attempt())
+    except (Unsupported, *SYMPY_FAILURES):
+        return False
+    return proof is not None and not proof.assumptions
 
 
 @functools.lru_cache(maxsize=64)
@@ -197,16 +227,19 @@ def multiplier_bound(weight: Node, H: Sobolev) -> Bound:
     sizes = np.abs(expand(weight, modes, 1e-12).coefficients)
     sizes += 1e-13 * sizes.max() * bool(known)
     value = float(sizes @ np.sqrt(squares).ravel()) * (1 + 1e-9)
-    return Bound(value, "the weight's coefficients", sampled=not known)
+    return Bound(
+        value, "the weight's coefficients", Evidence.ENCLOSED if known else Evidence.SAMPLED
+    )
 
 
 @functools.lru_cache(maxsize=64)
 def composition_bound(map: Map, H: Sobolev) -> Bound:
     """‖C_φ‖ on the space of order 1, or 0, by the chain rule."""
-    if set(H.order) not in ({0}, {1}) or (proved := _injectivity(map)) is None:
+    if set(H.order) not in ({0}, {1}) or (evidence := _injectivity(map)) is None:
         return UNKNOWN
     for axis in range(H.domain.dimension) if H.order[0] else ():
-        proved &= require_continuous(map, axis, f"C[{map!r}] is unbounded on {H!r}: the map")
+        name = f"C[{map!r}] is unbounded on {H!r}: the map"
+        evidence = weakest(evidence, require_continuous(map, axis, name))
 
     def gain(cloud: CachedPoints) -> Reals:
         derivative = _derivative(map, cloud)
@@ -216,9 +249,9 @@ def composition_bound(map: Map, H: Sobolev) -> Bound:
     formula, volume = None, _determinant(map)
     if volume is not None and (stretch := _stretch(map) if H.order[0] else 1) is not None:
         formula = sp.Max(1, stretch, evaluate=False) / sp.sqrt(volume)
-    _, bound, sampled = supremum(H.domain, formula, gain)
+    _, bound, own = supremum(H.domain, formula, gain)
     method = "supremum of the Jacobian"
-    return UNKNOWN if math.isinf(bound) else Bound(bound, method, sampled or not proved)
+    return UNKNOWN if math.isinf(bound) else Bound(bound, method, weakest(evidence, own))
 
 
 def _stretch(map: Map) -> sp.Expr | None:

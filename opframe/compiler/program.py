@@ -82,6 +82,7 @@ _RULES: dict[object, Primitive] = {
     sp.Heaviside: _step(np.heaviside, lambda u, middle: middle if u == 0 else u > 0),
     **{getattr(sp, f): _step(getattr(operator, f.lower())) for f in ("Lt", "Le", "Gt", "Ge")},
     sp.Eq: _step(operator.eq),
+    sp.KroneckerDelta: _step(lambda a, b: 1.0 * (a == b)),
     sp.Ne: _step(operator.ne),
     sp.And: _step(np.logical_and, min),
     sp.Or: _step(np.logical_or, max),

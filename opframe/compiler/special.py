@@ -18,7 +18,7 @@ from sympy.printing.numpy import SciPyPrinter
 
 from opframe.core.arrays import Numbers
 from opframe.core.errors import InputError, muted_warnings
-from opframe.core.formulas import text
+from opframe.core.formulas import text, with_its_digits
 from opframe.core.interpolation import chebyshev_series
 from opframe.core.precision import precision
 
@@ -30,6 +30,17 @@ _SCIPY_NAMES = {
     "elliptic_e": lambda *a: (scipy.special.ellipeinc if a[1:] else scipy.special.ellipe)(*a),
 }
 _CYLINDRICAL = {sp.jn: sp.besselj, sp.yn: sp.bessely, sp.hn1: sp.hankel1, sp.hn2: sp.hankel2}
+#: Functions that are analytic between their poles and branch points, where an interpolant that
+#: converges is seen not to. Any other may differ from its interpolant between the nodes.
+_ANALYTIC = tuple(
+    getattr(sp, name)
+    for name in """besselj bessely besseli besselk hankel1 hankel2 jn yn hn1 hn2 airyai airybi
+    airyaiprime airybiprime marcumq gamma loggamma polygamma lowergamma uppergamma beta binomial
+    factorial harmonic zeta dirichlet_eta polylog lerchphi erf erfc erfi erfinv erfcinv Ei expint
+    li Li Si Ci Shi Chi fresnels fresnelc LambertW elliptic_k elliptic_e elliptic_f elliptic_pi
+    hyper meijerg appellf1 legendre assoc_legendre chebyshevt chebyshevu gegenbauer jacobi hermite
+    laguerre assoc_laguerre mathieuc mathieus mathieucprime mathieusprime betainc""".split()  # noqa: SIM905
+)
 #: Beyond this, mpmath may run out of memory.
 _HUGE = arb(2) ** 10_000
 _UNDEFINED = ArithmeticError, ValueError, NoConvergence
@@ -125,8 +136,9 @@ class Special:
         return self._agrees[key]
 
     def _slowly(self, points: Numbers) -> Numbers:
-        """By mpmath, at distinct points in order. Many on a line share an interpolant."""
-        if len(points) < 128 or points.shape[1] > 1 or np.iscomplexobj(points):
+        """By mpmath, at distinct points in order. Many on a line may share an interpolant."""
+        is_analytic = isinstance(self._call, _ANALYTIC)
+        if not is_analytic or len(points) < 128 or points.shape[1] > 1 or np.iscomplexobj(points):
             return np.array([self._by_mpmath(p) for p in points], complex)
         t, (a, b) = points[:, 0], points[[0, -1], 0]
         series = chebyshev_series(lambda nodes: self._slowly(nodes[:, None]), (a, b), 32, 32)
@@ -181,7 +193,9 @@ def _as_float(ball: arb, digits: int) -> sp.Expr:
 
 
 def _parts(number: sp.Expr, digits: int) -> tuple[sp.Expr, sp.Expr]:
-    parts: tuple[sp.Expr, sp.Expr] = number.evalf(digits, maxn=4 * digits + 400).as_real_imag()
+    parts: tuple[sp.Expr, sp.Expr] = (
+        with_its_digits(number).evalf(digits, maxn=4 * digits + 400).as_real_imag()
+    )
     if not all(part.is_Number for part in parts):
         raise InputError(f"{text(number)} cannot be evaluated: SymPy gives it no value.")
     return parts

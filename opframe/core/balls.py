@@ -4,6 +4,7 @@ Only the functions on the lists here are evaluated, on SymPy's principal branche
 `NoBall`. SymPy's own `evalf` gives digits that are usually right, and so decides nothing.
 """
 
+import contextlib
 import functools
 import math
 import operator
@@ -295,6 +296,22 @@ def accurate_ball(number: sp.Expr, bits: int = 64) -> acb | None:
     for ball in _narrowing(number, max(_most_bits(number), 4 * bits)):
         if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
             return ball
+    return None
+
+
+def bits_lost(number: sp.Expr) -> int | None:
+    """How many bits cancel in a constant. None if it cannot be told from zero.
+
+    Where balls have no rule, SymPy's own estimate of its accuracy has to do.
+    """
+    bits, ball = 128, None
+    for ball in _narrowing(number, _most_bits(number)):
+        if ball.is_finite() and ball.rel_accuracy_bits() >= 64:
+            return max(bits - int(ball.rel_accuracy_bits()), 0)
+        bits *= 4
+    if ball is None or not ball.is_finite():
+        with contextlib.suppress(ArithmeticError):
+            return 0 if number.evalf(30, strict=True) != 0 else None
     return None
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from opframe.core.balls import LongNumber, bits_lost
 from opframe.core.errors import InputError, InputTypeError
 
 #: A Python, NumPy or SymPy number, or a SymPy expression.
@@ -67,9 +68,15 @@ def as_real(value: object, what: str) -> float:
     return number.real
 
 
+def with_its_digits(number: sp.Expr) -> sp.Expr:
+    """The same constant. If its terms cancel too far for SymPy's `evalf`, it is in one piece."""
+    may_cancel = number.has(sp.Add, sp.Function) and not number.has(sp.Float)
+    return LongNumber(number) if may_cancel and (bits_lost(number) or 0) > 128 else number
+
+
 def as_complex(number: sp.Expr) -> complex:
     """A constant in double precision."""
-    if not cmath.isfinite(value := complex(number)):
+    if not cmath.isfinite(value := complex(with_its_digits(number))):
         raise InputError(
             f"The factor {text(number.evalf(3))} is beyond double precision, which ends at 1.8e308."
         )

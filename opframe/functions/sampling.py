@@ -8,6 +8,7 @@ import numpy as np
 
 from opframe.core.arrays import Points, Reals, scattered, tensor
 from opframe.core.domains import Domain
+from opframe.core.evidence import Evidence
 from opframe.expressions.nodes import Node
 from opframe.intervals.suprema import Supremum
 from opframe.maps.cached_points import CachedPoints
@@ -34,9 +35,11 @@ def sampled_supremum(
     growing = last > 1e-7 * top and before > 0 and last > 0.9 * before
     growing &= peaks[0].held > peaks[1].held + last / 2  # and not by rounding
     if peaks[0].is_climbing or near > 1.5 * middle or growing:
-        return Supremum(reached, math.inf, True)
+        return Supremum(reached, math.inf, Evidence.SAMPLED)
     ratio = last / before if 0 < last < 0.9 * before else 0.0
-    return Supremum(reached, top * (1 + 1e-8) + abs(last) * max(1, 2 * ratio / (1 - ratio)), True)
+    return Supremum(
+        reached, top * (1 + 1e-8) + abs(last) * max(1, 2 * ratio / (1 - ratio)), Evidence.SAMPLED
+    )
 
 
 class _Peak(NamedTuple):

@@ -11,6 +11,7 @@ from opframe.core.arrays import Reals
 from opframe.core.callables import NotFinite
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
+from opframe.core.evidence import Evidence
 from opframe.expressions.arithmetic import reciprocal
 from opframe.expressions.nodes import Node
 from opframe.functions.sampling import sampled_supremum
@@ -49,13 +50,13 @@ def supremum(
 ) -> Supremum:
     """Of a function that is given twice: by a formula or None, and by its moduli at points."""
     found = None if formula is None else suprema.sup_modulus(formula, box_of(domain))
-    if found is not None and not found.sampled:
+    if found is not None and found.evidence.certifies:
         return found
     seen = sampled_supremum(domain, values, edges)
     if found is None:
         return seen
     upper = min(found.upper, seen.upper) if seen.upper >= found.lower else found.upper
-    return Supremum(found.lower, upper, True)
+    return Supremum(found.lower, upper, Evidence.SAMPLED)
 
 
 @functools.lru_cache(maxsize=256)
@@ -70,11 +71,13 @@ def sup_modulus(node: Node) -> Supremum:
 def inf_modulus(node: Node) -> Supremum:
     """Its lower end is what matters."""
     if (formula := formula_of(node)) is not None:
-        return Supremum(suprema.inf_modulus(formula, box_of(node.domain)), math.inf)
+        return Supremum(
+            suprema.inf_modulus(formula, box_of(node.domain)), math.inf, Evidence.ENCLOSED
+        )
     try:
-        return Supremum(1 / sup_modulus(reciprocal(node)).upper, math.inf, True)
+        return Supremum(1 / sup_modulus(reciprocal(node)).upper, math.inf, Evidence.SAMPLED)
     except InputError:  # it has a zero
-        return Supremum(0.0, math.inf, True)
+        return Supremum(0.0, math.inf, Evidence.SAMPLED)
 
 
 def vanishes_in_places(node: Node) -> bool:

@@ -8,6 +8,7 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy.core.function import AppliedUndef
 
+from opframe.core.balls import NoBall, ball_of
 from opframe.intervals import arithmetic as ia
 from opframe.intervals.arithmetic import LINE, ONE, POSITIVE, UNIT, ZERO, Jump, Span
 
@@ -98,7 +99,8 @@ _DEFINITIONS: dict[object, Callable[..., sp.Expr]] = {
     sp.sech: lambda u: 1 / sp.cosh(u),
     sp.csch: lambda u: 1 / sp.sinh(u),
     sp.acos: lambda u: sp.pi / 2 - sp.asin(u),
-    sp.acot: lambda u: sp.atan(1 / u),
+    sp.acot: lambda u: sp.Piecewise((sp.pi / 2, sp.Eq(u, 0)), (sp.atan(1 / u), True)),
+    sp.KroneckerDelta: lambda a, b, *_: sp.Piecewise((1, sp.Eq(a, b)), (0, True)),
     sp.erfc: lambda u: 1 - sp.erf(u),
     sp.jn: lambda n, u: sp.expand_func(sp.jn(n, u)),
     sp.factorial: lambda u: sp.gamma(u + 1),
@@ -212,7 +214,7 @@ class IntervalProgram:
             except NoEnclosure:
                 if not getattr(e, "is_number", False) or e.atoms(AppliedUndef):
                     raise
-                known[e] = self._constant(_by_sympy(e))
+                known[e] = self._constant(_by_balls(e))
         return known[e]
 
     def _translate(self, e: sp.Basic, known: dict[sp.Basic, int]) -> int:
@@ -331,16 +333,16 @@ def _run(steps: Sequence[_Instruction], values: list[Span | None]) -> bool:
     return continuous
 
 
-def _by_sympy(number: sp.Expr) -> Span:
-    """A constant that Arb has no name for here, with ten digits of SymPy's to spare."""
+def _by_balls(number: sp.Expr) -> Span:
+    """A real constant that intervals have no rule for."""
     try:
-        value = number.evalf(70, strict=True)
-    except ArithmeticError:
+        ball = ball_of(number)
+    except NoBall:
         raise NoEnclosure(number) from None
-    if not value.is_Float:
+    is_real = ball.imag.is_zero() or (ball.imag.contains(0) and number.is_real)
+    if not (ball.is_finite() and is_real):
         raise NoEnclosure(number)
-    mantissa = sp.Rational(value)
-    return Span.of(arb(fmpq(mantissa.p, mantissa.q)) * arb(1, 1e-60))
+    return Span.of(ball.real)
 
 
 def enclose(number: sp.Expr) -> Span:

@@ -94,7 +94,7 @@ class _Survey:
         self.spacing = 1 / min(200, 8_000 ** (1 / len(ends)))
 
     def features(self) -> Features | None:
-        components = parts(elementary(rational(self.formula)))
+        components = parts(elementary(rational(self.formula)), None)
         watched = dict.fromkeys(w for e in components for w in _watched(e) if w.free_symbols)
         trails = [trail for part in watched if (trail := self._follow(part))[0]]
         if not trails:

@@ -1,50 +1,32 @@
-"""The essential supremum of a formula on a box, by branch and bound."""
+"""The essential supremum and infimum of the modulus of a formula on a box."""
 
 import functools
-import heapq
-import itertools
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
-from flint import arb
 
 from opframe.core.domains import Domain
+from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational
 from opframe.core.precision import precision
 from opframe.intervals import arithmetic as ia
-from opframe.intervals.arithmetic import INFINITY, Span
-from opframe.intervals.complex_parts import modulus, parts
+from opframe.intervals.branch_and_bound import Maximum, search
+from opframe.intervals.complex_parts import modulus
 from opframe.intervals.evaluation import (
-    Behaviour,
-    IntervalProgram,
     Modulus,
     NoEnclosure,
     elementary,
     enclose,
 )
-from opframe.intervals.limits import TaylorSeries, near_singularities
 from opframe.intervals.pieces import ExactBox, Piece, pieces
-
-#: The steps of programs that a search may run: about half a second.
-_WORK = 60_000
-#: A cell this narrow, as a share of its piece, is not divided again.
-_NARROWEST, _AT_A_POLE = 2.0**-200, 2.0**-120
 
 
 class Supremum(NamedTuple):
-    """The supremum is between `lower` and `upper`.
-
-    If that is `sampled`, some values were only seen to settle, and not enclosed.
-    """
+    """The supremum is between `lower` and `upper`."""
 
     lower: float
     upper: float
-    sampled: bool = False
-
-
-#: A span that holds a maximum, and whether that rests on sampling.
-Found = tuple[Span, bool]
+    evidence: Evidence
 
 
 def box_of(domain: Domain) -> ExactBox:
@@ -60,53 +42,42 @@ def sup_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> Supremum
 def inf_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> float:
     """A number that |formula| is certain not to fall below."""
     found = _supremum(formula, box, tol, -1)
-    return 0.0 if found is None or found.sampled else max(0.0, -found.upper)
-
-
-def keeps_its_sign(formula: sp.Expr, box: ExactBox) -> bool:
-    """Whether a real formula is shown to be nowhere positive, or nowhere negative."""
-    found = (_supremum(sign * formula, box, 0.5, 0) for sign in (1, -1))
-    return any(ends and not ends.sampled and ends.upper <= 0 for ends in found)
+    return 0.0 if found is None or not found.evidence.certifies else max(0.0, -found.upper)
 
 
 @functools.lru_cache(maxsize=1024)
 def _supremum(formula: sp.Expr, box: ExactBox, tol: float, sign: int) -> Supremum | None:
-    """Of the modulus times `sign`, or of the real part if that is 0."""
+    """Of the modulus times `sign`."""
     with precision():
         try:
             found = []
             for part, inside in pieces(elementary(rational(formula)), box):
                 if part.has(sp.nan, sp.zoo):
                     return None
-                found.append(Piece(sign * modulus(part) if sign else parts(part)[0], inside))
-            span, sampled = _maximum(found, tol) if sign > 0 else _search(tuple(found), tol)
-            return Supremum(*span.floats(), sampled)
+                found.append(Piece(sign * modulus(part, inside), inside))
+            span, evidence = _maximum(found, tol) if sign > 0 else search(tuple(found), tol)
+            return Supremum(*span.floats(), evidence)
         except NoEnclosure:
             return None
 
 
-def _maximum(found: list[Piece], tol: float) -> Found:
+def _maximum(found: list[Piece], tol: float) -> Maximum:
     """Over all pieces. Structure that a search would be slow to find is used first."""
     apart = [_apart(piece, tol) for piece in found] if len(found) <= 100 else [None]
     if all(apart):
-        spans, flags = zip(*filter(None, apart), strict=True)
-        return functools.reduce(ia.larger, spans), any(flags)
-    result, (formula, box) = _search(tuple(found), tol), found[0]
+        spans, evidence = zip(*filter(None, apart), strict=True)
+        return Maximum(functools.reduce(ia.larger, spans), weakest(*evidence))
+    result, (formula, box) = search(tuple(found), tol), found[0]
     # A constant in disguise, such as sin² + cos², has no peak to close in on.
     loose = not result[0].hi - result[0].lo <= 1000 * tol * abs(result[0].hi)
     if loose and len(found) == 1 and sp.count_ops(formula) < 40:
         plain = elementary(sp.trigsimp(formula))
         if sp.count_ops(plain) < sp.count_ops(formula):
-            return min(result, _search((Piece(plain, box),), tol), key=lambda found: found[0].hi)
+            return min(result, search((Piece(plain, box),), tol), key=lambda found: found[0].hi)
     return result
 
 
-@functools.lru_cache(maxsize=256)
-def _search(found: tuple[Piece, ...], tol: float) -> Found:
-    return _BranchAndBound(found, tol).run()
-
-
-def _apart(piece: Piece, tol: float) -> Found | None:
+def _apart(piece: Piece, tol: float) -> Maximum | None:
     """For a modulus |g(x) + h(y)| or |g(x)| |h(y)|, from the extremes of g and h."""
     formula, box = piece
     scale, rest = formula.as_coeff_Mul()
@@ -117,192 +88,13 @@ def _apart(piece: Piece, tol: float) -> Found | None:
     groups = sp.sift(whole.args, lambda part: frozenset(part.free_symbols))
     if sum(map(bool, groups)) < 2 or any(len(symbols) > 1 for symbols in groups):
         return None
-    spans, sampled = [], False
+    spans, evidence = [], Evidence.ENCLOSED
     for sign in (1, -1) if is_sum else (1,):
         total = ia.ZERO if is_sum else ia.ONE
         for symbols, members in groups.items():
             part = sign * sp.Add(*members) if is_sum else Modulus(sp.Mul(*members))
-            span, flag = _search((Piece(part, tuple(s for s in box if s[0] in symbols)),), tol)
-            total, sampled = (ia.add if is_sum else ia.multiply)(total, span), sampled or flag
+            span, own = search((Piece(part, tuple(s for s in box if s[0] in symbols)),), tol)
+            total = ia.add(total, span) if is_sum else ia.multiply(total, span)
+            evidence = weakest(evidence, own)
         spans.append(total)
-    return ia.multiply(enclose(scale), functools.reduce(ia.larger, spans)), sampled
-
-
-def _in_fewest_variables(piece: Piece) -> Piece:
-    """A function of x + 2y or of x² + y² has its maxima on curves, which would take many cells."""
-    formula = piece.formula
-    box = tuple(side for side in piece.box if formula.has(side[0]))
-    sums = formula.atoms(sp.Add) if len(box) > 1 and sp.count_ops(formula) < 200 else ()
-    for total in sorted(sums, key=sp.default_sort_key):
-        terms = [term for term in total.args if not term.is_number]
-        ranges = [_range(term, box) for term in terms]
-        symbols = [symbol for term in terms for symbol in term.free_symbols]
-        if None in ranges or len(symbols) != len(box) or len(set(symbols)) != len(box):
-            continue
-        u, (c, first) = sp.Dummy(real=True), terms[0].as_independent(*symbols)
-        candidate = formula.xreplace({first: (u - sp.Add(*terms[1:])) / c})
-        for reduced in (candidate, sp.expand_mul(candidate)):
-            if reduced.free_symbols <= {u}:
-                lower, upper = (sp.Add(*(r[end] for r in ranges if r)) for end in (0, 1))
-                return Piece(reduced, ((u, lower, upper),))
-    return Piece(formula, box)
-
-
-def _range(term: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr] | None:
-    """The least and the greatest value of a line or a parabola."""
-    for symbol, lower, upper in box:
-        if term.free_symbols == {symbol} and term.is_polynomial() and sp.degree(term, symbol) <= 2:
-            vertex = [t for t in sp.roots(term.diff(symbol), symbol) if lower < t < upper]
-            values = [term.subs(symbol, t) for t in (lower, upper, *vertex)]
-            return min(values), max(values)
-    return None
-
-
-Cell = tuple[Span, ...]
-
-
-class _CompiledPiece:
-    """A piece, ready to be evaluated on its cells."""
-
-    def __init__(self, piece: Piece, series: TaylorSeries | None = None) -> None:
-        symbols = [symbol for symbol, _, _ in piece.box]
-        self.program = IntervalProgram(piece.formula, symbols)
-        self.ends = [(enclose(lower), enclose(upper)) for _, lower, upper in piece.box]
-        self.whole: Cell = tuple(Span(lower.lo, upper.hi) for lower, upper in self.ends)
-        self.series, self.axes = None, [axis for _, axis in series.unknowns] if series else []
-        if series is not None:
-            try:
-                self.series = IntervalProgram(
-                    series.formula, symbols + [s for s, _ in series.unknowns]
-                )
-            except NoEnclosure:
-                self.axes = []
-
-    def point(self, axis: int, t: arb) -> Span:
-        """A span that holds a point of the piece: t itself, unless that was rounded outwards."""
-        lower, upper = self.ends[axis]
-        return lower if t <= lower.hi else upper if t >= upper.lo else Span(t, t)
-
-    def centre(self, cell: Cell) -> Cell:
-        return tuple(self.point(axis, side.middle) for axis, side in enumerate(cell))
-
-    def shares(self, cell: Cell) -> list[float]:
-        pairs = zip(cell, self.whole, strict=True)
-        return [float((side.hi - side.lo) / (whole.hi - whole.lo)) for side, whole in pairs]
-
-    def least(self, point: Cell) -> arb:
-        """A value that is reached, or nearly so, on a set of positive measure."""
-        span, is_continuous, _ = self.program(point)
-        return span.lo if span and is_continuous else -INFINITY
-
-
-def _mean_value(values: Behaviour, centre: Span | None, cell: Cell, point: Cell) -> arb:
-    """The lesser of the plain bound and f(c) + ∇f · (z − c), whose excess is of second order."""
-    bound = (values.span or ia.LINE).hi
-    if values.slopes is None or centre is None:
-        return bound
-    total = centre.hi
-    for slope, side, c in zip(values.slopes, cell, point, strict=False):
-        total += ia.multiply(Span.of(slope), ia.add(side, ia.negate(c))).hi
-    return min(bound, ia.up(total))
-
-
-class _BranchAndBound:
-    """Divides the cell with the highest bound, until that is close to a value that is reached."""
-
-    def __init__(self, found: Sequence[Piece], tol: float) -> None:
-        self.tol, self.work, self.reached = tol, 0, -INFINITY
-        self.queue: list[tuple[arb, int, _CompiledPiece, Cell, int]] = []
-        self.order = itertools.count()
-        for region in (region for piece in found for region in self._regions(piece)):
-            for corner in itertools.islice(itertools.product(*region.ends), 16):
-                self.reached = max(self.reached, region.least(corner))
-            self._examine(region, region.whole, INFINITY)
-
-    def _regions(self, piece: Piece) -> Iterator[_CompiledPiece]:
-        reduced = _in_fewest_variables(piece)
-        for part in pieces(*reduced) if len(reduced.box) < len(piece.box) else [reduced]:
-            split = near_singularities(part) if _divides(part) else [(part, None)]
-            yield from itertools.starmap(_CompiledPiece, split)
-
-    def run(self) -> Found:
-        left, sampled = -INFINITY, False  # the highest bound of the cells that were set aside
-        while self.queue and self.work < _WORK:
-            bound = -self.queue[0][0]
-            if bound <= ia.up(self.reached + abs(self.reached) * self.tol) != INFINITY:
-                break
-            _, _, region, cell, axis = heapq.heappop(self.queue)
-            share = region.shares(cell)[axis] if cell else 0.0
-            if bound == INFINITY and share < _AT_A_POLE:
-                if not self._settles(region, cell):
-                    left, self.work = INFINITY, max(self.work, _WORK - _WORK // 10)
-                sampled = True
-            elif share < _NARROWEST:
-                left = max(left, bound)
-            else:
-                lo, hi = cell[axis]
-                for half in (Span(lo, cell[axis].middle), Span(cell[axis].middle, hi)):
-                    self._examine(region, (*cell[:axis], half, *cell[axis + 1 :]), bound)
-        upper = max(left, self.reached, *(-entry[0] for entry in self.queue[:1]))
-        return Span(self.reached, upper), sampled and upper != INFINITY
-
-    def _examine(self, region: _CompiledPiece, cell: Cell, bound: arb) -> None:
-        values = region.program(cell, slopes=True)
-        self.work += region.program.length + 6
-        if values.span is None:
-            raise NoEnclosure
-        if values.span.hi < self.reached:
-            return
-        slopes = values.slopes or [arb("nan")] * len(cell)
-        # Along an axis on which it is monotone, a function is largest on a face.
-        face = tuple(
-            region.point(axis, side.hi) if g > 0 else region.point(axis, side.lo) if g < 0 else side
-            for axis, (side, g) in enumerate(zip(cell, slopes, strict=True))
-        )
-        point = region.centre(face)
-        centre, is_continuous, _ = region.program(point)
-        if centre and is_continuous:
-            self.reached = max(self.reached, centre.lo)
-        bound = min(bound, _mean_value(values, centre, face, point))
-        if region.series is not None and bound > self.reached:
-            unknowns = tuple(Span(arb(0), face[axis].hi) for axis in region.axes)
-            near = region.series(face + unknowns, slopes=True)
-            bound = min(bound, _mean_value(near, region.series(point + unknowns).span, face, point))
-            self.work += region.series.length // 2
-        shares = region.shares(face)
-        gains = [
-            (ia.up(abs(g) * (side.hi - side.lo)) if share > _NARROWEST else -INFINITY, share)
-            for g, side, share in zip(slopes, face, shares, strict=True)
-        ]
-        axis = max(range(len(face)), key=gains.__getitem__, default=0)
-        # Of equal bounds the oldest cell comes first, but the newest leads down to a pole.
-        turn = next(self.order) * (-1 if bound == INFINITY else 1)
-        heapq.heappush(self.queue, (-bound, turn, region, face, axis))
-
-    def _settles(self, region: _CompiledPiece, cell: Cell) -> bool:
-        """Whether the values have limits along rays into a tiny cell that has no bound."""
-        centre, seen = region.centre(cell), False
-        for signs in itertools.product((1, -1), repeat=len(cell)):
-            values = []
-            for distance in (2.0**-60, 2.0**-40, 2.0**-20):
-                steps = (
-                    sign * distance * (w.hi - w.lo)
-                    for sign, w in zip(signs, region.whole, strict=True)
-                )
-                point = [(c.lo + step).mid() for c, step in zip(centre, steps, strict=True)]
-                if all(w.lo < t < w.hi for t, w in zip(point, region.whole, strict=True)):
-                    values.append(region.least(tuple(Span(t, t) for t in point)))
-            if len(values) == 3:
-                self.reached, seen = max(self.reached, *values), True
-                last, before = abs(values[0] - values[1]), abs(values[1] - values[2])
-                if not last <= before / 1000 + abs(values[0]) / 2**50:
-                    return False
-        return seen
-
-
-def _divides(piece: Piece) -> bool:
-    """Whether some power or logarithm inside has no bound at first sight."""
-    symbols = [symbol for symbol, _, _ in piece.box]
-    cell = [Span(enclose(lower).lo, enclose(upper).hi) for _, lower, upper in piece.box]
-    powers = (p for p in piece.formula.atoms(sp.Pow, sp.log) if p.free_symbols)
-    return any(not (IntervalProgram(p, symbols)(cell).span or ia.LINE).is_finite for p in powers)
+    return Maximum(ia.multiply(enclose(scale), functools.reduce(ia.larger, spans)), evidence)

@@ -208,7 +208,7 @@ class Map(PlugIn):
     def _inverse_or_reason(self) -> "Map | str":
         given = self._given_inverse
         if given is not None:
-            if undo_each_other(self, given):
+            if undo_each_other(self, given) and keeps_corners(given):
                 vars(given).setdefault("_inverse_or_reason", self)
                 return given
             return f"The inverse given for {self!r} is wrong: {given!r} does not undo it."

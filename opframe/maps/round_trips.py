@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from opframe.core.arrays import largest, tensor
 from opframe.core.callables import NotFinite
-from opframe.core.domains import gap_along
+from opframe.core.domains import Periodic, gap_along
 from opframe.core.errors import InputError
+from opframe.core.formulas import rational
 from opframe.core.values import unknowns_in
 from opframe.maps import closed_forms
 
@@ -42,12 +44,35 @@ def _formulas_return(first: "Map", second: "Map") -> bool:
 
 def keeps_corners(map: "Map") -> bool:
     """A formula that undoes a map on nearly all of an interval may still leave it at an end."""
-    if map.codomain.is_torus or unknowns_in(map):
+    if map.codomain.is_torus or map.formulas is None:
         return True
+    if unknowns_in(map):
+        return _keeps_faces(map)
     try:
         map._apply(
             tensor([a.ends[0] + a.length * np.array([1e-14, 1 - 1e-14]) for a in map.domain.axes])
         )
     except InputError as error:
         return isinstance(error, NotFinite)
+    return True
+
+
+def _keeps_faces(map: "Map") -> bool:
+    """Whether each image on an interval runs from end to end, for all values of the symbols.
+
+    A continuous map that is one to one and onto has such images, if the domain has one interval.
+    """
+    lines = list(zip(map.domain.symbols, map.domain.axes, strict=True))
+    for u, target in zip(map.formulas or (), map.codomain.axes, strict=False):
+        if isinstance(target, Periodic):
+            continue
+        u, ends = rational(u), {target.lower, target.upper}
+        if (
+            isinstance(u - target.lower, sp.Mod)
+            and (u - target.lower).args[1] == target.upper - target.lower
+        ):
+            continue
+        faces = ({sp.cancel(u.subs(z, end)) for end in (a.lower, a.upper)} for z, a in lines)
+        if not any(face == {sp.cancel(rational(end)) for end in ends} for face in faces):
+            return False
     return True

@@ -9,6 +9,7 @@ import sympy as sp
 
 from opframe.core.domains import volume_of
 from opframe.core.errors import InputError
+from opframe.core.evidence import Evidence, weakest
 from opframe.expressions import arithmetic
 from opframe.expressions.formula import constant_value
 from opframe.expressions.nodes import Node
@@ -30,7 +31,7 @@ class Dominance(NamedTuple):
     inverse: Operator
     rest: Operator
     size: sp.Expr
-    sampled: bool
+    evidence: Evidence
     #: Whether T moves points.
     moves: bool
 
@@ -65,7 +66,7 @@ def dominance(operator: Operator) -> Dominance | None:
             if size.is_finite and size <= 1 and sizes.of_weight(divide).is_finite:
                 inverse = Composition(back) @ Multiplication(domain, function_of(divide))
                 rest = rebuild(operator, {w: -c for w, c in words.items() if w not in groups[map]})
-                return Dominance(inverse, inverse @ rest, size, sizes.sampled, bool(links_of(map)))
+                return Dominance(inverse, inverse @ rest, size, sizes.evidence, bool(links_of(map)))
         except InputError:  # the weight has a zero
             continue
     return None
@@ -85,16 +86,16 @@ def reordered_inverse(operator: Operator) -> Operator | None:
 
 
 class _Sizes:
-    """Upper bounds that stay exact for constants, and a record of whether any was sampled."""
+    """Upper bounds that stay exact for constants, and the evidence for all of them."""
 
     def __init__(self, in_l2: bool) -> None:
-        self.in_l2, self.sampled = in_l2, False
+        self.in_l2, self.evidence = in_l2, Evidence.EXACT
 
     def of_weight(self, weight: Node) -> sp.Expr:
         if (value := constant_value(weight)) is not None:
             return abs(value)
         found = sup_modulus(weight)
-        self.sampled |= found.sampled
+        self.evidence = weakest(self.evidence, found.evidence)
         # A supremum of exactly 1 is enclosed by numbers on both sides of it.
         near_one = found.lower <= 1 < found.upper < 1 + 1e-9
         return sp.S.One if near_one else sp.Float(found.upper)
@@ -105,7 +106,7 @@ class _Sizes:
             return sp.S.One
         if known_inverse(map) is None:
             return sp.oo
-        self.sampled = True
+        self.evidence = Evidence.SAMPLED
         volumes = float(volume_of(map.domain) / volume_of(map.codomain)) * np.linalg.det(
             np.moveaxis(map.jacobian(*map.domain.sample(1024)), -1, 0)
         )

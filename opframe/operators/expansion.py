@@ -1,11 +1,14 @@
 """An operator, multiplied out into a linear combination of words."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import TypeAlias
 
 import sympy as sp
+from sympy.polys.polyerrors import NotAlgebraic
 
+from opframe.core.balls import LongNumber, bits_lost
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_complex, rational, text
 from opframe.core.resources import require_at_most
@@ -113,24 +116,35 @@ def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
 
 
 def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
-    """It is 0 only if they cancel. A number that grows too long to keep has 60 digits."""
+    """It is 0 only if they cancel. A number that grows long is kept in one piece."""
     total = sp.Add(*numbers)
     if total.is_Rational:
-        return total if max(abs(total.p), total.q).bit_length() < 8192 else total.evalf(60)
+        return total if max(abs(total.p), total.q).bit_length() < 8192 else LongNumber(total)
     total = sp.expand_mul(total)
-    if not total.is_number:
+    if not total.is_number or total.is_Rational:
         return total
-    bits = max((max(abs(r.p), r.q).bit_length() for r in total.atoms(sp.Rational)), default=0)
-    try:
-        value = total.evalf(60, maxn=600 + 2 * min(bits, 8192), strict=True)
-    except ArithmeticError:
-        if sp.simplify(sp.expand_complex(total)) == 0 or total.equals(0):
+    if (cancelled_bits := bits_lost(total)) is None:
+        if _is_shown_zero(total):
             return sp.S.Zero
+        if total.is_zero is False and not total.has(sp.Add):
+            return total
         raise InputError(
-            f"The coefficient {text(total)} is zero to 600 digits, but is not shown to be zero. "
+            f"The coefficient {text(total)} cannot be told from zero, but is not shown to be zero. "
             "Write the terms that cancel in one way."
-        ) from None
-    return value if bits > 8192 or value == 0 or sp.count_ops(total) > 40 else total
+        )
+    is_long = sp.count_ops(total) > 40 or cancelled_bits > 128
+    return LongNumber(total) if is_long else total
+
+
+def _is_shown_zero(number: sp.Expr) -> bool:
+    """By algebra. SymPy's `equals` would take agreeing digits for a proof."""
+    while pieces := number.atoms(LongNumber):
+        number = number.xreplace({piece: piece.formula for piece in pieces})
+    if sp.expand(number) == 0 or sp.simplify(sp.expand_complex(number)) == 0:
+        return True
+    with contextlib.suppress(NotAlgebraic, NotImplementedError):
+        return bool(sp.minimal_polynomial(number).is_Symbol)
+    return False
 
 
 def _product(a: ExactPolynomial, b: ExactPolynomial) -> ExactPolynomial:

@@ -11,6 +11,7 @@ import sympy as sp
 from opframe.core.arrays import Numbers, distance
 from opframe.core.domains import Domain, Periodic
 from opframe.core.errors import UnboundedError, warn_inaccurate
+from opframe.core.evidence import Evidence, unbounded
 from opframe.expressions.arithmetic import add, multiply
 from opframe.expressions.derivatives import derivative
 from opframe.expressions.formula import Formula
@@ -120,13 +121,14 @@ def require_weak_derivative(function: Node, axis: int, name: str) -> None:
     )
     defect, scale, error = integrate(both, 1e-6)
     if abs(defect) > max(1e-7, 10 * error) * scale:
-        raise jump_error(name, function.domain, axis)
+        raise jump_error(name, function.domain, axis, Evidence.SAMPLED)
 
 
-def jump_error(name: str, domain: Domain, axis: int) -> UnboundedError:
-    return UnboundedError(
+def jump_error(name: str, domain: Domain, axis: int, evidence: Evidence) -> UnboundedError:
+    return unbounded(
         f"{name} jumps along {domain.symbols[axis]}, so its derivative is not a function. "
-        "On a periodic axis the two ends count as one point."
+        "On a periodic axis the two ends count as one point.",
+        evidence,
     )
 
 

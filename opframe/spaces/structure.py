@@ -78,6 +78,14 @@ def sobolev_form(space: "Space") -> SobolevForm | None:
     return SobolevForm(constant_, tuple(factors), tuple(orders)) if constant_ else None
 
 
+def is_same(H: "Space", G: "Space") -> bool:
+    """Whether two spaces are shown to have one inner product."""
+    if H.domain != G.domain:
+        return False
+    form = sobolev_form(H)
+    return gram_of(H) == gram_of(G) or (form is not None and form == sobolev_form(G))
+
+
 #: c, j and s for a term c |∂_j|^(2s); or None for any other term.
 _Terms: TypeAlias = Iterator[tuple[sp.Expr, int, sp.Expr] | None]
 
@@ -85,13 +93,24 @@ _Terms: TypeAlias = Iterator[tuple[sp.Expr, int, sp.Expr] | None]
 def _by_symbol(symbol: sp.Expr, domain: Domain) -> _Terms:
     moduli = [sp.Dummy(positive=True) for _ in domain.axes]
     pairs = list(zip(domain.wavenumbers, moduli, domain.axes, strict=True))
-    if any(symbol.xreplace({k: -k}) != symbol for k in domain.wavenumbers):
+    is_even = all(symbol.xreplace({k: -k}) == symbol for k in domain.wavenumbers)
+    if not (is_even and _is_made_of_powers(symbol, domain)):
         yield None
     scaled = {k: u * (line.upper - line.lower) / (2 * sp.pi) for k, u, line in pairs}
     for term in sp.Add.make_args(sp.expand(rational(symbol).xreplace(scaled))):
         c, rest = term.as_independent(*moduli, as_Add=False)
         base, exponent = (moduli[0], sp.S.Zero) if rest == 1 else sp.powsimp(rest).as_base_exp()
         yield (c, moduli.index(base), exponent / 2) if base in moduli else None
+
+
+def _is_made_of_powers(e: sp.Expr, domain: Domain) -> bool:
+    """If so, what it is for positive wavenumbers tells what it is at 0 too."""
+    if e.is_Symbol or not e.has(*domain.wavenumbers):
+        return True
+    if e.is_Pow and (e.exp.has(*domain.wavenumbers) or not e.exp.is_nonnegative):
+        return False
+    is_listed = isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.Abs)
+    return is_listed and all(_is_made_of_powers(part, domain) for part in e.args)
 
 
 def _by_words(W: Operator) -> _Terms:

@@ -10,6 +10,8 @@ from sympy.core.function import AppliedUndef
 from opframe.core.domains import Domain, Interval, Periodic, volume_of
 from opframe.core.formulas import rational, text, unknowns, with_plain_variables
 from opframe.expressions.nodes import Node
+from opframe.intervals.facts import has_no_zero
+from opframe.intervals.suprema import box_of
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import domain_facts, means
 from opframe.symbolic.domain_facts import resolved_cells
@@ -133,7 +135,7 @@ class Calculus:
     def require_nonzero(self, formula: sp.Expr) -> None:
         if not formula.has(sp.Sum, sp.Integral) and is_zero(self._convert(formula)):
             raise Unsupported(f"It divides by {self.show(formula)}, which is zero.")
-        if not (formula.is_zero is False or domain_facts.has_no_zero(formula, self.domain)):
+        if not (formula.is_zero is False or has_no_zero(formula, box_of(self.domain))):
             known = formula.free_symbols <= set(self.z) and not formula.has(Jet, AppliedUndef)
             self.assume(f"{self.show(formula)} is not zero" + " almost everywhere" * known)
 
@@ -253,8 +255,8 @@ class Calculus:
                 inside = domain_facts.lies_between(u, e.args[1], top, self.domain)
                 if inside and isinstance(self.domain.axes[0], Interval) and len(self.z) == 1:
                     # Where u reaches the top, the fold jumps back.
-                    inside = self.record.ignores_points() or domain_facts.has_no_zero(
-                        u - top, self.domain
+                    inside = self.record.ignores_points() or has_no_zero(
+                        u - top, box_of(self.domain)
                     )
             return u if inside else Fold(u, *e.args[1:])
         unknown = self.unknowns[e.label]

@@ -4,13 +4,16 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import unknowns
+from opframe.intervals.facts import is_real
 from opframe.intervals.pieces import Piece, exact_pieces
-from opframe.intervals.suprema import box_of, inf_modulus, sup_modulus
+from opframe.intervals.signs import is_plainly_nonnegative
+from opframe.intervals.suprema import box_of, sup_modulus
 from opframe.symbolic.scalars import Fold, tidy
 
 
 def resolve_roots(e: sp.Expr, domain: Domain) -> sp.Expr:
     """Take perfect squares out of square roots, and drop |·| where the domain fixes the sign."""
+    box = box_of(domain)
 
     def is_root(part: sp.Basic) -> bool:
         return bool(part.is_Pow and part.exp.is_Rational and part.exp.q == 2 and part.base.is_Add)
@@ -25,11 +28,13 @@ def resolve_roots(e: sp.Expr, domain: Domain) -> sp.Expr:
         return part
 
     def modulus(u: sp.Expr) -> sp.Expr:
-        return u if _nonnegative(u, domain) else -u if _nonnegative(-u, domain) else sp.Abs(u)
+        if is_plainly_nonnegative(u, box):
+            return u
+        return -u if is_plainly_nonnegative(-u, box) else sp.Abs(u)
 
     def conjugate(u: sp.Expr) -> sp.Expr:
         operands = [u.base] if u.is_Pow and u.exp.is_real else u.args if u.func is sp.log else []
-        return u if operands and _nonnegative(operands[0], domain) else sp.conjugate(u)
+        return u if operands and is_plainly_nonnegative(operands[0], box) else sp.conjugate(u)
 
     return e.replace(is_root, root).replace(sp.Abs, modulus).replace(sp.conjugate, conjugate)
 
@@ -38,51 +43,13 @@ def lies_between(u: sp.Expr, lower: sp.Expr, upper: sp.Expr, domain: Domain) -> 
     """Whether that is shown on the whole domain, for a u that is not constant."""
     if not u.has(*domain.symbols) or not unknowns(u) <= set(domain.symbols):
         return False
-    if _nonnegative(u - lower, domain) and _nonnegative(upper - u, domain):
+    box = box_of(domain)
+    if is_plainly_nonnegative(u - lower, box) and is_plainly_nonnegative(upper - u, box):
         return True
-    found = sup_modulus(u - (lower + upper) / 2, box_of(domain), 1e-3)
-    return bool(
-        found and not found.sampled and found.upper < float((upper - lower) / 2) * (1 - 1e-12)
-    )
-
-
-def _nonnegative(u: sp.Expr, domain: Domain) -> bool:
-    if u.is_nonnegative:
-        return True
-    if ends := _range(u, domain):
-        return bool(ends[0].is_nonnegative)
-    c, rest = u.as_coeff_Mul()
-    if isinstance(rest, sp.sin | sp.cos) and (ends := _range(rest.args[0], domain)):
-        # In half turns from a zero at which c · rest starts to be positive.
-        start = sp.Integer(1 if c < 0 else 0) - sp.Rational(isinstance(rest, sp.cos) * 1, 2)
-        lower, upper = (end / sp.pi - start for end in ends)
-        return bool(lower.is_number and (2 * sp.floor(lower / 2) + 1 - upper).is_nonnegative)
-    return bool(u.is_Add or u.is_Mul) and all(_nonnegative(part, domain) for part in u.args)
-
-
-def _range(u: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr] | None:
-    """The least and the greatest value of an affine function with real numbers as slopes."""
-    slopes = [u.diff(symbol) for symbol in domain.symbols]
-    if not u.is_polynomial(*domain.symbols) or not all(a.is_number and a.is_real for a in slopes):
-        return None
-    lower = upper = u.subs(dict.fromkeys(domain.symbols, 0))
-    for a, axis in zip(slopes, domain.axes, strict=True):
-        first, last = sorted((a * axis.lower, a * axis.upper))
-        lower, upper = lower + first, upper + last
-    return lower, upper
-
-
-def has_no_zero(e: sp.Expr, domain: Domain) -> bool:
-    """Whether e is affine and of one sign, or interval arithmetic keeps it away from zero."""
-    if ends := _range(e, domain):
-        return bool(ends[0].is_positive or ends[1].is_negative)
-    if unknowns(e) <= set(domain.symbols):
-        return inf_modulus(e, box_of(domain), 0.5) > 0
-    constant, rest = e.as_coeff_Add()  # a number, plus waves too small to cancel it
-    terms = rest.as_coefficients_dict()
-    factors = (factor for monomial in terms for factor in sp.Mul.make_args(monomial))
-    waves = all(isinstance(f, sp.sin | sp.cos) and f.args[0].is_real for f in factors)
-    return waves and bool(sum(map(abs, terms.values())) < abs(constant))
+    found = sup_modulus(u - (lower + upper) / 2, box, 1e-3)
+    if found is None or not found.evidence.certifies or not is_real(u, box):
+        return False
+    return found.upper < float((upper - lower) / 2) * (1 - 1e-12)
 
 
 def delta(a: sp.Expr, b: sp.Expr = 0) -> sp.Expr:

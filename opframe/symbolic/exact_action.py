@@ -104,7 +104,8 @@ class Evaluator:
         if (inverse := inverse_of(operator)) is not None:
             return self.apply(inverse, f)
         # A solution of A g = f is A⁻¹ f only if there is no other.
-        if (found := dominance(operator)) is None or found.sampled or not found.size < 1:
+        found = dominance(operator)
+        if found is None or not found.evidence.decides or not found.size < 1:
             raise Unsupported(f"{operator!r} may have no inverse for these values.")
         vectors, z = [tidy(f, True)], self.calculus.z
         while (

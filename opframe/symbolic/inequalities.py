@@ -1,7 +1,8 @@
 """Scalar inequalities, for all values that the symbols and some facts allow.
 
 Cases and substitutions turn each symbol into a variable that runs freely over the positive numbers.
-What holds there holds on the boundary too, since only continuous functions are looked into.
+What holds there holds on the boundary too, since only continuous functions are looked into. The
+one exception, 0⁰, is kept from SymPy by `_Raised`.
 """
 
 import math
@@ -11,11 +12,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from opframe.core.formulas import rational
+from opframe.core.huge_numbers import require_affordable
 from opframe.symbolic.positivity import Larger, Smaller, is_never_negative
+from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.timeout import Unsupported
 
 #: The whole numbers that are tried one by one, if a claim is plain only beyond them.
 _SMALL = 6
+_KNOWN = sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs, sp.Max, sp.Min
 
 
 class Fact(NamedTuple):
@@ -25,17 +29,60 @@ class Fact(NamedTuple):
     is_strict: bool
 
 
+class Size(sp.Expr):  # type: ignore[misc]
+    """An unknown value from 0 to infinity, both included.
+
+    SymPy is told nothing of it, since it would settle comparisons as if it were finite. The proofs
+    here take it for any number that is not negative: whoever asks must mind that it may be infinite.
+    """
+
+    is_commutative, is_number = True, False
+
+
+class _Raised(sp.Function):  # type: ignore[misc]
+    """A power whose base may be zero. SymPy would make 0ᵖ = 0, which fails in the limit p = 0."""
+
+    @classmethod
+    def eval(cls, base: sp.Expr, exponent: sp.Expr) -> sp.Expr | None:
+        return base**exponent if base.is_zero is False or exponent.is_number else None
+
+
+def _never_negative(e: sp.Expr) -> bool:
+    def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if not is_zero(base):
+            return base**exponent
+        return 1 / (1 + sp.Dummy(positive=True)) if exponent.is_nonnegative else sp.nan
+
+    return is_never_negative(e.replace(_Raised, power))
+
+
 def follows(claim: sp.Basic, facts: Iterable[sp.Basic] = ()) -> bool:
     """True if an inequality is proved from others. False means: not shown."""
     if claim in {sp.true, sp.false}:
         return bool(claim)
-    known = [_fact(fact) for fact in facts if fact not in {sp.true, sp.false}]
+    facts = [fact for fact in facts if fact not in {sp.true, sp.false}]
+    if claim.gts is sp.oo:
+        return _is_finite(claim.lts, facts)
+    known = [_fact(fact) for fact in facts]
     gap, is_strict = _fact(claim)
     if not is_strict:
         return _proves(gap, known)
-    positive = [sp.S.One, *(f.gap for f in known if f.is_strict), *(claim.gts, gap)]
-    margins = (m for i, m in enumerate(positive) if m.is_positive or i < len(positive) - 2)
+    margins = [sp.S.One, *(f.gap for f in known if f.is_strict)]
+    margins += [m for m in (claim.gts, gap) if _with_numbers(m).is_positive]
     return any(_proves(gap - margin / 10**30, known) for margin in margins)
+
+
+def _with_numbers(e: sp.Expr) -> sp.Expr:
+    return e.xreplace({size: sp.Dummy(nonnegative=True) for size in e.atoms(Size)})
+
+
+def _is_finite(e: sp.Expr, facts: Sequence[sp.Basic]) -> bool:
+    if _with_numbers(e).is_finite:
+        return True
+    if not isinstance(e, _KNOWN) or not all(_is_finite(part, facts) for part in e.args):
+        return False
+    has_pole = isinstance(e, sp.log) or (e.is_Pow and not e.exp.is_nonnegative)
+    return not has_pole or follows(sp.Gt(e.args[0], 0, evaluate=False), facts)
 
 
 def at_most(a: sp.Expr, b: sp.Expr, facts: Iterable[sp.Basic] = ()) -> bool:
@@ -92,6 +139,9 @@ def _fact(inequality: sp.Basic) -> Fact:
 
 
 def _proves(gap: sp.Expr, facts: Sequence[Fact]) -> bool:
+    sizes = sp.Tuple(gap, *(fact.gap for fact in facts)).atoms(Size)
+    ordered = sorted(sizes, key=sp.default_sort_key)
+    gap, facts = _put({size: sp.Dummy(nonnegative=True) for size in ordered}, gap, facts)
     names: dict[sp.Basic, sp.Dummy] = {}
     try:
         claim = _read(gap, names)
@@ -115,11 +165,13 @@ def _read(e: sp.Expr, names: dict[sp.Basic, sp.Dummy]) -> sp.Expr:
         return rational(e)
     if isinstance(e, sp.binomial) and e.args[1].is_Integer:
         return _read(sp.expand_func(e), names)
-    if isinstance(e, sp.Abs) and e.args[0].is_real:
+    if isinstance(e, sp.Abs) and e.args[0].is_extended_real:
         return Larger(inner := _read(e.args[0], names), -inner)
     if isinstance(e, sp.Max | sp.Min):
         return (Larger if isinstance(e, sp.Max) else Smaller)(*(_read(a, names) for a in e.args))
-    if isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log | sp.sin | sp.cos):
+    if e.is_Pow:
+        return _Raised(_read(e.base, names), _read(e.exp, names))
+    if isinstance(e, sp.Add | sp.Mul | sp.exp | sp.log | sp.sin | sp.cos):
         return e.func(*(_read(argument, names) for argument in e.args))
     if not (e.is_real or e.is_extended_nonnegative):
         raise Unsupported(f"{e} is not known to be real.")
@@ -151,19 +203,21 @@ def _by_cases(claim: sp.Expr, facts: Sequence[Fact], symbols: Sequence[sp.Symbol
 def _put(
     values: dict[sp.Expr, sp.Expr], claim: sp.Expr, facts: Sequence[Fact]
 ) -> tuple[sp.Expr, list[Fact]]:
+    if any(value.is_number for value in values.values()):
+        require_affordable(sp.Tuple(claim, *(f.gap for f in facts)), values)
     return claim.xreplace(values), [f._replace(gap=f.gap.xreplace(values)) for f in facts]
 
 
 def _with_facts(claim: sp.Expr, facts: Sequence[Fact]) -> bool:
     """Each fact is solved for one variable, which then gives way to a free one."""
     if not facts:
-        return is_never_negative(claim)
+        return _never_negative(claim)
     (gap, is_strict), rest = facts[0], facts[1:]
     if gap.is_number and gap.is_negative:
         return True
-    if is_never_negative(gap):
+    if _never_negative(gap):
         return _with_facts(claim, rest)
-    if is_strict and is_never_negative(-gap):
+    if is_strict and _never_negative(-gap):
         return True
     values = next(_solutions(facts[0]), None)
     if values is None:
@@ -186,7 +240,7 @@ def _solutions(fact: Fact) -> Iterator[dict[sp.Expr, sp.Expr]]:
     ]
     for x, a, b in usable:
         if _is_positive(b):
-            if is_never_negative(-a):
+            if _never_negative(-a):
                 yield {x: -a / b + u}
             lossy.append({x: -a / b + u})
     for x, a, b in usable:

@@ -6,17 +6,20 @@ import itertools
 from collections.abc import Sequence
 
 import sympy as sp
+from flint import arb
 
+from opframe.core.balls import NoBall, accurate_ball, ball_of
 from opframe.core.domains import Domain, volume_of
-from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.formulas import unknowns
-from opframe.expressions.formula import Formula
-from opframe.expressions.support import Support
-from opframe.intervals.pieces import Piece
+from opframe.core.precision import precision
+from opframe.intervals.facts import is_smooth
+from opframe.intervals.integrals import enclose_integral
+from opframe.intervals.pieces import ExactBox, Piece
 from opframe.intervals.suprema import box_of
-from opframe.quadrature.adaptive import integrate
 from opframe.symbolic.domain_facts import by_orthogonality, resolved_cells
-from opframe.symbolic.scalars import Fold, Jet, tidy
+from opframe.symbolic.scalars import Fold, Jet, is_zero, tidy
+
+_MOST_BITS = 2000
 
 
 class Mean(sp.Function):  # type: ignore[misc]
@@ -46,7 +49,7 @@ def mean(e: sp.Expr, domain: Domain, thorough: bool) -> sp.Expr:
 
 @functools.lru_cache(maxsize=1024)
 def _closed_form(e: sp.Expr, domain: Domain, thorough: bool) -> sp.Expr | None:
-    """SymPy's integral can be wrong across a branch cut, so quadrature must agree with it."""
+    """SymPy's integral can be wrong across a branch cut, so an enclosure must confirm it."""
     z, integral = domain.symbols, sp.Integral(e, *box_of(domain))
     if (value := by_orthogonality(integral)) is not integral:
         return value / volume_of(domain)
@@ -63,16 +66,52 @@ def _closed_form(e: sp.Expr, domain: Domain, thorough: bool) -> sp.Expr | None:
         thorough or all(_is_easy(f, z) for f in factors)
     ):
         return None
-    value = sp.Add(*(sp.integrate(formula, *box) for formula, box in cells)) / volume_of(domain)
+    values = [_integral(*cell) for cell in cells]
+    return None if None in values else sp.Add(*values) / volume_of(domain)
+
+
+def _integral(formula: sp.Expr, box: ExactBox) -> sp.Expr | None:
+    if (value := _by_antiderivatives(formula, box)) is not None:
+        return value
+    value = sp.integrate(formula, *box)
     if value.has(sp.Integral, sp.RootSum, sp.nan, sp.zoo, sp.oo, -sp.oo):
         return None
-    with contextlib.suppress(OpframeError), admitted_errors():
-        found = 0j
-        for formula, box in cells:
-            support = Support.read(domain, [ends[1:] for ends in box])
-            found += integrate(Formula(domain, support, formula), 1e-10)[0]
-        return value if abs(found - complex(value)) <= 1e-8 * (1 + abs(found)) else None
+    # A branch that is taken wrongly changes the value by a product of the formula's constants.
+    bits = 64 + 4 * _bits_of_constants(sp.Tuple(formula, box))
+    if bits > _MOST_BITS:
+        return None
+    found = enclose_integral(formula, box, bits)
+    with precision(4 * bits), contextlib.suppress(NoBall):
+        claimed = ball_of(value)
+        is_narrow = found.rad() + claimed.rad() < arb(2) ** (16 - bits) * (1 + abs(found))
+        return value if is_narrow and found.overlaps(claimed) else None
     return None
+
+
+def _by_antiderivatives(formula: sp.Expr, box: ExactBox) -> sp.Expr | None:
+    """For polynomials times exponentials, whose antiderivatives are smooth and easy to check."""
+    z = [symbol for symbol, _, _ in box]
+    terms = sp.Add.make_args(tidy(formula, True))
+    if not all(_is_easy(factor, z) for term in terms for factor in sp.Mul.make_args(term)):
+        return None
+    for t, lower, upper in box:
+        whole = sp.integrate(formula, t)
+        if not (is_smooth(whole, box) and is_zero(whole.diff(t) - formula)):
+            return None
+        formula = whole.subs(t, upper) - whole.subs(t, lower)
+    return formula
+
+
+def _bits_of_constants(e: sp.Basic) -> int:
+    """How far the largest or the smallest constant in it is from 1, or how long a fraction is."""
+    if e.is_Rational:
+        return int(max(abs(e.p), e.q).bit_length())
+    bits = max(map(_bits_of_constants, e.args), default=0)
+    if isinstance(e, sp.Expr) and e.is_number:
+        if (ball := accurate_ball(e, 8)) is None:
+            return _MOST_BITS
+        bits = max(bits, abs(int(abs(ball).mid().man_exp()[1]) + abs(ball).mid().bits()))
+    return bits
 
 
 def _is_easy(factor: sp.Expr, z: Sequence[sp.Symbol]) -> bool:

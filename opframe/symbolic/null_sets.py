@@ -4,9 +4,11 @@ import functools
 
 import sympy as sp
 
+from opframe.core.balls import sign_of
 from opframe.core.formulas import rational
 from opframe.core.values import descendants
-from opframe.intervals.pieces import Piece, exact_pieces
+from opframe.intervals.facts import is_smooth
+from opframe.intervals.pieces import ExactBox, Piece, exact_pieces
 from opframe.intervals.suprema import box_of
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map
@@ -32,12 +34,14 @@ def _never_rests(map: Map) -> bool:
     if map.formulas is None or (map.domain.dimension, map.codomain.dimension) != (1, 1):
         return False
     formula, box, (t,) = rational(map.formulas[0]), box_of(map.domain), map.domain.symbols
-    for part, ((_, a, b),) in exact_pieces(formula, *box) or [Piece(formula, box)]:
-        # Without roots and logarithms a formula is analytic, and one slope tells.
-        roots = (p for p in part.atoms(sp.Pow) if not p.exp.is_integer and p.has(t))
-        kinds = {type(f) for f in part.atoms(sp.Function) if f.has(t)}
-        if list(roots) or not kinds <= {sp.sin, sp.cos, sp.exp}:
-            return False
-        if part.diff(t).subs(t, (4 * a + 3 * b) / 7).is_zero is not False:
+    for part, cell in exact_pieces(formula, *box) or [Piece(formula, box)]:
+        ((_, a, b),) = cell
+        slope = part.diff(t).subs(t, (4 * a + 3 * b) / 7)  # of an analytic formula, one tells
+        moves = bool(sign_of(slope)) if slope.is_number else slope.is_zero is False
+        if not (moves and _is_analytic_between_poles(part, cell)):
             return False
     return True
+
+
+def _is_analytic_between_poles(formula: sp.Expr, cell: ExactBox) -> bool:
+    return all(is_smooth(side, cell) for side in formula.as_numer_denom())

@@ -15,6 +15,9 @@ from typing import Any, TypeAlias
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
+from opframe.core.balls import accurate_ball, as_fraction, sign_of
+from opframe.core.huge_numbers import is_affordable
+from opframe.core.precision import precision
 from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.timeout import Unsupported
 
@@ -71,13 +74,9 @@ def _without_extreme(e: sp.Expr, extreme: sp.Expr) -> bool:
 
 def _sign(number: sp.Expr) -> int | None:
     """None if it is not real, or too close to zero to tell."""
-    try:
-        value = number if number.is_Rational else number.evalf(20, maxn=400, strict=True)
-    except ArithmeticError:
-        return 0 if is_zero(number, True) else None
-    if value == 0 and not (number.is_Rational or is_zero(number, True)):
-        return None
-    return int(sp.sign(value)) if value.is_real else None
+    if (sign := sign_of(number)) is not None:
+        return sign
+    return 0 if number.is_finite and is_zero(number, True) else None
 
 
 class _Quotient:
@@ -214,6 +213,8 @@ class _Quotient:
         for _ in range(8):
             variables = (part for part in self._order if part.is_Symbol)
             at = {x: sp.Float(10 ** generator.uniform(-1.5, 1.5), _DIGITS) for x in variables}
+            if not is_affordable(sp.Tuple(*self._order), at):
+                continue
             values = [part.xreplace(at).evalf(_DIGITS) for part in self._order]
             if all(v.is_real and (v == 0 or abs(sp.log(abs(v))) < 2000) for v in values):
                 found.append([fmpq(r.p, r.q) for r in map(sp.Rational, values)])
@@ -332,8 +333,13 @@ def _below(number: sp.Expr) -> fmpq:
     if not number.is_Rational:
         if (sign := _sign(number)) is None:
             raise Unsupported(f"The sign of {number} is not known.")
-        value = sp.Rational(number.evalf(25, maxn=800)) if sign else sp.S.Zero
-        number = value - abs(value) / 10**20
+        if not sign:
+            return fmpq(0)
+        ball = accurate_ball(number, 70)
+        if ball is None or not 2.0**-1000 < abs(ball) < 2.0**1000:
+            raise Unsupported(f"{number} has no fraction close below it.")
+        with precision(80):
+            number = as_fraction(ball.real.lower())
     return fmpq(number.p, number.q)
 
 

@@ -86,10 +86,10 @@ class WitnessSearch:
                     continue
                 if tidy(images[0] - images[1], True) == 0:
                     continue
-                gap = evaluator.calculus.readable(images[0] - images[1])
+                gap = evaluator.calculus.readable(images[0] - images[1]).doit()
                 for point in witness_candidates.points(lhs - rhs):
                     at = dict(zip(lhs.codomain.symbols, point, strict=True))
-                    if not _is_nonzero_near(gap, at):
+                    if not is_nonzero_near(gap, at):  # a single point may lie on a jump
                         continue
                     left, right = (image.xreplace(at).doit() for image in images)
                     if not all(map(_is_number, (left, right))):
@@ -139,24 +139,6 @@ class WitnessSearch:
 
 def _is_number(e: sp.Expr) -> bool:
     return all(part.is_Number and part.is_finite for part in e.evalf(30).as_real_imag())
-
-
-def _is_nonzero_near(gap: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> bool:
-    """A gap at one point shows nothing: the point may lie on a jump."""
-    if (certain := is_nonzero_near(gap, at)) is not None:
-        return certain
-    beside = {
-        s: t + sp.sqrt(sp.prime(i + 1)) * abs(t) / 10**12 for i, (s, t) in enumerate(at.items())
-    }
-    return all(_keeps_its_digits(gap.xreplace(point).doit()) for point in (at, beside))
-
-
-def _keeps_its_digits(number: sp.Expr) -> bool:
-    """Whether a number is the same, and not zero, when the precision doubles."""
-    if not _is_number(number):
-        return False
-    coarse, fine = (number.evalf(digits, maxn=10 * digits) for digits in (40, 80))
-    return bool(abs(coarse - fine) < abs(fine) / 10**20)
 
 
 def _evaluate(

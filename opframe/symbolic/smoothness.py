@@ -15,6 +15,8 @@ from opframe.core.values import descendants, substitute, unknowns_in
 from opframe.expressions.derivatives import derivative
 from opframe.expressions.nodes import Node
 from opframe.functions.function import tree_of
+from opframe.intervals.facts import Condition, Need, conditions_for_smoothness
+from opframe.intervals.suprema import box_of
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Map
@@ -41,7 +43,6 @@ from opframe.operators.elementary import (
 from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.quadrature.adaptive import require_weak_derivative, wavy
-from opframe.symbolic import domain_facts
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Form,
@@ -175,24 +176,25 @@ class Smoothness:
         return analytic and self.maps.standard(shifted) == images
 
     def _is_analytic(self, e: sp.Expr, axis: int) -> bool:
-        """Whether e is built along an axis from nothing that can jump or have a kink."""
-        symbol = self.calculus.z[axis]
-        for part in sp.preorder_traversal(e):
-            if not part.has(symbol) or isinstance(part, sp.Symbol | sp.Add | sp.Mul):
-                continue
-            if isinstance(part, Jet):
-                slots = [i for i, argument in enumerate(part.arguments) if argument.has(symbol)]
-                if not self._of_jet(part, slots):
-                    return False
-            elif part.is_Pow and part.exp.is_integer:
-                # 1/(1 + exp(1/sin x)) is bounded, and jumps.
-                known = not part.base.has(Jet) and part.base.free_symbols <= set(self.calculus.z)
-                poles = known and not part.exp.is_nonnegative
-                if poles and not domain_facts.has_no_zero(part.base, self.calculus.domain):
-                    return False
-            elif not isinstance(part, sp.exp | sp.sin | sp.cos | sp.conjugate):
-                return False
+        """Along an axis. A divisor that holds parameters is assumed to have no zero."""
+        conditions = self.conditions(e, axis)
+        if conditions is None or any(c.need is not Need.NONZERO for c in conditions):
+            return False
+        for condition in conditions:
+            self.calculus.require_nonzero(condition.formula)
         return True
+
+    def conditions(self, e: sp.Expr, axis: int) -> list[Condition] | None:
+        """What the parameters must meet for e to be analytic along an axis, if they can."""
+        symbol = self.calculus.z[axis]
+
+        def is_smooth_jet(part: sp.Expr) -> bool:
+            if not isinstance(part, Jet):
+                return False
+            slots = [i for i, argument in enumerate(part.arguments) if argument.has(symbol)]
+            return self._of_jet(part, slots)
+
+        return conditions_for_smoothness(e, box_of(self.calculus.domain), [symbol], is_smooth_jet)
 
     def _of_jet(self, jet: Jet, slots: list[int]) -> bool:
         unknown = self.calculus.unknowns[jet.label]

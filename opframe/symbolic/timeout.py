@@ -17,7 +17,14 @@ class Unsupported(Exception):
 
 
 #: How SymPy gives up on a formula.
-_FAILURES = ArithmeticError, MemoryError, RuntimeError, TypeError, ValueError, sp.PolynomialError
+SYMPY_FAILURES = (
+    ArithmeticError,
+    MemoryError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    sp.PolynomialError,
+)
 
 
 #: Seconds for the first turn of an attempt.
@@ -56,6 +63,6 @@ def first_result(
             obstacles[str(error)] = None
         except OpframeError:
             raise
-        except _FAILURES as error:
+        except SYMPY_FAILURES as error:
             obstacles[f"SymPy could not go on ({type(error).__name__}: {error})."] = None
     return None, list(obstacles)

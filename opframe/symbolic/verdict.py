@@ -11,6 +11,8 @@ from opframe.core.formulas import latex, text
 from opframe.functions.function import Function, tree_of
 from opframe.operators.algebra import Operator
 
+EXACT_FLOATS = "Each float is exactly the decimal that it prints as"
+
 
 @dataclass(frozen=True, repr=False)
 class Witness:
