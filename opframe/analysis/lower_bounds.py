@@ -54,7 +54,7 @@ from opframe.spaces.structure import gram_of, is_plain, mode_weight
 _TOL = 1e-6
 
 
-class _Trial(NamedTuple):
+class _Stretched(NamedTuple):
     """A function f, and a number below its gain.
 
     For an inverse B⁻¹, f is the image: the function that B⁻¹ stretches is B f.
@@ -75,30 +75,36 @@ class _Trial(NamedTuple):
 
 def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> Bound:
     """The search may stop once it has found `enough`."""
-    return greatest(trial.as_bound() for trial in _trials(operator, H, G, K, enough))
+    return greatest(candidate.as_bound() for candidate in _stretched(operator, H, G, K, enough))
 
 
 def decisive_lower_bound(
     operator: Operator, H: Space, G: Space, K: int | None, enough: float
 ) -> Bound:
     """Likewise without sampling: a function that quadrature found is shortened to a formula."""
-    trials = sorted(_trials(operator, H, G, K, enough), key=lambda trial: -trial.value)
-    found = [trial.as_bound() for trial in trials if trial.evidence.decides]
-    for trial, terms in itertools.product(trials, (1, 3, 9)):
+    candidates = sorted(
+        _stretched(operator, H, G, K, enough), key=lambda candidate: -candidate.value
+    )
+    found = [candidate.as_bound() for candidate in candidates if candidate.evidence.decides]
+    for candidate, terms in itertools.product(candidates, (1, 3, 9)):
         level = greatest(found).value
-        if level > enough or trial.evidence.decides or trial.value < 1.001 * level:
+        if level > enough or candidate.evidence.decides or candidate.value < 1.001 * level:
             continue
-        if (f := shortened(trial.f, terms)) is not None:
-            if trial.inverted is None:
+        if (f := shortened(candidate.f, terms)) is not None:
+            if candidate.inverted is None:
                 value = enclosed_gain(operator, f, H, G, inverted=False)
             else:
                 value = enclosed_gain(operator**-1, f, G, H, inverted=True)
             method = "the gain of a formula, by enclosed integrals"
-            found.append(_Trial(value, method, Evidence.ENCLOSED, f, trial.inverted).as_bound())
+            found.append(
+                _Stretched(value, method, Evidence.ENCLOSED, f, candidate.inverted).as_bound()
+            )
     return greatest(found)
 
 
-def _trials(operator: Operator, H: Space, G: Space, K: int | None, enough: float) -> list[_Trial]:
+def _stretched(
+    operator: Operator, H: Space, G: Space, K: int | None, enough: float
+) -> list[_Stretched]:
     words = exact_words(operator)
     if not words or _rounding(operator) > 0.01:
         return []
@@ -106,7 +112,7 @@ def _trials(operator: Operator, H: Space, G: Space, K: int | None, enough: float
         max(abs(c.evalf(20)) for c in words.values())
     )  # so that units do not matter
     operator, word = operator / scale, next(iter(words))
-    found: list[_Trial] = []
+    found: list[_Stretched] = []
     by_modes = mode_weight(H) is not None and mode_weight(G) is not None
     bases = [factor.base for factor in reversed(word) if isinstance(factor, Power)]
     is_inverse = len(words) == 1 and 0 < len(bases) == len(word) and H.domain == G.domain
@@ -164,7 +170,7 @@ def _roots(space: Space, basis: Fourier) -> Reals:
     return np.asarray(np.sqrt(np.maximum(squares, 1e-300)))
 
 
-def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Trial:
+def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Stretched:
     basis, rows = Fourier(H.domain, K), Fourier(G.domain, K)
     into, out = _roots(H, basis), _roots(G, rows)
     section, error = _section(operator, rows, basis)
@@ -179,10 +185,10 @@ def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Trial:
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
     evidence = Evidence.ENCLOSED if _is_whole(operator, basis) else Evidence.SAMPLED
-    return _Trial(value, f"finite section with K = {K}", evidence, basis.series(f))
+    return _Stretched(value, f"finite section with K = {K}", evidence, basis.series(f))
 
 
-def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Trial:
+def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Stretched:
     """For B⁻¹: the series g that B shrinks the most."""
     dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
     basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
@@ -203,7 +209,7 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Trial:
         value = ratio_of(B, basis.series(g), G, H, inverted=True)
     method = f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}"
     evidence = Evidence.ENCLOSED if is_whole else Evidence.SAMPLED
-    return _Trial(value, method, evidence, basis.series(g), B)
+    return _Stretched(value, method, evidence, basis.series(g), B)
 
 
 def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
@@ -226,7 +232,7 @@ def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
 
 def _by_functions(
     operator: Operator, H: Space, G: Space, inverted: bool = False
-) -> Iterator[_Trial]:
+) -> Iterator[_Stretched]:
     domain = H.domain
     shares = [
         (s - a.lower) / (a.upper - a.lower)
@@ -241,16 +247,16 @@ def _by_functions(
 
 def _by_quadrature(
     operator: Operator, f: Function, H: Space, G: Space, inverted: bool, name: str
-) -> _Trial:
+) -> _Stretched:
     value = ratio_of(operator, f, H, G, inverted)
     if inverted:
-        return _Trial(value, f"the preimage of {name}", Evidence.SAMPLED, f, operator)
-    return _Trial(value, f"the image of {name}", Evidence.SAMPLED, f)
+        return _Stretched(value, f"the preimage of {name}", Evidence.SAMPLED, f, operator)
+    return _Stretched(value, f"the image of {name}", Evidence.SAMPLED, f)
 
 
 def _by_ritz(
     operator: Operator, H: Space, G: Space, K: int | None, inverted: bool = False
-) -> list[_Trial]:
+) -> list[_Stretched]:
     """The function in a small basis that gains the most, or the least, as far as sections tell."""
     size = K or {1: 16, 2: 5}.get(max(H.domain.dimension, G.domain.dimension), 3)
     columns, rows = usual_basis(H.domain, size), usual_basis(G.domain, size + 2)
@@ -264,7 +270,7 @@ def _by_ritz(
         if is_plain(H) and is_plain(G) and not inverted:
             section, error = _section(operator, rows, columns)
             value = max(norm(section.apply(best + 0j)) / norm(best) - error, 0)
-            return [_Trial(value, f"the image of {name}", Evidence.SAMPLED, f)]
+            return [_Stretched(value, f"the image of {name}", Evidence.SAMPLED, f)]
         return [_by_quadrature(operator, f, H, G, inverted, name)]
     return []
 

@@ -3,18 +3,27 @@
 import contextlib
 import itertools
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
 
+import numpy as np
 import sympy as sp
 
+from opframe.analysis.models import scalar_models, with_definitions
+from opframe.bases.basis import products_with
 from opframe.bases.usual import usual_basis
+from opframe.core.arrays import norm
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants, with_stand_ins
+from opframe.functions.function import function_of
 from opframe.galerkin.scheme import Galerkin
-from opframe.operators.algebra import Operator, Power, Times, multiply, split
+from opframe.operators.algebra import Operator, Plus, Power, Times, multiply, split
+from opframe.operators.expansion import exact_words
 from opframe.operators.indexed import Sum, is_infinite
 from opframe.operators.symbols import symbols_in
+from opframe.quadrature.adaptive import generic_function
 from opframe.spaces.l2 import L2
+from opframe.symbolic.matrix_witnesses import MatrixSearch
 from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.witness_candidates import Parameters, applied, parameters
 
@@ -52,23 +61,63 @@ def surely_converges(ratio: Operator, values: Parameters) -> bool:
     return False
 
 
-def require_plausible_series(ratio: Operator) -> None:
-    """The series must not plainly diverge for all values. A numerical test may only withhold."""
-    instances = (applied(ratio, values) for values in itertools.islice(parameters(ratio), 8))
-    if not symbols_in(ratio) and all(map(_seems_to_diverge, instances)):
-        raise Unsupported(f"It needs the Neumann series of {ratio!r}, which does not converge.")
+def require_plausible_series(ratios: Sequence[Operator], zeros: Sequence[Operator]) -> None:
+    """All the series must seem to converge, for some values that make the `zeros` zero.
+
+    The tests are numerical, and may only withhold a proof.
+    """
+    if not ratios:
+        return
+    known = with_definitions([*ratios, *zeros], zeros)
+    series = known[: len(ratios)]
+    rest = [zero for zero in known[len(ratios) :] if symbols_in(zero)]
+    whole = Plus(series[0].domain, tuple(series))
+    if not symbols_in(whole):
+        models: Iterable[Parameters] = [{}]
+    else:
+        models = itertools.chain(scalar_models(whole, rest), _small_multiples(whole, rest))
+    for model in models:
+        concrete = Plus(whole.domain, tuple(applied(ratio, model) for ratio in series))
+        for values in itertools.islice(parameters(concrete), 8):
+            with contextlib.suppress(OpframeError), admitted_errors():
+                if all(_seems_to_converge(applied(ratio, values)) for ratio in concrete.terms):
+                    return
+    if not MatrixSearch(whole, whole, rest).has_contractions(series):
+        shown = " and ".join(map(repr, ratios))
+        raise Unsupported(f"It needs the Neumann series of {shown}, which does not converge.")
 
 
-def _seems_to_diverge(ratio: Operator) -> bool:
-    try:
-        with admitted_errors():
-            radius = ratio.on(L2(ratio.domain)).spectral_radius()
-            if radius.upper < 1 or radius.lower > 1 - 1e-9:
-                return radius.upper >= 1
-            bases = (
-                usual_basis(ratio.domain, math.ceil(n ** (1 / ratio.domain.dimension)))
-                for n in (9, 25)
-            )
-            return all(abs(Galerkin(b, 1e-6).eigenvalues(ratio, 1)[0]) > 1 - 1e-5 for b in bases)
-    except OpframeError:
+def _small_multiples(whole: Operator, zeros: Sequence[Operator]) -> Iterator[Parameters]:
+    """Zero for each symbol, whatever its domains are."""
+    values = {symbol: 0 * symbol for symbol in symbols_in((whole, *zeros))}
+    with contextlib.suppress(OpframeError):
+        if not any(exact_words(applied(zero, values)) for zero in zeros):
+            yield values
+
+
+def _seems_to_converge(ratio: Operator) -> bool:
+    """In norm, or else on smooth functions."""
+    if not exact_words(ratio):
         return True
+    radius = ratio.on(L2(ratio.domain)).spectral_radius()
+    if radius.upper < 1 or radius.lower > 1 - 1e-9:
+        return radius.upper < 1
+    return _dies_out(ratio)
+
+
+def _dies_out(ratio: Operator) -> bool:
+    """Whether the powers of a section fall, and not only because modes leave its basis."""
+    domain = ratio.domain
+    size = math.ceil(25 ** (1 / domain.dimension))
+    inner, outer = usual_basis(domain, size), usual_basis(domain, 3 * size)
+    section = Galerkin(inner, 1e-6).matrix(ratio)
+    radius = np.abs(np.linalg.eigvals(section)).max()
+    if radius > 1 - 1e-5:
+        return False
+    c = products_with(inner, function_of(generic_function(domain)), 1e-6)
+    start, lost = norm(c), 0.0
+    wider = Galerkin(inner, 1e-6, test=outer).matrix(ratio)
+    for _ in range(200):
+        whole, c = norm(wider @ c), section @ c
+        lost += max(whole**2 - norm(c) ** 2, 0.0)
+    return lost < 0.01 * start**2

@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import cast
 
 import sympy as sp
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
 from opframe.analysis.cross_checks import against_identity
 from opframe.analysis.inequalities import verify_inequality
+from opframe.analysis.models import false_consequence, with_definitions
 from opframe.analysis.neumann_series import require_plausible_series, summed, surely_converges
 from opframe.analysis.typed import TypedOperator, original_of
 from opframe.bounds.quantities import Magnitude
+from opframe.core.deadlines import OutOfTime, within
 from opframe.core.domains import Domain, Interval, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, OpframeError
 from opframe.core.formulas import Scalar, as_formula, as_real, rational, reject_string
@@ -39,7 +42,7 @@ from opframe.symbolic.matrix_witnesses import MatrixSearch
 from opframe.symbolic.premises import false_premise
 from opframe.symbolic.refutation import WitnessSearch
 from opframe.symbolic.relations import Relation
-from opframe.symbolic.timeout import Unsupported, first_result
+from opframe.symbolic.timeout import Unsupported, first_result, out_of_time
 from opframe.symbolic.verdict import EXACT_FLOATS, Verdict, Witness
 from opframe.symbolic.witness_candidates import Parameters, applied
 
@@ -91,6 +94,23 @@ def verify(
     seconds = as_real(timeout, "timeout")
     if seconds <= 0:
         raise InputError(f"timeout must be positive, not {seconds:g}.")
+    try:
+        # The steps share the time among themselves. This limit also covers reading the claim.
+        return within(1.5 * seconds + 0.25, lambda: _verify(lhs, rhs, given, induction, seconds))
+    except OutOfTime:
+        reason = f"{out_of_time(seconds)} No counterexample was found."
+    if rhs is None and isinstance(lhs, Relational):
+        return Verdict("undecided", lhs.lhs, lhs.rhs, reason=reason, _relation=lhs.rel_op)
+    return Verdict("undecided", lhs, rhs, reason=reason)
+
+
+def _verify(
+    lhs: Side | sp.Basic,
+    rhs: Side | None,
+    given: Iterable[tuple[Side, Side] | sp.Basic],
+    induction: sp.Symbol | None,
+    seconds: float,
+) -> Verdict:
     if rhs is None:
         return verify_inequality(_read_inequality(lhs), _read_inequalities(given), seconds)
     if any(isinstance(side, sp.Expr) and side.has(Magnitude) for side in (lhs, rhs)):
@@ -177,7 +197,7 @@ class _Claim:
             if induction not in self.difference.free_symbols - fixed or not induction.is_integer:
                 raise InputError(
                     f"induction={induction} must be a symbol of the claim with integer=True"
-                    f"{', which no hypothesis holds' * bool(given)}."
+                    f"{', which no hypothesis holds' if given else ''}."
                 )
             self._symbols.sort(key=lambda symbol: symbol != induction)
         pointwise = not any(isinstance(side, Operator | TypedOperator | Map) for side in (lhs, rhs))
@@ -207,15 +227,25 @@ class _Claim:
             proof = proofs.prove(difference.adjoint, attempt, self._symbols)
             proof = proof and proof.under("The adjoints of the two sides are equal:")
         if proof:
-            if reason := false_premise(
-                Plus(difference.domain, (difference, *self.zeros)), proof.inducted
-            ):
+            require_plausible_series(self.ratios, self.zeros)
+            if reason := self._why_void(proof):
                 raise Unsupported(reason)
-            for ratio in self.ratios:
-                require_plausible_series(ratio)
             if reason := against_identity(self._checked_sides, self.zeros, self._admits):
                 raise Unsupported(reason)
         return proof
+
+    def _why_void(self, proof: proofs.Proof) -> str | None:
+        """An inverse that the proof needs may not exist, or may be ruled out by the hypotheses."""
+        whole = Plus(self.difference.domain, (self.difference, *self.zeros))
+        if (reason := false_premise(whole, proof.inducted)) or not self._given:
+            return reason
+        if not any(
+            isinstance(p, Power) and not p.exponent.is_nonnegative for p in descendants(whole)
+        ):
+            return None
+        parts = with_definitions(whole.terms, self.zeros)
+        reason = false_premise(Plus(whole.domain, tuple(parts)), proof.inducted)
+        return reason or false_consequence(self.difference, self._given)
 
     def _is_simpler_as_adjoint(self) -> bool:
         """With a derivative, the adjoint is only formal."""

@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from opframe.bounds.continuity import require_continuous
 from opframe.bounds.enclosure import Assumption, NoBound
 from opframe.bounds.quantities import supremum_on
 from opframe.core.domains import Periodic
@@ -26,6 +25,7 @@ from opframe.maps.closed_forms import Formulas
 from opframe.maps.map import Map, links_of
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
+from opframe.symbolic.jumps import require_continuous
 from opframe.symbolic.normal_form import Substitute, Weight
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import tidy

@@ -45,7 +45,7 @@ def by_norm_bound(search: Search, X: Operator, H: Space, G: Space) -> Iterator[B
         return
     by_quadrature = is_plugin(X) and is_own(X)
     is_asked = not (is_own(X) and unknowns_in(OnSpaces(X, H, G)))
-    value = _checked_norm_bound(X, H, G) if is_asked else None
+    value = checked_norm_bound(X, H, G) if is_asked else None
     if value is None:
         if is_plugin(X) and declared_symbol(X) is None:
             raise NoBound(f"{X!r} has no norm_bound from {H!r} to {G!r}.", relevance=1)
@@ -70,7 +70,8 @@ def by_norm_bound(search: Search, X: Operator, H: Space, G: Space) -> Iterator[B
         yield Bound(number, f"the norm_bound of {X!r}", weakest(evidence, own), needs)
 
 
-def _checked_norm_bound(X: Operator, H: Space, G: Space) -> sp.Expr | None:
+def checked_norm_bound(X: Operator, H: Space, G: Space) -> sp.Expr | None:
+    """As a formula, or None if it gives none."""
     given, what = X.norm_bound(H, G), f"The norm_bound of {X!r}"
     if given is None or given is NotImplemented or given in (math.inf, sp.oo):
         return None

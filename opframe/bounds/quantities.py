@@ -233,7 +233,7 @@ class Sup(Magnitude):
         return self if old.is_Symbol and old not in self.free_symbols else None
 
     def _eval_is_nonnegative(self) -> bool | None:
-        """To SymPy that implies finite. An undefined function counts as bounded, as its slopes do."""
+        """To SymPy that implies finite. An undefined function counts as smooth, and so bounded."""
         if self.args[0].has(Held):
             return None
         unknown = self.args[0].atoms(AppliedUndef, sp.Derivative, sp.Subs)

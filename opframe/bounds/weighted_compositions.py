@@ -10,7 +10,6 @@ import sympy as sp
 from opframe.bases.bandwidth import degrees, finite_modes
 from opframe.bases.fourier_coefficients import expand
 from opframe.bases.modes import Modes
-from opframe.bounds.continuity import require_continuous
 from opframe.bounds.enclosure import UNKNOWN, Bound, combined, least
 from opframe.core.arrays import Reals
 from opframe.core.balls import sign_of
@@ -38,6 +37,7 @@ from opframe.operators.algebra import act
 from opframe.operators.composition import Composition, determinant
 from opframe.operators.folding import WeightedComposition
 from opframe.spaces.sobolev import Sobolev
+from opframe.symbolic.jumps import require_continuous
 from opframe.symbolic.proofs import Attempt, directly
 from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.timeout import SYMPY_FAILURES, Unsupported

@@ -45,7 +45,7 @@ _FRAGILE_PACKAGES = {
     "warnings",
     "weakref",
 }
-_FRAGILE_FUNCTIONS = {"__del__", "__enter__", "__exit__"}
+_FRAGILE_FUNCTIONS = {"__del__", "__enter__", "__exit__", "uninterrupted"}
 #: Seconds until the watchdog looks again: at a fragile place, and after it has raised.
 _SOON, _LATER = 0.001, 0.25
 
@@ -59,6 +59,14 @@ def check_deadline() -> None:
     """End the work if its time is up. Code that waits for a lock must call this."""
     if time.monotonic() >= _deadline.get():
         raise _Interruption
+
+
+def uninterrupted(work: Callable[[], T]) -> T:
+    """The result of work in which no exception may land, such as a callback from C.
+
+    It should call `check_deadline` itself.
+    """
+    return work()
 
 
 def within(seconds: float, work: Callable[[], T]) -> T:

@@ -13,6 +13,7 @@ import sympy as sp
 from flint import acb, arb
 
 from opframe.core.balls import BallFormula, NoBall, ball_of
+from opframe.core.deadlines import check_deadline, uninterrupted
 from opframe.core.precision import precision
 from opframe.intervals.complex_parts import parts
 from opframe.intervals.evaluation import Modulus, NoEnclosure, elementary
@@ -166,6 +167,7 @@ class _Quadrature:
         variables = [z for z, _, _ in box]
         self._formulas = {flag: BallFormula(formula, variables, flag) for flag in (False, True)}
         self._ends = [(ball_of(a), ball_of(b)) for _, a, b in box]
+        self._failure: BaseException | None = None
         self._work, self._goal = 0, arb(2) ** -bits
         # The tolerance only steers the work, so samples may set it.
         shares = itertools.product([arb(n) / 17 for n in range(1, 17, 2)], repeat=len(box))
@@ -175,21 +177,36 @@ class _Quadrature:
         sizes = (abs(self._value(point, False)).mid() for point in points)
         self._size = max((size for size in sizes if size.is_finite()), default=arb(0))
 
-    def integral(self, *outer: acb) -> acb:
-        """Over the next axis, where the earlier ones have these values."""
+    def integral(self) -> acb:
+        result = uninterrupted(self._inner)
+        if self._failure is not None:
+            raise self._failure
+        return result
+
+    def _inner(self, *outer: acb) -> acb:
+        """The integral over the next axis, where the earlier ones have these values."""
         lower, upper = self._ends[len(outer)]
         volume = math.prod(abs(b - a) for a, b in self._ends[len(outer) :])
         goal = self._goal / 16 if outer else self._goal
 
+        def callback(z: acb, analytic: bool) -> acb:
+            """No exception may pass through Arb. After one, zeros make it finish at once."""
+            try:
+                return acb(0) if self._failure else integrand(z, analytic)
+            except BaseException as failure:
+                self._failure = failure
+                return acb(0)
+
         def integrand(z: acb, analytic: bool) -> acb:
+            check_deadline()
             if len(outer) + 1 == len(self._ends):
                 return self._value([*outer, z], analytic)
             is_node = not analytic and z.rad() < self._goal * abs(upper - lower) / 2**20
-            return self.integral(z) if is_node else self._roughly(z, analytic)
+            return self._inner(z) if is_node else self._roughly(z, analytic)
 
         tolerance = (goal * self._size * volume).mid()
         return acb.integral(
-            integrand, lower, upper, rel_tol=goal, abs_tol=tolerance, eval_limit=_MOST_EVALUATIONS
+            callback, lower, upper, rel_tol=goal, abs_tol=tolerance, eval_limit=_MOST_EVALUATIONS
         )
 
     def _roughly(self, z: acb, analytic: bool) -> acb:

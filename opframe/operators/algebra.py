@@ -41,6 +41,7 @@ from opframe.maps.map import Map, chain
 from opframe.operators.folding import WeightedComposition
 from opframe.operators.plugin_images import plugin_image
 from opframe.operators.repetition import repeated
+from opframe.operators.weak_derivatives import weak_derivatives
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -185,6 +186,14 @@ class Operator(Constructed):
         """An expression for the adjoint, where `adjoint` does not give it at once."""
         return None
 
+    def _keeps_smooth(self) -> bool:
+        """For a leaf: whether it and its adjoint plainly send smooth functions to smooth ones."""
+        return self.fourier_symbol() is not None
+
+    def _integrates_by_parts(self) -> bool:
+        """For a leaf: whether its adjoint is found so, which fails at a jump."""
+        return False
+
     def _refuse_inverse(self) -> None:
         """Raise the reason why there is no inverse, if one is known."""
 
@@ -273,6 +282,35 @@ class Combinator(BuiltIn):
 
     def apply(self, f: Function, /) -> Function:
         return self(f)
+
+
+class Multiplicative(Combinator):
+    """A product or a power, whose adjoint is that of its factors in reverse order.
+
+    A derivative of a function with a jump is pointwise, but (M D)* = −D M needs the one that sees
+    the jump. So the adjoint stays as it is written, unless all other factors keep functions smooth.
+    """
+
+    def _sequence(self) -> tuple[Operator, ...]:
+        """The factors. One that is repeated comes twice."""
+        raise NotImplementedError
+
+    def _closed_adjoint(self) -> Operator:
+        raise NotImplementedError
+
+    @property
+    def adjoint(self) -> Operator:
+        leaves = [leaves_of(factor) for factor in self._sequence()]
+        for place, own in enumerate(leaves):
+            if any(leaf._integrates_by_parts() for leaf in own):
+                others = {leaf for rest in leaves[:place] + leaves[place + 1 :] for leaf in rest}
+                if not all(leaf._keeps_smooth() for leaf in others):
+                    return Adjoint(self.codomain, self)
+        return self._closed_adjoint()
+
+    def _act_adjoint(self, function: Node) -> Node:
+        with weak_derivatives(f"The adjoint of {self!r} has no values here"):
+            return self._closed_adjoint()._act(function)
 
 
 @dataclass(frozen=True, repr=False)
@@ -389,7 +427,7 @@ def _signed(terms: list[str]) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Times(Combinator):
+class Times(Multiplicative):
     """A B …, with the last factor acting first."""
 
     _precedence = _PRODUCT
@@ -404,8 +442,10 @@ class Times(Combinator):
     def __post_init__(self) -> None:
         self._set(codomain=self.factors[0].codomain)
 
-    @property
-    def adjoint(self) -> Operator:
+    def _sequence(self) -> tuple[Operator, ...]:
+        return self.factors
+
+    def _closed_adjoint(self) -> Operator:
         return multiply(*(factor.adjoint for factor in reversed(self.factors)))
 
     def exact_inverse(self) -> Operator | None:
@@ -436,7 +476,7 @@ class Times(Combinator):
 
 
 @dataclass(frozen=True, repr=False)
-class Power(Combinator):
+class Power(Multiplicative):
     """Aⁿ, for a whole n of either sign."""
 
     _precedence = _POWER
@@ -461,8 +501,10 @@ class Power(Combinator):
 
         return repeated(step, abs(int(n)), function, f"Applying {self!r}")
 
-    @property
-    def adjoint(self) -> Operator:
+    def _sequence(self) -> tuple[Operator, ...]:
+        return (self.base,) if self.exponent.is_negative else (self.base, self.base)
+
+    def _closed_adjoint(self) -> Operator:
         return power(self.base.adjoint, self.exponent)
 
     def exact_inverse(self) -> Operator:
@@ -482,7 +524,7 @@ class Power(Combinator):
 
 @dataclass(frozen=True, repr=False)
 class Adjoint(Combinator):
-    """The adjoint of a single factor, as it is written."""
+    """The adjoint of a single factor, or of a `Multiplicative`, as it is written."""
 
     domain: Domain
     operator: Operator
@@ -538,6 +580,11 @@ def folded(operator: Operator) -> WeightedComposition | None:
 def closed_adjoint(adjoint: Adjoint) -> Operator | None:
     """The same operator without an adjoint in it, where that can be had."""
     return adjoint.operator._closed_adjoint()
+
+
+def factors_in(product: Multiplicative) -> tuple[Operator, ...]:
+    """In order. One that is repeated comes twice."""
+    return product._sequence()
 
 
 def inverse_of(operator: Operator) -> Operator | None:

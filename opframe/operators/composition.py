@@ -21,7 +21,7 @@ from opframe.expressions.nodes import Boxed, Node
 from opframe.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
 from opframe.maps.expanding import BranchFamily, as_expanding, inverse_branches
-from opframe.maps.map import Map, claims_inverse, known_inverse, links_of, steps
+from opframe.maps.map import Map, claims_inverse, known_inverse, lattice_of, links_of, steps
 from opframe.operators.algebra import BuiltIn, Identity, Operator, add, multiply, scale
 from opframe.operators.elementary import Multiplication
 from opframe.operators.folding import WeightedComposition
@@ -66,6 +66,9 @@ class Composition(BuiltIn):
     def _transposed(self) -> Operator:
         """Measures are normalised, so two domains bring the ratio of their volumes."""
         return scale(volume_of(self.domain) / volume_of(self.codomain), transfer(self.map))
+
+    def _keeps_smooth(self) -> bool:
+        return lattice_of(self.map) is not None
 
     def _closed_adjoint(self) -> Operator | None:
         with contextlib.suppress(InputError):

@@ -1,12 +1,10 @@
 """Multiplications, derivatives and projections."""
 
-import contextlib
-import contextvars
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from opframe.bases.basis import Basis, require_basis
 from opframe.bases.fourier import Fourier, index_set_of
@@ -19,25 +17,17 @@ from opframe.expressions.arithmetic import VALUE
 from opframe.expressions.derivatives import derivative
 from opframe.expressions.formula import constant_value
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
+from opframe.functions.suprema import formula_of
+from opframe.intervals.facts import is_smooth
+from opframe.intervals.suprema import box_of
 from opframe.maps.map import chain
-from opframe.operators.algebra import FEW_STEPS, Adjoint, BuiltIn, Identity, Operator
+from opframe.operators.algebra import FEW_STEPS, Adjoint, BuiltIn, Identity, Operator, leaves_of
 from opframe.operators.folding import WeightedComposition
+from opframe.operators.weak_derivatives import weak_context
 from opframe.quadrature.adaptive import require_weak_derivative
 
 if TYPE_CHECKING:
     from opframe.spaces.space import Space
-
-_weakly = contextvars.ContextVar[str | None]("weakly", default=None)
-
-
-@contextlib.contextmanager
-def weak_derivatives(context: str) -> Iterator[None]:
-    """Inside, the derivative of a jump is an error and not 0, also within a user's operator."""
-    token = _weakly.set(context)
-    try:
-        yield
-    finally:
-        _weakly.reset(token)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -62,6 +52,10 @@ class Multiplication(BuiltIn):
             return None
         raised = arithmetic.apply(sp.Lambda(VALUE, VALUE**n), tree_of(self.weight))
         return Multiplication(self.domain, function_of(raised))
+
+    def _keeps_smooth(self) -> bool:
+        formula = formula_of(tree_of(self.weight))
+        return formula is not None and is_smooth_and_periodic(formula, self.domain)
 
     def _folded(self) -> WeightedComposition:
         return WeightedComposition(tree_of(self.weight), chain(self.domain))
@@ -100,7 +94,7 @@ class Derivative(BuiltIn):
 
     def apply(self, f: Function, /) -> Function:
         node, axis = tree_of(f), axis_of(self)
-        if (context := _weakly.get()) is not None:
+        if (context := weak_context.get()) is not None:
             require_weak_derivative(node, axis, f"{context}: {node!r}")
         return function_of(derivative(node, axis))
 
@@ -121,6 +115,12 @@ class Derivative(BuiltIn):
             return None
         line, k = self.domain.axes[axis_of(self)], self.domain.wavenumbers[axis_of(self)]
         return 2 * sp.pi * sp.I * k / (line.upper - line.lower)
+
+    def _keeps_smooth(self) -> bool:
+        return True
+
+    def _integrates_by_parts(self) -> bool:
+        return isinstance(self.domain.axes[axis_of(self)], Periodic)
 
     def _refuse_inverse(self) -> None:
         raise SingularError(f"{self!r} is singular: it sends constants to zero.")
@@ -154,6 +154,9 @@ class Projection(BuiltIn):
     def _raised(self, n: sp.Expr) -> Operator | None:
         return self if n.is_Integer and n > 0 else None
 
+    def _keeps_smooth(self) -> bool:
+        return isinstance(self.basis, Fourier)
+
     def _refuse_inverse(self) -> None:
         raise SingularError(f"{self!r} is singular: it has finite rank.")
 
@@ -170,6 +173,27 @@ class Projection(BuiltIn):
 
 def axis_of(derivative: Derivative) -> int:
     return derivative.domain.symbols.index(derivative.coordinate)
+
+
+def holds_derivative(operator: Operator) -> bool:
+    return any(isinstance(leaf, Derivative) for leaf in leaves_of(operator))
+
+
+def is_smooth_and_periodic(formula: sp.Expr, domain: Domain) -> bool:
+    """At first sight. An undefined function of the coordinates counts as such."""
+    own = (f for f in formula.atoms(AppliedUndef) if set(f.args) <= set(domain.symbols))
+    plain = formula.xreplace({f: sp.Dummy() for f in own if not hasattr(f, "_imp_")})
+    for z, axis in zip(domain.symbols, domain.axes, strict=True):
+        if isinstance(axis, Periodic) and plain.has(z):
+            moved = plain.xreplace({z: z + axis.upper - axis.lower})
+            if (
+                moved.replace(
+                    lambda e: e.is_Function, lambda e: e.func(*map(sp.expand_mul, e.args))
+                )
+                != plain
+            ):
+                return False
+    return is_smooth(plain, box_of(domain))
 
 
 def is_fourier_projection(operator: Operator) -> bool:

@@ -14,6 +14,7 @@ from opframe.expressions.nodes import Node
 from opframe.operators.algebra import (
     Combinator,
     Identity,
+    Multiplicative,
     Operator,
     Times,
     add,
@@ -122,7 +123,7 @@ class Sum(Indexed):
         return add(0 * self, *self._items())
 
 
-class Product(Indexed):
+class Product(Indexed, Multiplicative):
     """``Product(A, (l, a, b))`` is A(a) A(a + 1) … A(b), in that order. It is I if b < a."""
 
     _sign = r"\prod"
@@ -130,8 +131,10 @@ class Product(Indexed):
     def _written_out(self) -> Operator:
         return multiply(Identity(self.domain), *self._items())
 
-    @property
-    def adjoint(self) -> Operator:
+    def _sequence(self) -> tuple[Operator, ...]:
+        return self.body, self.body
+
+    def _closed_adjoint(self) -> Operator:
         return self._reversed(lambda item: item.adjoint)
 
     def exact_inverse(self) -> Operator | None:

@@ -12,8 +12,9 @@ from opframe.expressions import arithmetic
 from opframe.expressions.arithmetic import CONJUGATE, Applied
 from opframe.expressions.nodes import Node
 from opframe.operators.algebra import Adjoint, BuiltIn, Operator, act, closed_adjoint
-from opframe.operators.elementary import Derivative, weak_derivatives
+from opframe.operators.elementary import Derivative
 from opframe.operators.expansion import Word, multiply_out
+from opframe.operators.weak_derivatives import weak_derivatives
 from opframe.quadrature.adaptive import integrate
 
 

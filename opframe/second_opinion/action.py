@@ -325,13 +325,16 @@ class Action:
     def _by_least_squares(self, operator: Operator, f: Functions) -> Functions:
         basis, (nodes, weights) = self._series_on(operator.domain), self.rules.on(operator.codomain)
         roots = np.sqrt(weights)[:, None]
-        matrix, right = roots * self.apply(operator, basis).at(nodes), roots * f.at(nodes)
+        images = self.apply(operator, basis)
+        matrix, right = roots * images.at(nodes), roots * f.at(nodes)
         self._spend(matrix.size * matrix.shape[1] / 20)
         if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
             raise NoOpinion
         solution, _, _, singular = np.linalg.lstsq(matrix, right)
         if not singular[-1] > 1e-7 * singular[0]:
             raise NoOpinion
+        if images.is_truncated and self._series(basis, solution).is_truncated:
+            raise NoOpinion  # the residual does not show what leaves the basis
         miss = np.linalg.norm(matrix @ solution - right) / (np.linalg.norm(right) or math.inf)
         self.residual = max(self.residual, float(miss))
         return basis.mixed(solution)._replace(is_truncated=bool(miss > 1e-6))

@@ -8,7 +8,7 @@ import sympy as sp
 from opframe.maps.map import known_inverse
 from opframe.operators.algebra import Identity, Operator, Plus, Power, add, multiply, power, scale
 from opframe.operators.composition import Composition
-from opframe.operators.elementary import Projection, is_fourier_projection
+from opframe.operators.elementary import Projection, holds_derivative, is_fourier_projection
 from opframe.symbolic.normal_form import Term, total
 from opframe.symbolic.scalars import Jet, is_zero
 
@@ -25,6 +25,7 @@ def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Oper
             base == other
             and factor.domain == factor.codomain
             and (isinstance(factor, Power) or isinstance(result[-1], Power))
+            and (m.is_nonnegative or n.is_nonpositive or _is_undone(normaliser, factor))
         ):
             for part, exponent in ((factor, n), (result[-1], m)):
                 normaliser.ranges.require_whole(exponent)
@@ -42,6 +43,11 @@ def gathered(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Oper
         else:
             result.append(factor)
     return _absorbed(normaliser, result) if normaliser.thorough else result
+
+
+def _is_undone(normaliser: "Normaliser", operator: Operator) -> bool:
+    """Whether A⁻¹ A = I here. A pointwise derivative drops a jump, which nothing brings back."""
+    return not holds_derivative(operator) or normaliser.smoothness.of_source()
 
 
 def without_round_trips(normaliser: "Normaliser", factors: Sequence[Operator]) -> list[Operator]:
@@ -83,6 +89,7 @@ def _absorbed(normaliser: "Normaliser", factors: list[Operator]) -> list[Operato
         for start, end in spans:
             neighbours = multiply(*factors[start:at], *factors[at + 1 : end])
             fits = neighbours.domain == neighbours.codomain
+            fits = fits and (start < at or _is_undone(normaliser, inverse))
             if fits and (
                 found := _in_terms_of(normaliser.on(inverse.domain), neighbours, inverse.base)
             ):

@@ -117,6 +117,11 @@ class Ideal:
                 _add(todo, left + inner + right, -c * a)
         return rest, used
 
+    @property
+    def rules(self) -> list[FreePolynomial]:
+        """The members of the ideal that reduce the others."""
+        return [self._rows[row] for row in self._heads.values()]
+
     def cofactors(self, polynomial: FreePolynomial) -> Cofactors | None:
         """The polynomial in the generators alone, if the rules so far reduce it to zero."""
         rest, used = self._reduce(polynomial)

@@ -20,6 +20,7 @@ from opframe.operators.algebra import (
     is_plugin,
     multiply,
 )
+from opframe.operators.symbols import symbols_in
 from opframe.symbolic.certificates import multiplies_out
 from opframe.symbolic.free_algebra import Alphabet, Field, Scalars
 from opframe.symbolic.groebner import Ideal, Monomial
@@ -67,6 +68,30 @@ class Hypotheses:
         for products in (False, True):
             if not products or self._add_products():
                 self._certify()
+
+    def consequences_without_symbols(self) -> Iterator[Operator]:
+        """Operators that are zero if the relations hold, and that hold no operator symbol."""
+        self._gather()
+        self._add_products()
+        alphabet, polynomials = self._alphabet, [g.polynomial for g in self._generators]
+        field, degree = Field(polynomials), max((len(w) for p in polynomials for w in p), default=0)
+        # Concrete letters come first in the order of the monomials, so that they are reduced last.
+        letters = [alphabet.operator((n,), d) for n, (_, d) in enumerate(alphabet.variables)]
+        order = sorted(range(len(letters)), key=lambda n: bool(symbols_in(letters[n])))
+        ideal = Ideal(
+            {tuple(map(order.index, word)): c for word, c in field.lifted(p).items()}
+            for p in polynomials
+        )
+        for _ in ideal.grow(degree + _SPARE_DEGREES[False], _MOST_ROWS[False]):
+            pass
+        for rule in ideal.rules:
+            words = {tuple(order[n] for n in word): field.scalar(c) for word, c in rule.items()}
+            used = [letters[n] for word in words for n in word]
+            if used and not symbols_in(tuple(used)) and None not in words.values():
+                domain = letters[max(words, key=len)[-1]].domain
+                yield add(
+                    *(alphabet.operator(w, domain) * self._readable(c) for w, c in words.items())
+                )
 
     def certificate(self, difference: Operator, form: Form) -> Certificate | None:
         """For the `form` of a difference. Its steps and assumptions go to the record."""

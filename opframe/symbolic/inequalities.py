@@ -33,7 +33,7 @@ class Size(sp.Expr):  # type: ignore[misc]
     """An unknown value from 0 to infinity, both included.
 
     SymPy is told nothing of it, since it would settle comparisons as if it were finite. The proofs
-    here take it for any number that is not negative: whoever asks must mind that it may be infinite.
+    here take it for a number that is not negative: whoever asks must mind that it may be infinite.
     """
 
     is_commutative, is_number = True, False

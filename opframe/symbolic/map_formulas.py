@@ -6,9 +6,12 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.assumptions import check_assumptions
 
+from opframe.core.balls import BallFormula, NoBall, ball_of
 from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import rational, text
+from opframe.core.precision import precision
 from opframe.core.values import unknowns_in
 from opframe.expressions.arithmetic import RECIPROCAL, VALUE, Applied, FunctionProduct, FunctionSum
 from opframe.expressions.derivatives import JacobianEntry
@@ -29,6 +32,9 @@ from opframe.symbolic.ranges import Ranges
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
 from opframe.symbolic.telescoping import rational_series
 from opframe.symbolic.timeout import Unsupported
+
+#: The values from which a symbol takes the first that it may have.
+_GENERIC = sp.Rational(3, 7), sp.Rational(-3, 7), *map(sp.Integer, (5, 6, -5, -6))
 
 
 class MapFormulas:
@@ -51,6 +57,7 @@ class MapFormulas:
         self.identity: Formulas = calculus.z
         #: Each map that has come up, with the spelling in which it first did.
         self.spelling: dict[Formulas, Formulas] = {self.identity: self.identity}
+        self._alike: dict[Hashable, list[Formulas]] = defaultdict(list, {None: [self.identity]})
         self._offered: dict[Formulas, Map] = {}
         #: The maps whose iterates are jets.
         self._iterated: set[Hashable] = set()
@@ -59,12 +66,42 @@ class MapFormulas:
 
     def _standard(self, images: Formulas) -> Formulas:
         reduced = self._reduced(images)
-        for known in self.spelling:
+        if reduced in self.spelling:
+            return reduced
+        mark = self._fingerprint(reduced)
+        # Maps with different fingerprints differ, so most pairs need no algebra.
+        for known in self.spelling if mark is None else self._alike[mark] + self._alike[None]:
             gaps = tuple(a - b for a, b in zip(reduced, known, strict=True))
-            if reduced == known or all(map(is_zero, self._reduced(gaps))):
+            if all(map(is_zero, self._reduced(gaps))):
                 return known
+        self._alike[mark].append(reduced)
         self.spelling[reduced] = reduced if sp.Tuple(*images).has(Fold) else images
         return reduced
+
+    def _fingerprint(self, images: Formulas) -> tuple[int, ...] | None:
+        """Digits of the image of one point, without whole periods. None if it has no value."""
+        point = {}
+        lines = zip(self.calculus.z, self.calculus.domain.axes, strict=True)
+        for place, (z, axis) in enumerate(lines):
+            point[z] = axis.lower + (axis.upper - axis.lower) * sp.Rational(
+                37 + place, 101 + 2 * place
+            )
+        for symbol in sp.Tuple(*images).free_symbols - set(point):
+            values = (v for v in _GENERIC if check_assumptions(v, against=symbol))
+            point[symbol] = next(values, sp.nan)
+        digits = []
+        with precision():
+            for u, period in zip(images, self.calculus.periods, strict=True):
+                try:
+                    value = BallFormula(u / (period or 1), list(point))(
+                        *map(ball_of, point.values())
+                    )
+                except NoBall:
+                    return None
+                if (whole := (value.real * 10**9 + 0.37).floor().unique_fmpz()) is None:
+                    return None
+                digits.append(int(whole) % 10**9)
+        return tuple(digits)
 
     def into(self, domain: Domain, images: Formulas) -> Formulas:
         """Like `standard`, for a map into any domain."""

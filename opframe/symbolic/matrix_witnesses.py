@@ -21,7 +21,8 @@ from opframe.core.errors import OpframeError
 from opframe.core.values import descendants
 from opframe.expressions.formula import constant_value
 from opframe.functions.function import Function, tree_of
-from opframe.operators.algebra import Combinator, Operator, Plus
+from opframe.intervals.zeros import is_nonzero_near
+from opframe.operators.algebra import Combinator, Identity, Operator, Plus
 from opframe.operators.elementary import Multiplication
 from opframe.operators.symbols import (
     ExactMatrices,
@@ -90,6 +91,22 @@ class MatrixSearch:
                 if found and (witness := _exactly(lhs, rhs, given, values, found)):
                     return witness
         return None
+
+    def has_contractions(self, operators: Sequence[Operator], trials: int = 120) -> bool:
+        """Whether matrices that seem to meet the hypotheses give these spectral radii below 1."""
+        whole = Plus(operators[0].domain, (*operators, *self._given))
+        if not self._symbols or not all(map(_has_matrix, descendants(whole))):
+            return False
+        for values in itertools.islice(parameters(whole, without=self._symbols), 3):
+            for size in itertools.islice(itertools.cycle(_SIZES), trials):
+                failures = OpframeError, NoMatrix, np.linalg.LinAlgError
+                with np.errstate(all="ignore"), contextlib.suppress(*failures):
+                    given, batch = [applied(zero, values) for zero in self._given], _Batch(size)
+                    if found := self._trial(Identity(whole.domain), given, self._symbols, batch):
+                        matrices = (as_matrix(applied(A, values), found, batch) for A in operators)
+                        if all(np.abs(np.linalg.eigvals(m)).max() < 1 - 1e-3 for m in matrices):
+                            return True
+        return False
 
     def _trial(
         self, claim: Operator, given: list[Operator], order: Sequence[Operator], batch: _Batch
@@ -205,7 +222,9 @@ def _exactly(
         return None
     for i, j in np.ndindex(n, n):
         a, b = sp.expand(left[i, j]), sp.expand(right[i, j])
-        if abs((a - b).evalf(30)) > 1e-7 * (1 + abs(a.evalf()) + abs(b.evalf())):
+        if is_nonzero_near(a - b, {}) and abs((a - b).evalf(30)) > 1e-7 * (
+            1 + abs(a.evalf()) + abs(b.evalf())
+        ):
             shares = [sp.Rational(2 * i + 1, 2 * n), *[sp.S.Half] * (lhs.codomain.dimension - 1)]
             point = tuple(
                 x.lower + s * (x.upper - x.lower)

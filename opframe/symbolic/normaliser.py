@@ -20,6 +20,7 @@ from opframe.operators.algebra import (
     Adjoint,
     Combinator,
     Identity,
+    Multiplicative,
     Operator,
     Plus,
     Power,
@@ -28,8 +29,11 @@ from opframe.operators.algebra import (
     closed_adjoint,
     declared_symbol,
     domains_in,
+    factors_in,
     inverse_of,
     is_opaque,
+    leaves_of,
+    multiply,
 )
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
@@ -39,6 +43,7 @@ from opframe.symbolic import index_regions
 from opframe.symbolic.calculus import Calculus, Record
 from opframe.symbolic.factors import gathered, without_round_trips
 from opframe.symbolic.index_regions import Inequality, mode_cases
+from opframe.symbolic.jumps import has_jump
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Differentiate,
@@ -195,8 +200,10 @@ class Normaliser:
         return rules.opaque(Opaque(operator, operator), form)
 
     def closed(self, adjoint: Adjoint) -> Operator | None:
-        """The adjoint of a composition as a transfer operator, with what that rests on."""
+        """An adjoint in other operators, with what that rests on. None if that is not shown."""
         inner, closed = adjoint.operator, closed_adjoint(adjoint)
+        if isinstance(inner, Multiplicative):
+            return closed if self.on(inner.codomain)._integrates_by_parts(inner) else None
         if closed is None or not isinstance(inner, Composition):
             return None
         if not self.maps.has_proved_inverse(map := inner.map):
@@ -212,6 +219,37 @@ class Normaliser:
             "Change of variables: the adjoint of C[φ] is the transfer operator of φ."
         )
         return closed
+
+    def _integrates_by_parts(self, product: Multiplicative) -> bool:
+        """Whether no derivative in a product, or in its adjoint, meets a jump."""
+        factors = factors_in(product)
+        if len(domains_in(product)) > 1:
+            return False
+        for place, factor in enumerate(factors):
+            leaves = (leaf for leaf in leaves_of(factor) if isinstance(leaf, Derivative))
+            axes = sorted({axis_of(D) for D in leaves if self.calculus.periods[axis_of(D)]})
+            before = [other.adjoint for other in reversed(factors[:place])]
+            for side in (before, factors[place + 1 :]) if axes else ():
+                if not isinstance(product, Times):  # a repeated factor acts on its own images
+                    side = [*side, *side]
+                image = multiply(Identity(self.domain), *side)
+                if not self._has_no_jump(image, axes, isinstance(factor, Derivative)):
+                    return False
+        return True
+
+    def _has_no_jump(self, operator: Operator, axes: Sequence[int], once: bool) -> bool:
+        """For the images of smooth functions. Before one derivative, a weight may have kinks."""
+        with self.smoothness.given(lambda: True):
+            for term, c in self.form(operator).items():
+                if self.smoothness.of_word_with_plugins((Weight(c), *term.word), axes):
+                    continue
+                is_concrete = unknowns(c) <= set(self.calculus.z) and not c.has(Jet)
+                weight = self.calculus.readable(c) if once and is_concrete else None
+                if any(has_jump(weight, self.domain, axis) is not False for axis in axes):
+                    return False
+                if not self.smoothness.of_word_with_plugins(term.word, axes):
+                    return False
+        return True
 
     def _multiplier(self, leaf: Operator, form: Form) -> Form | None:
         """For a leaf with a Fourier symbol that has a value at every mode."""

@@ -21,7 +21,7 @@ from opframe.operators.algebra import (
     leaves_of,
 )
 from opframe.operators.composition import Composition
-from opframe.operators.elementary import Multiplication
+from opframe.operators.elementary import Multiplication, holds_derivative
 from opframe.operators.indexed import Indexed, Product, item_at
 from opframe.operators.symbols import OperatorSymbol
 from opframe.symbolic.calculus import Record
@@ -110,6 +110,11 @@ def by_algebra_alone(difference: Operator) -> Proof | None:
     symbols = {leaf: OperatorSymbol(repr(leaf), leaf.domain, leaf.codomain) for leaf in leaves}
     if len(set(symbols.values())) < len(symbols) or any(isinstance(p, Indexed) for p in parts):
         return None
+    inverted = (
+        p.base for p in descendants(difference) if isinstance(p, Power) and p.exponent.is_negative
+    )
+    if any(map(holds_derivative, inverted)) and not _keeps_smooth(difference):
+        return None  # an inverse undoes a pointwise derivative only where there is no jump
     proof = directly(cast("Operator", with_stand_ins(difference, symbols)), Attempt())
     back = {symbol: leaf for leaf, symbol in symbols.items()}
 
@@ -126,9 +131,20 @@ def by_algebra_alone(difference: Operator) -> Proof | None:
     return proof and proof._replace(certificates=tuple(certificates)).under("For any operators:")
 
 
+def _keeps_smooth(operator: Operator) -> bool:
+    normaliser = Normaliser(operator)
+    return normaliser.smoothness.keeps(operator) and not normaliser.record.assumptions
+
+
 def require_consistent(difference: Operator, given: Sequence[Relation]) -> None:
     """An error if I = 0 follows from the hypotheses and the inverses that the claim mentions."""
     Hypotheses(_with_hypotheses(given, difference), given, False).require_consistent()
+
+
+def consequences_without_symbols(difference: Operator, given: Sequence[Relation]) -> list[Operator]:
+    """Concrete operators that are zero, by the hypotheses and the inverses of the claim."""
+    hypotheses = Hypotheses(_with_hypotheses(given, difference), given, False)
+    return list(hypotheses.consequences_without_symbols())
 
 
 def _with_hypotheses(given: Sequence[Relation], *parts: Operator) -> Normaliser:

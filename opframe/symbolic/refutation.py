@@ -10,10 +10,15 @@ import sympy as sp
 from opframe.core.arrays import Numbers, Reals, largest
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
+from opframe.expressions.sampled import Sampled
 from opframe.functions.function import Function, function_of
 from opframe.intervals.zeros import is_nonzero_near
 from opframe.operators.algebra import Operator, Plus
+from opframe.operators.elementary import Projection
+from opframe.operators.integral import IntegralOperator, kernel_formula
+from opframe.operators.multipliers import FourierMultiplier
 from opframe.operators.pairing import has_no_values, pairing
+from opframe.operators.rank_one import RankOne
 from opframe.operators.rounding import rough_size, rounding_error
 from opframe.quadrature.adaptive import generic_function
 from opframe.symbolic import witness_candidates
@@ -86,6 +91,7 @@ class WitnessSearch:
                     continue
                 if tidy(images[0] - images[1], True) == 0:
                     continue
+                complete = False  # unless balls tell the images apart, floats may
                 gap = evaluator.calculus.readable(images[0] - images[1]).doit()
                 for point in witness_candidates.points(lhs - rhs):
                     at = dict(zip(lhs.codomain.symbols, point, strict=True))
@@ -106,6 +112,8 @@ class WitnessSearch:
 
     def numerical(self, stop: int | None) -> Witness | None:
         """A witness in floating point, a hundred times above a cautious estimate of its error."""
+        if _integrates_a_callable(Plus(self.lhs.domain, (self.lhs, self.rhs))):
+            return None
         for _, values, lhs, rhs, functions in self._cases("numerical", stop):
             points = witness_candidates.points(lhs - rhs)
             for f in (Function(lhs.domain, formula) for formula in functions):
@@ -121,7 +129,8 @@ class WitnessSearch:
 
     def weak(self, stop: int | None) -> Witness | None:
         """Two inner products that differ, for an adjoint that cannot be applied."""
-        if not any(map(has_no_values, descendants((self.lhs, self.rhs)))):
+        parts = list(descendants((self.lhs, self.rhs)))
+        if not any(map(has_no_values, parts)) or any(map(_is_callable, parts)):
             return None
         for _, values, lhs, rhs, _ in self._cases("weak", stop):
             f, g = generic_function(lhs.domain, 0), generic_function(lhs.codomain, 1)
@@ -135,6 +144,19 @@ class WitnessSearch:
                     left, right = (sp.sympify(side.value, strict=True) for side in (a, b))
                     return Witness(values, function_of(f), (), left, right, error, function_of(g))
         return None
+
+
+def _is_callable(part: object) -> bool:
+    """Whether it is a weight or a kernel that is known by its values alone."""
+    is_kernel = isinstance(part, IntegralOperator) and kernel_formula(part) is None
+    return is_kernel or isinstance(part, Sampled)
+
+
+def _integrates_a_callable(claim: Operator) -> bool:
+    """A quadrature may miss a callable's peak, and no estimate of its error would show that."""
+    parts = list(descendants(claim))
+    integrating = Projection, IntegralOperator, RankOne, FourierMultiplier
+    return any(map(_is_callable, parts)) and any(isinstance(part, integrating) for part in parts)
 
 
 def _is_number(e: sp.Expr) -> bool:

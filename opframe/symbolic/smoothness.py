@@ -93,11 +93,11 @@ class Smoothness:
         finally:
             self._record.source_is_smooth = before
 
-    def of_word_with_plugins(self, word: Letters) -> bool:
+    def of_word_with_plugins(self, word: Letters, axes: Sequence[int] | None = None) -> bool:
         """Like `of_word`, but it assumes of a plug-in what no numerical test speaks against."""
         self._trusts_plugins = True
         try:
-            return self.of_word(word)
+            return self.of_word(word, axes)
         finally:
             self._trusts_plugins = False
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from opframe.operators.algebra import Operator
+from opframe.operators.elementary import holds_derivative
 from opframe.symbolic.domain_facts import resolved_cells
 from opframe.symbolic.index_regions import generic_mode, indicator, mode_cases
 from opframe.symbolic.normal_form import (
@@ -147,6 +149,33 @@ def _is_inverse(letter: object) -> bool:
     return isinstance(letter, Opaque) and letter.inverts is not None
 
 
+def _is_one_to_one_on(normaliser: Normaliser, operator: Operator, form: Form) -> bool:
+    """For an operator with an inverse, on the images under a form.
+
+    With a pointwise derivative, it may send a function that jumps to zero. An image under the
+    inverse of an operator with the same derivatives has no jump.
+    """
+    if not holds_derivative(operator):
+        return True
+    for term, c in form.items():
+        first = term.word[0] if term.word else None
+        is_image = (
+            isinstance(first, Opaque)
+            and first.inverts is not None
+            and _derivatives(normaliser, operator) <= _derivatives(normaliser, first.inverts)
+        )
+        if is_image and not c.has(*normaliser.calculus.z):
+            continue
+        if not normaliser.smoothness.of_word_with_plugins((Weight(c), *term.word)):
+            return False
+    return True
+
+
+def _derivatives(normaliser: Normaliser, operator: Operator) -> set[Differentiate]:
+    words = (term.word for term in normaliser.form(operator))
+    return {letter for word in words for letter in word if isinstance(letter, Differentiate)}
+
+
 def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Letters, str]]:
     """Forms whose vanishing behind a word implies that of this one, and the steps to them."""
     z = normaliser.calculus.z
@@ -167,6 +196,8 @@ def _clearings(normaliser: Normaliser, form: Form) -> Iterator[tuple[Form, Lette
     for factor in dict.fromkeys(leading.values()):
         if isinstance(factor, Opaque) and factor.inverts is not None:
             others = {t: c for t, c in form.items() if leading.get(t) != factor}
+            if not _is_one_to_one_on(normaliser, factor.inverts, others):
+                continue
             cleared = (without_first(t) for t in form if t not in others)
             new = total([*cleared, normaliser.apply(factor.inverts, others)])
             yield new, (), f"Both sides are multiplied on the left by {factor.inverts!r}."

@@ -15,9 +15,11 @@ from opframe.bases.fourier import Fourier, modes_of
 from opframe.bases.polynomials import Chebyshev, Legendre
 from opframe.bases.ulam import Ulam
 from opframe.bases.usual import usual_basis
-from opframe.bounds.rules import declared_bound
+from opframe.bounds.leaf_rules import checked_norm_bound
+from opframe.bounds.quantities import above
 from opframe.core.arrays import largest, norm
 from opframe.core.domains import Domain
+from opframe.core.formulas import as_real
 from opframe.core.plugins import constructed_again
 from opframe.core.values import descendants, parts_of
 from opframe.expressions import arithmetic
@@ -151,7 +153,8 @@ def _check_bounds(leaf: Operator, space: Space | None) -> None:
         return list(dict.fromkeys([L2(domain), *own, Sobolev(domain, 1)]))
 
     for H, G in itertools.product(spaces(leaf.domain), spaces(leaf.codomain)):
-        if (bound := declared_bound(leaf, H, G)) < math.inf:
+        if (formula := checked_norm_bound(leaf, H, G)) is not None:
+            bound = as_real(above(formula)[0], f"The norm_bound of {leaf!r}")
             found = lower_bound(leaf, H, G, None, math.inf)
             if found.value > bound * (1 + 1e-6):
                 raise CheckError(

@@ -41,18 +41,18 @@ SQUARE, r = ((x, R(-1), R(1)), (y, R(-1), R(1))), sp.sqrt(x**2 + y**2)
     ],
 )
 def test_supremum_against_calculus(formula, box, true):
-    lower, upper, sampled = sup_modulus(formula, box)
+    lower, upper, evidence = sup_modulus(formula, box)
     assert R(lower) <= true <= R(upper)
     assert upper <= lower * (1 + 1e-6)
-    assert not sampled
+    assert evidence.certifies
 
 
 def test_what_cannot_be_enclosed_says_so():
     assert sup_modulus(sp.elliptic_k(t / 2), UNIT) is None
     assert sup_modulus(t**-1e-9, UNIT).upper == math.inf
-    lower, upper, sampled = sup_modulus(x * y / r**2, SQUARE)
+    lower, upper, evidence = sup_modulus(x * y / r**2, SQUARE)
     assert lower <= 0.5 <= upper
-    assert sampled
+    assert not evidence.decides
 
 
 def test_infimum():

@@ -23,11 +23,13 @@ def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
     """Raises `UnboundedError` at a jump along the axis. Else, what shows that there is none."""
     domain = subject.domain
     if isinstance(subject, Node):
-        found, node = [_jumps(formula_of(subject), domain, axis)], subject
+        found, node = [has_jump(formula_of(subject), domain, axis)], subject
     else:
         formulas = has_short_formulas(subject) and subject.formulas
         periods = (a.upper - a.lower if isinstance(a, Periodic) else None for a in domain.axes)
-        found = [_jumps(u, domain, axis, p) for u, p in zip(formulas or (), periods, strict=False)]
+        found = [
+            has_jump(u, domain, axis, p) for u, p in zip(formulas or (), periods, strict=False)
+        ]
         node = wavy(domain, axis).compose(subject)
     if True in found:
         raise jump_error(name, domain, axis, Evidence.ENCLOSED)
@@ -37,7 +39,7 @@ def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
     return Evidence.ENCLOSED
 
 
-def _jumps(
+def has_jump(
     formula: sp.Expr | None, domain: Domain, axis: int, modulo: sp.Expr | None = None
 ) -> bool | None:
     """None if that is not known."""
