@@ -170,7 +170,8 @@ class _NormClaim:
         """
         doubtful = [fact for fact in facts if _may_compare_infinities(fact)]
         if scalar.rel_op == "<":
-            doubtful.append(scalar)
+            on_both_sides = self.claim.lhs.atoms(Magnitude) & self.claim.rhs.atoms(Magnitude)
+            doubtful += [scalar, *on_both_sides]
         sizes = sorted(sp.Tuple(*doubtful).atoms(Magnitude), key=sp.default_sort_key)
         needs = (q < sp.oo for q in sizes if not self._is_finite(q, facts))
         return [need for need in needs if need not in facts]

@@ -19,7 +19,8 @@ class NoOpinion(Exception):
 @contextlib.contextmanager
 def attempt() -> Iterator[None]:
     """A block that gives no warning, and that ends quietly if a value cannot be found."""
-    failures = NoOpinion, OpframeError, ArithmeticError, RecursionError, np.linalg.LinAlgError
+    # SymPy raises a TypeError for a number that it cannot evaluate.
+    failures = NoOpinion, OpframeError, ArithmeticError, RecursionError, TypeError, ValueError
     quiet = np.errstate(all="ignore")
     with contextlib.suppress(*failures), held_warnings(), muted_warnings(), quiet:
         yield

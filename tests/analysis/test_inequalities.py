@@ -7,6 +7,7 @@ import sympy as sp
 import opframe as of
 from common import C, Dy, I, M, P, omega, t, unit, y
 from random_bounds import torus, trial
+from verdicts import is_not_proved
 
 n, K = sp.symbols("n K", integer=True, positive=True)
 a, b = sp.symbols("a b", positive=True)
@@ -86,7 +87,7 @@ def test_refutation_has_a_function_that_gains_too_much():
 def test_the_exact_norm_of_the_circles_powers_is_not_undercut():
     exact = n + sp.sqrt(n**2 + 1)
     assert of.verify(of.Norm((C**n).on(H)) <= exact).status == "proved"
-    assert not of.verify(of.Norm((C**n).on(H)) <= exact - sp.Rational(1, 10**9), timeout=2)
+    assert is_not_proved(of.Norm((C**n).on(H)) <= exact - sp.Rational(1, 10**9))
 
 
 @pytest.mark.parametrize(
@@ -120,4 +121,4 @@ def test_binomials_are_factorials_only_for_counts():
     i, j = sp.symbols("i j", integer=True, nonnegative=True)
     f = sp.factorial
     assert of.verify(sp.binomial(i + j, i) * f(i) * f(j), f(i + j))
-    assert not of.verify(sp.binomial(i + j, i) * f(i) * f(j), f(i + j + 1))
+    assert is_not_proved(sp.binomial(i + j, i) * f(i) * f(j), f(i + j + 1))

@@ -7,6 +7,7 @@ from sympy.utilities.lambdify import implemented_function
 
 import opframe as of
 from common import close, unit
+from verdicts import finished
 
 line = of.Domain(t=of.Interval(-3, 3))
 (t,) = line.symbols
@@ -65,7 +66,7 @@ def test_values_that_numpy_gets_wrong():
 )
 def test_true_claims_are_not_refuted_by_numpy(left, right):
     A, B = (of.Multiplication(unit, w) for w in (left, right))
-    assert of.verify(A, B, timeout=2).status != "refuted"
+    assert finished(A, B).status != "refuted"
 
 
 @pytest.mark.parametrize(

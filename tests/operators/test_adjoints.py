@@ -6,6 +6,7 @@ import sympy as sp
 
 import opframe as of
 from common import C, Dx, Dy, I, M, P, circle, close, omega, t, transfer, unit, x, y
+from verdicts import is_not_proved
 
 mu, r = sp.Symbol("mu"), sp.Symbol("r", real=True)
 n, i = sp.Symbol("n", integer=True, positive=True), sp.Symbol("i", integer=True)
@@ -146,7 +147,7 @@ def test_verdicts(lhs, rhs, status):
 
 @pytest.mark.parametrize("a", [sp.Rational(999, 1000), sp.Symbol("a", positive=True)])
 def test_a_map_that_is_not_quite_onto_is_no_bijection(a):
-    assert not of.verify(on_unit(a * t).adjoint @ on_unit(a * t), 1 / a)
+    assert is_not_proved(on_unit(a * t).adjoint @ on_unit(a * t), 1 / a)
 
 
 def test_what_an_adjoint_rests_on_is_listed():

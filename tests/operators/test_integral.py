@@ -6,6 +6,7 @@ import sympy as sp
 
 import opframe as of
 from opframe import testing
+from verdicts import is_not_proved
 
 U, WIDE = of.Domain(t=of.Interval(0, 1)), of.Domain(r=of.Interval(-1, 2))
 (t,), (r,), s = U.symbols, WIDE.symbols, sp.Symbol("s")
@@ -141,4 +142,4 @@ def test_sherman_morrison(kind):
         c = sp.Integral(u.formula * sp.conjugate(v.formula) / sp.exp(t), (t, 0, 1))
     right, wrong = (A**-1 - A**-1 @ R @ A**-1 / (1 + sign * c) for sign in (1, -1))
     assert of.verify((A + R) ** -1, right, given=given).status == "proved"
-    assert of.verify((A + R) ** -1, wrong, given=given, timeout=1).status != "proved"
+    assert is_not_proved((A + R) ** -1, wrong, given=given)

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import opframe as of
+from verdicts import by_provers_alone, is_not_proved
 
 S = of.Domain(x=of.Periodic(0, 2 * sp.pi))
 TORUS = of.Domain(x=of.Periodic(0, 2 * sp.pi), y=of.Periodic(0, 1))
@@ -85,7 +86,7 @@ def test_a_pole_far_out_gives_no_finite_bound():
 @pytest.mark.parametrize("mode", [0, 10**6])
 def test_a_single_mode_is_no_null_set(mode):
     for spike in sp.Piecewise((1, sp.Eq(k, mode)), (0, True)), 1 - sp.sign(k - mode) ** 2:
-        assert of.verify(F(spike), 0, timeout=2).status != "proved"
+        assert is_not_proved(F(spike), 0)
         assert F(spike).on(L2).norm().upper >= 1
 
 
@@ -123,9 +124,9 @@ def test_rules(lhs, rhs, wrong):
 
 
 def test_what_differs_only_far_out_is_not_proved():
-    assert of.verify(F(sp.Min(k**2, 10**12)), F(k**2), timeout=2).status != "proved"
-    assert of.verify(F(lambda k: k), F(lambda k: np.minimum(k, 99)), timeout=2).status != "proved"
-    verdict = of.verify(F(1 / (k - 10**6)) @ F(k - 10**6), 1, timeout=2)
+    assert is_not_proved(F(sp.Min(k**2, 10**12)), F(k**2))
+    assert is_not_proved(F(lambda k: k), F(lambda k: np.minimum(k, 99)))
+    verdict = by_provers_alone(F(1 / (k - 10**6)) @ F(k - 10**6), 1)
     assert verdict.status != "proved" or verdict.assumptions
 
 

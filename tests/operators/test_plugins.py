@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 import opframe as of
 from common import close, t, unit
 from opframe.testing import CheckError, check_operator
+from verdicts import is_not_proved
 
 ring = of.Domain(x=of.Periodic(0, 2 * sp.pi))
 (x,), (k,) = ring.symbols, ring.wavenumbers
@@ -308,7 +309,7 @@ def test_a_relation_with_a_derivative_inside_is_not_used_on_a_jump():
 
     F, start = Fundamental(unit), of.Composition(of.Map(unit, 0))
     assert of.verify(F @ D @ F, F - start @ F)
-    assert not of.verify(F @ D @ step, step - start @ step)
+    assert is_not_proved(F @ D @ step, step - start @ step)
 
 
 def test_a_false_relation_proves_nothing():

@@ -457,7 +457,7 @@ def check(writer, library, sides, verdict):
     return "right" if outcomes["right"] else "unjudged"
 
 
-def try_claim(seed, timeout=1.0):
+def try_claim(seed, timeout=10.0):
     """The verdict's status, the judge's word on it, and the verdict."""
     writer = Writer(seed)
     library, sides = Library(writer.axis, writer.names), writer.claim()

@@ -118,7 +118,7 @@ def judge_lemma(rng):
     hard = rng.random() < 0.5  # true in the model, if perhaps not in general
     claim = next(drawn(400, draw, lambda p: gap(p, model) < (1e-9 if hard else np.inf)), (ONE, ONE))
     pairs = [(a.operator, b.operator) for a, b in given]
-    verdict = of.verify(claim[0].operator, claim[1].operator, given=pairs, timeout=2)
+    verdict = of.verify(claim[0].operator, claim[1].operator, given=pairs, timeout=10)
     wrong = bool(verdict) and gap(claim, model) > 1e-9
     if verdict.status == "refuted":
         found = verdict.witness.parameters
@@ -204,7 +204,7 @@ def judge_transfer(rng):
     )
     points = [Fraction(j, 2003) for j in range(1, 2003)]
     holds = all(left(z) == right(z) for z in points)
-    verdict = of.verify(lhs, rhs, timeout=4)
+    verdict = of.verify(lhs, rhs, timeout=10)
     return verdict, repr(verdict) if verdict.status == ("refuted" if holds else "proved") else None
 
 

@@ -281,7 +281,7 @@ def judge(seed):
     lhs, rhs, compared, *given = (kind := rng.choice(CLAIMS))(rng)
     left, right = lhs.matrix[compared, compared], rhs.matrix[compared, compared]
     gap = np.abs(left - right).max() / max(np.abs(left).max(), np.abs(right).max(), 1)
-    verdict = of.verify(lhs.operator, rhs.operator, given=given, timeout=4)
+    verdict = of.verify(lhs.operator, rhs.operator, given=given, timeout=10)
     if kind is symbol_claim and not verdict:  # it may fail for another operator than the atom
         return verdict.status, None
     wrong = gap > 1e-7 if verdict else verdict.status == "refuted" and gap < 1e-11

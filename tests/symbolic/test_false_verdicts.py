@@ -7,6 +7,7 @@ import sympy as sp
 import opframe as of
 from common import C as circle, close, slow, t, unit
 from random_claims import try_claim
+from verdicts import by_provers_alone, finished, is_not_proved
 
 S, V = of.Domain(x=of.Periodic(0, 2 * sp.pi)), of.Domain(u=of.Periodic(0, 1))
 named_i = of.Domain(i=of.Interval(0, 1))
@@ -156,7 +157,7 @@ INVERTIBLE = {
 
 @pytest.mark.parametrize("name", FALSE)
 def test_false_claim_is_not_proved(name):
-    assert not of.verify(*FALSE[name](), timeout=1.5)
+    assert is_not_proved(*FALSE[name]())
 
 
 @pytest.mark.parametrize(
@@ -179,13 +180,13 @@ def test_its_true_neighbour_is_proved(name):
 
 @pytest.mark.parametrize("name", DECEPTIVE)
 def test_true_claim_is_not_refuted(name):
-    assert of.verify(*DECEPTIVE[name]()).status != "refuted"
+    assert finished(*DECEPTIVE[name]()).status != "refuted"
 
 
 @pytest.mark.parametrize("name", SINGULAR)
 def test_inverse_that_does_not_exist_is_not_assumed(name):
     A = SINGULAR[name]
-    verdict = of.verify(A**-1 @ A, 1, timeout=8)
+    verdict = by_provers_alone(A**-1 @ A, 1)
     assert verdict.status == "undecided"
     assert "which has none" in verdict.reason or "zero" in verdict.reason
 
@@ -198,7 +199,7 @@ def test_inverse_that_exists_is_assumed(name):
 
 def test_every_index_of_a_sum_needs_its_inverse():
     body = (i - P) ** -1 @ (i - P)
-    assert not of.verify(of.Sum(body, (i, 1, m)), m, timeout=3)
+    assert is_not_proved(of.Sum(body, (i, 1, m)), m)
     assert of.verify(of.Sum(body, (i, 2, m + 1)), m, timeout=120)
 
 
@@ -212,4 +213,4 @@ def test_substitution_reaches_nested_functions_all_at_once():
 def test_random_claims_against_the_judge(first):
     outcomes = [try_claim(seed) for seed in range(first, first + 10)]
     assert not [verdict for _, word, verdict in outcomes if "FAULT" in word]
-    assert any(word == "right" for _, word, _ in outcomes)
+    assert sum(word == "right" for _, word, _ in outcomes) >= 4

@@ -10,6 +10,7 @@ import opframe as of
 from opframe.operators.symbols import ExactMatrices, as_matrix, symbols_in
 from opframe.symbolic.certificates import multiplies_out
 from opframe.symbolic.groebner import Ideal
+from verdicts import finished, is_not_proved
 
 UNIT = of.Domain(t=of.Interval(0, 1))
 CIRCLE = of.Domain(x=of.Periodic(0, 2 * sp.pi))
@@ -138,7 +139,7 @@ def test_the_inverse_of_a_nilpotent_is_an_error():
     ],
 )
 def test_what_holds_for_matrices_alone_stays_undecided(lhs, rhs, given):
-    assert of.verify(lhs, rhs, given=given, timeout=2).status == "undecided"
+    assert finished(lhs, rhs, given=given).status == "undecided"
 
 
 @pytest.mark.parametrize(
@@ -153,7 +154,7 @@ def test_what_holds_for_matrices_alone_stays_undecided(lhs, rhs, given):
     ],
 )
 def test_a_scalar_that_may_vanish_and_a_fixed_index_prove_nothing(lhs, rhs, given):
-    assert of.verify(lhs, rhs, given=given, timeout=2).status != "proved"
+    assert is_not_proved(lhs, rhs, given=given)
 
 
 def test_symbols_mix_with_concrete_operators():
@@ -162,7 +163,7 @@ def test_symbols_mix_with_concrete_operators():
     Dx, E = of.Derivative(CIRCLE, "x"), of.Multiplication(CIRCLE, sp.exp(sp.I * x))
     given = [(T @ Dx, Dx @ T)]
     assert of.verify(T @ Dx**2 @ E, Dx**2 @ T @ E, given=given).status == "proved"
-    assert of.verify(T @ Dx @ E, Dx @ E @ T, given=given, timeout=3).status != "proved"
+    assert is_not_proved(T @ Dx @ E, Dx @ E @ T, given=given)
 
 
 @pytest.mark.slow
@@ -188,10 +189,7 @@ def test_a_symbol_has_no_action_until_an_operator_takes_its_place():
 def test_an_odd_name_stays_text():
     odd, plain = (of.OperatorSymbol(name, UNIT) for name in ("I", "__import__('os') $_"))
     assert of.verify(odd @ plain, plain).status == "refuted"
-    assert (
-        of.verify(of.OperatorSymbol("t", UNIT), of.Multiplication(UNIT, t), timeout=2).status
-        != "proved"
-    )
+    assert is_not_proved(of.OperatorSymbol("t", UNIT), of.Multiplication(UNIT, t))
 
 
 def test_a_wrong_certificate_is_caught():
@@ -221,6 +219,4 @@ def test_the_neumann_series_assumes_its_convergence():
     M = of.Multiplication(UNIT, t / 2)
     assert of.verify(of.Sum(M**k, (k, 1, sp.oo)), (1 - M) ** -1).status == "refuted"
     twice = of.Multiplication(UNIT, 2 + t)
-    assert (
-        of.verify(of.Sum(twice**k, (k, 0, sp.oo)), (1 - twice) ** -1, timeout=3).status != "proved"
-    )
+    assert is_not_proved(of.Sum(twice**k, (k, 0, sp.oo)), (1 - twice) ** -1)

@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import opframe as of
+from verdicts import is_not_proved
 
 U, S = of.Domain(t=of.Interval(0, 1)), of.Domain(x=of.Periodic(0, 2 * sp.pi))
 (t,), (x,), n = U.symbols, S.symbols, sp.Symbol("n")
@@ -63,7 +64,7 @@ def test_the_tent_map_is_conjugate_to_the_logistic_map():
 @pytest.mark.parametrize("left", [n, n * t])
 def test_one_value_of_a_parameter_is_no_null_set(left):
     weight = of.Multiplication(U, sp.Piecewise((0, sp.Eq(left, 0)), (1, True)))
-    assert of.verify(weight, 1, timeout=2).status != "proved"
+    assert is_not_proved(weight, 1)
 
 
 class AtOne(of.Operator):
@@ -78,12 +79,12 @@ class AtOne(of.Operator):
 def test_an_operator_that_reads_a_point_sees_a_null_set(reader):
     spike = of.Multiplication(U, sp.Piecewise((5, t >= 1), (1, True)))
     for A in spike, of.transfer(DOUBLING) @ of.Composition(DOUBLING):
-        assert of.verify(reader @ A, reader, timeout=1).status != "proved"
+        assert is_not_proved(reader @ A, reader)
 
 
 def test_maps_that_differ_on_a_tiny_piece_are_not_equal():
     flipped = of.ExpandingMap(U, [2 * t, 2 - 2 * t, 1 - t], [0.5, 1 - 1e-9])
-    assert of.verify(flipped, TENT, timeout=2).status != "proved"
+    assert is_not_proved(flipped, TENT)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import sympy as sp
 import opframe as of
 from claims import FALSE, TRUE, K, L, R, W, a, g, i, limacon, m, mu, n, twist, w, z
 from common import XS, YS, C, Dx, Dy, I, M, P, close, unit, x, y
+from verdicts import finished, is_not_proved
 
 
 def evaluate(side, witness):
@@ -85,7 +86,7 @@ def test_undecided_gives_its_reason(sides, reason):
 
 def test_values_that_make_an_inverse_singular_are_no_witness():
     A, left = I - C, of.Sum(C**i, (i, 0, 1))
-    assert of.verify(M(lambda a, b: a) @ A**-1 @ left @ A, M(x) @ left, timeout=3).witness is None
+    assert finished(M(lambda a, b: a) @ A**-1 @ left @ A, M(x) @ left).witness is None
 
 
 def test_hard_claim_ends_undecided_in_any_thread():
@@ -110,14 +111,14 @@ def test_induction_can_be_asked_for():
     sides = Dy @ C**n, C**n @ (2 * n * Dx + Dy)
     assert "Induction" not in repr(of.verify(*sides))
     assert of.verify(*sides, induction=n).steps[0].startswith("Induction on n")
-    assert not of.verify(Dy @ C**n, C**n @ (2 * Dx + Dy), induction=n)
+    assert is_not_proved(Dy @ C**n, C**n @ (2 * Dx + Dy), induction=n)
 
 
 def test_induction_needs_its_start_and_covers_negative_numbers():
-    assert not of.verify(L**n @ Dx, 0, timeout=3)  # the step alone is valid
+    assert is_not_proved(L**n @ Dx, 0)  # the step alone is valid
     assert "-z in place of z" in repr(of.verify(L @ L**z, L**z @ L @ I, induction=z))
     even = sp.Symbol("e", even=True, nonnegative=True)
-    assert not of.verify(of.Sum(i * C, (i, 1, even)), even * C, timeout=3)
+    assert is_not_proved(of.Sum(i * C, (i, 1, even)), even * C)
 
 
 def test_verdict_prints_and_pickles():
