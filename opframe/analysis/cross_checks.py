@@ -19,6 +19,7 @@ from opframe.intervals.arithmetic import Span
 from opframe.maps.map import Chain, Map, known_inverse
 from opframe.operators.algebra import Operator, Plus
 from opframe.operators.composition import Composition
+from opframe.operators.symbols import symbols_in
 from opframe.second_opinion.gains import BestGain, largest_eigenvalue
 from opframe.second_opinion.identities import (
     objection_to_identity,
@@ -57,8 +58,15 @@ def against_identity(
 
 def _seem_zero(zeros: Sequence[Operator], values: Parameters) -> bool:
     with contextlib.suppress(OpframeError):
-        return all(seems_zero(applied(zero, values)) for zero in zeros)
+        return all(seems_zero(applied(zero, _own_values(zero, values))) for zero in zeros)
     return False
+
+
+def _own_values(zero: Operator, values: Parameters) -> Parameters:
+    """So that a long list of hypotheses costs no more than its length."""
+    symbols = symbols_in(zero)
+    has_others = unknowns_in(zero) - {name for symbol in symbols for name in unknowns_in(symbol)}
+    return values if has_others else {symbol: values[symbol] for symbol in symbols}
 
 
 def _against_inverses(claim: Operator, values: Parameters) -> str | None:

@@ -1,10 +1,12 @@
 """Prove an inequality between norms and formulas, refute it, or say why neither was done."""
 
 import contextlib
+import graphlib
 import itertools
 import math
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
@@ -38,7 +40,7 @@ from opframe.core.formulas import rational, text
 from opframe.core.huge_numbers import require_affordable
 from opframe.operators.algebra import domains_in
 from opframe.spaces.structure import sobolev_form
-from opframe.symbolic.inequalities import at_most, direction, follows
+from opframe.symbolic.inequalities import at_most, contradict, direction, follows
 from opframe.symbolic.proofs import Proof
 from opframe.symbolic.timeout import Unsupported, first_result
 from opframe.symbolic.verdict import EXACT_FLOATS, Verdict
@@ -97,8 +99,8 @@ class _NormClaim:
 
     def _require_consistent(self) -> None:
         require_affordable(sp.Tuple(self.claim, *self.given), {})
-        bounded = [fact for fact in self.given if not _may_compare_infinities(fact)]
-        if follows(sp.Le(1, 0, evaluate=False), bounded):
+        circular = _circular(self.given)
+        if contradict([fact for fact in self.given if fact not in circular]):
             raise InputError(f"The hypotheses contradict each other: {self.given}.")
         for fact in self.given:
             if not unknowns_of(fact) and decided(fact) is False:
@@ -168,7 +170,7 @@ class _NormClaim:
 
         An inequality that is not strict holds in the limit too, unless a fact says ∞ ≤ ∞.
         """
-        doubtful = [fact for fact in facts if _may_compare_infinities(fact)]
+        doubtful = _circular(facts)
         if scalar.rel_op == "<":
             on_both_sides = self.claim.lhs.atoms(Magnitude) & self.claim.rhs.atoms(Magnitude)
             doubtful += [scalar, *on_both_sides]
@@ -214,9 +216,23 @@ def _itself(quantity: sp.Expr) -> Bound:
     return Bound(quantity, "", Evidence.EXACT)
 
 
-def _may_compare_infinities(fact: sp.Basic) -> bool:
-    has_sizes = (any(not q.is_finite for q in side.atoms(Magnitude)) for side in fact.args)
-    return fact.rel_op in {"<=", ">="} and all(has_sizes)
+def _circular(facts: Sequence[sp.Basic]) -> list[sp.Basic]:
+    """The facts that may hold only as ∞ ≤ ∞, such as ‖A‖² ≤ ‖A‖. None, unless they form a cycle."""
+    below: dict[sp.Expr, set[sp.Expr]] = defaultdict(set)
+    found = []
+    for fact in facts:
+        lesser, greater = (
+            {q for q in side.atoms(Magnitude) if not q.is_finite} for side in (fact.lts, fact.gts)
+        )
+        if lesser and greater and fact.rel_op in {"<=", ">="}:
+            found.append(fact)
+            for q in greater:
+                below[q] |= lesser
+    try:
+        graphlib.TopologicalSorter(below).prepare()
+    except graphlib.CycleError:
+        return found
+    return []
 
 
 def _with(inequality: sp.Basic, values: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:

@@ -128,13 +128,13 @@ def _operators(symbol: OperatorSymbol) -> list[Operator]:
 
 def at_values(e: sp.Basic, values: Parameters) -> sp.Basic:
     """A formula, a quantity or an inequality, with these values in."""
-    rules, operators = {}, {}
+    rules, operators, present = {}, {}, unknowns_of(e)
     for key, value in values.items():
         if isinstance(key, Operator):
             operators[key] = value
         elif isinstance(key, AppliedUndef):
             rules[key.func] = sp.Lambda(key.args, value)
-        else:
+        elif key in present or not key.is_Symbol:
             rules[key] = value
     return with_values(e, rules, operators)
 

@@ -11,6 +11,7 @@ from opframe.intervals.evaluation import NoEnclosure, elementary
 from opframe.intervals.pieces import ExactBox, pieces
 
 
+@functools.lru_cache(maxsize=1024)
 def affine_range(u: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr] | None:
     """The least and the greatest value of an affine function with real numbers as slopes."""
     variables = [symbol for symbol, _, _ in box]

@@ -37,6 +37,8 @@ class Ideal:
         self._origins: list[Cofactors | None] = []
         #: The leading monomial of each row that is still a rule. Such a row is monic.
         self._heads: dict[Monomial, int] = {}
+        #: For each letter, the leading monomials that hold it, or once did.
+        self._with_letter: dict[int, list[Monomial]] = defaultdict(list)
         self._queue: list[tuple[int, int, Cofactors]] = []
         self._numbers = itertools.count()
         for generator in generators:
@@ -58,8 +60,11 @@ class Ideal:
         heapq.heappush(self._queue, (degree, next(self._numbers), cofactors))
 
     def grow(self, most_degree: int, most_rows: int) -> Iterator[None]:
-        """Resolve overlaps in order of their degree, with a pause before each new degree."""
-        reached = 0
+        """Resolve overlaps in order of their degree, with a pause before each new degree.
+
+        `most_rows` counts the polynomials beyond a few for each generator.
+        """
+        reached, most_rows = 0, most_rows + 3 * len(self._rows)
         while self._queue and self._queue[0][0] <= most_degree and len(self._rows) < most_rows:
             if self._queue[0][0] > reached:
                 reached = self._queue[0][0]
@@ -81,10 +86,13 @@ class Ideal:
         lead = polynomial[head]
         self._rows.append({monomial: c / lead for monomial, c in polynomial.items()})
         self._origins.append({key: c / lead for key, c in origin.items()})
-        for other in [other for other in self._heads if _holds(other, head)]:
+        neighbours = self._sharing_a_letter(head) if head else list(self._heads)
+        for other in [other for other in neighbours if _holds(other, head)]:
             self._requeue(self._heads.pop(other))
         self._heads[head], one = row, lead / lead
-        for other in list(self._heads):
+        for letter in set(head):
+            self._with_letter[letter].append(head)
+        for other in self._sharing_a_letter(head):
             for a, b in {(head, other), (other, head)}:
                 for shared in range(1, min(len(a), len(b))):
                     word = a + b[shared:]
@@ -95,6 +103,11 @@ class Ideal:
                             (a[:-shared], self._heads[b], ()),
                         )
                         self._push(len(word), {first: one, second: -one})
+
+    def _sharing_a_letter(self, monomial: Monomial) -> list[Monomial]:
+        """The leading monomials that can overlap it, the oldest rule first."""
+        found = {other for letter in monomial for other in self._with_letter[letter]}
+        return sorted((m for m in found if m in self._heads), key=self._heads.__getitem__)
 
     def _find(self, monomial: Monomial) -> tuple[Monomial, int, Monomial] | None:
         for end in range(len(monomial) + 1):

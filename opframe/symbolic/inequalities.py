@@ -13,12 +13,14 @@ import sympy as sp
 
 from opframe.core.formulas import rational
 from opframe.core.huge_numbers import require_affordable
+from opframe.symbolic.linear_facts import LinearFacts
 from opframe.symbolic.positivity import Larger, Smaller, is_never_negative
 from opframe.symbolic.scalars import is_zero
 from opframe.symbolic.timeout import Unsupported
 
 #: The whole numbers that are tried one by one, if a claim is plain only beyond them.
 _SMALL = 6
+_FEW_FACTS = 8
 _KNOWN = sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs, sp.Max, sp.Min
 
 
@@ -67,6 +69,10 @@ def follows(claim: sp.Basic, facts: Iterable[sp.Basic] = ()) -> bool:
     gap, is_strict = _fact(claim)
     if not is_strict:
         return _proves(gap, known)
+    if len(known) > 2:
+        rest, used = LinearFacts([fact.gap for fact in known]).reduced(gap)
+        if rest == 0 and any(known[number].is_strict for number in used):
+            return True
     margins = [sp.S.One, *(f.gap for f in known if f.is_strict)]
     margins += [m for m in (claim.gts, gap) if _with_numbers(m).is_positive]
     return any(_proves(gap - margin / 10**30, known) for margin in margins)
@@ -91,6 +97,20 @@ def at_most(a: sp.Expr, b: sp.Expr, facts: Iterable[sp.Basic] = ()) -> bool:
         rational(b) - rational(a),
         [_fact(fact) for fact in facts if fact not in {sp.true, sp.false}],
     )
+
+
+def contradict(facts: Sequence[sp.Basic]) -> bool:
+    """Whether they are shown to. Many are only searched for a chain that closes on itself."""
+    if len(facts) <= _FEW_FACTS:
+        return follows(sp.Le(1, 0, evaluate=False), facts)
+    known = [_fact(fact) for fact in facts]
+    chains = LinearFacts([fact.gap for fact in known])
+    strict = [fact for fact in known if fact.is_strict or fact.gap.as_coeff_Add()[0] < 0]
+    for fact in strict:
+        rest, _ = chains.reduced(-fact.gap)
+        if rest.is_Rational and (rest > 0 or (rest == 0 and fact.is_strict)):
+            return True
+    return False
 
 
 def largest_of(values: Iterable[sp.Expr]) -> sp.Expr:
@@ -153,8 +173,16 @@ def _proves(gap: sp.Expr, facts: Sequence[Fact]) -> bool:
             usable.append(fact._replace(gap=_read(fact.gap, names)))
         except Unsupported:
             continue
-    symbols = sp.Tuple(claim, *(fact.gap for fact in usable)).free_symbols
-    return _by_cases(claim, usable, sorted(symbols, key=sp.default_sort_key))
+    if len(usable) > 2:  # the cases below double with each symbol, and a chain needs none
+        rest, _ = LinearFacts([fact.gap for fact in usable]).reduced(claim)
+        if len(rest.free_symbols) <= 4 and _in_all_cases(rest, []):
+            return True
+    return _in_all_cases(claim, usable)
+
+
+def _in_all_cases(claim: sp.Expr, facts: Sequence[Fact]) -> bool:
+    symbols = sp.Tuple(claim, *(fact.gap for fact in facts)).free_symbols
+    return _by_cases(claim, facts, sorted(symbols, key=sp.default_sort_key))
 
 
 def _read(e: sp.Expr, names: dict[sp.Basic, sp.Dummy]) -> sp.Expr:

@@ -62,6 +62,7 @@ class MapFormulas:
         #: The maps whose iterates are jets.
         self._iterated: set[Hashable] = set()
         self.standard = functools.cache(self._standard)
+        self.after = functools.cache(self._after)
         self.lattice = functools.cache(self._lattice)
 
     def _standard(self, images: Formulas) -> Formulas:
@@ -120,7 +121,7 @@ class MapFormulas:
         pairs = zip(map(self.calculus.normal, images), periods, strict=True)
         return tuple(u if period is None else reduce_modulo(u, period) for u, period in pairs)
 
-    def after(
+    def _after(
         self,
         outer: Formulas,
         inner: Formulas,

@@ -38,6 +38,8 @@ from opframe.symbolic.witness_candidates import Parameters, applied, parameters
 
 _SIZES = 1, 2, 2, 2, 3, 2, 3, 4
 _CANDIDATES = 400
+#: With more, one step of linear algebra, which no timeout can interrupt, takes too long.
+_MOST_SYMBOLS = 24
 _ENTRIES = np.array([0, 0, 0, 0, 1, 1, 1, -1, 2])
 _SMALL = 1e-9
 
@@ -72,7 +74,9 @@ class MatrixSearch:
 
     def run(self, trials: int) -> Witness | None:
         whole = Plus(self._sides[0].domain, (*self._sides, *self._given))
-        if not self._symbols or not all(map(_has_matrix, descendants(whole))):
+        if not 0 < len(self._symbols) <= _MOST_SYMBOLS or not all(
+            map(_has_matrix, descendants(whole))
+        ):
             return None
         instances = []
         for values in itertools.islice(parameters(whole, without=self._symbols), 24):
@@ -95,7 +99,9 @@ class MatrixSearch:
     def has_contractions(self, operators: Sequence[Operator], trials: int = 120) -> bool:
         """Whether matrices that seem to meet the hypotheses give these spectral radii below 1."""
         whole = Plus(operators[0].domain, (*operators, *self._given))
-        if not self._symbols or not all(map(_has_matrix, descendants(whole))):
+        if not 0 < len(self._symbols) <= _MOST_SYMBOLS or not all(
+            map(_has_matrix, descendants(whole))
+        ):
             return False
         for values in itertools.islice(parameters(whole, without=self._symbols), 3):
             for size in itertools.islice(itertools.cycle(_SIZES), trials):
