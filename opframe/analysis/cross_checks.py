@@ -28,7 +28,7 @@ from opframe.second_opinion.identities import (
 )
 from opframe.second_opinion.objections import attempt, disagreement
 from opframe.symbolic.premises import has_meaning
-from opframe.symbolic.relations import has_declarations
+from opframe.symbolic.relations import has_declarations, may_hand_over_a_jump
 from opframe.symbolic.witness_candidates import Parameters, applied, typical_parameters
 
 #: How many sets of values are checked, and how many are looked at to find them.
@@ -45,6 +45,8 @@ def against_identity(
     `admits` makes sure of the hypotheses, and is asked only once there is an objection.
     """
     whole = Plus(sides[0].domain, (*sides, *zeros))
+    if may_hand_over_a_jump(whole):
+        return None
     candidates = itertools.islice(typical_parameters(whole), _MOST_SEEN)
     fitting = (values for values in candidates if _seem_zero(zeros, values))
     for values in itertools.islice(fitting, _MOST_CHECKED):
@@ -111,7 +113,9 @@ def against_inequality(claim: sp.Basic, facts: Sequence[sp.Basic]) -> str | None
                     lower = arb(largest_eigenvalue(spaces_of(quantity)[0], 0.0) * (1 - 1e-4))
                 return Span(lower.lower(), max(lower.lower(), upper))
 
-            truths = (truth_of(instance, functools.partial(span_of, confirmed=c)) for c in (0, 1))
+            truths = (
+                truth_of(instance, functools.partial(span_of, confirmed=c)) for c in (False, True)
+            )
             if all(truth is False for truth in truths):
                 finding = "the inequality fails with the gains that test functions reach"
                 operators = tuple(spaces_of(q)[0] for q in whole.atoms(OfOperator))

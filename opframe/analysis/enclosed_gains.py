@@ -2,14 +2,17 @@
 
 import contextlib
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import arb
+from numpy.polynomial.legendre import leggauss, legvander
 
-from opframe.bases.basis import products_with
-from opframe.bases.usual import usual_basis
 from opframe.bounds.kernel_norms import kernel_pairing, squared_norm
+from opframe.core.arrays import Numbers, Reals
+from opframe.core.domains import Interval, Periodic
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.formulas import rational
 from opframe.core.precision import precision
@@ -31,15 +34,53 @@ def shortened(f: Function, terms: int) -> Function | None:
     """A formula close to f, or to a multiple of it: its largest terms, to three digits."""
     if f.formula is not None and not f.formula.has(sp.Float):
         return f
-    basis = usual_basis(f.domain, _SIZES.get(f.domain.dimension, 4))
+    size, axes, rules = _SIZES.get(f.domain.dimension, 4), f.domain.axes, []
+    for z, axis in zip(f.domain.symbols, axes, strict=True):
+        rules.append(
+            _waves(z, axis, size) if isinstance(axis, Periodic) else _polynomials(z, axis, size)
+        )
     with contextlib.suppress(OpframeError), admitted_errors():
-        c = products_with(basis, f, 1e-6)
-        c = np.round(c / c[np.abs(c).argmax()], 3)
-        c[np.argsort(np.abs(c))[:-terms]] = 0
-        if (formula := basis.series(c).formula) is not None:
-            rounded = {x: sp.Rational(f"{float(x):.12g}") for x in formula.atoms(sp.Float)}
-            return Function(f.domain, formula.xreplace(rounded))
+        c = f(*np.meshgrid(*(rule.nodes for rule in rules), indexing="ij")) + 0j
+        for rule in rules:
+            c = np.tensordot(c, rule.analysis, (0, 1))
+        if not (np.isfinite(c).all() and c.any()):
+            return None
+        c = np.round(1000 * c / c.flat[np.abs(c).argmax()])
+        total = sp.S.Zero
+        for place in np.argsort(np.abs(c), axis=None)[-terms:]:
+            numbers = np.unravel_index(place, c.shape)
+            factors = (rule.member(int(n)) for rule, n in zip(rules, numbers, strict=True))
+            total += (int(c[numbers].real) + sp.I * int(c[numbers].imag)) * sp.Mul(*factors) / 1000
+        return Function(f.domain, total)
     return None
+
+
+class _Expansion(NamedTuple):
+    """Along one axis: the matrix from values at the nodes to coefficients, and each function."""
+
+    nodes: Reals
+    analysis: Numbers
+    member: Callable[[int], sp.Expr]
+
+
+def _waves(z: sp.Symbol, axis: Periodic, size: int) -> _Expansion:
+    shares, k = np.arange(2 * size + 1) / (2 * size + 1), np.arange(-size, size + 1)
+    return _Expansion(
+        axis.ends[0] + axis.length * shares,
+        np.exp(-2j * np.pi * np.outer(k, shares)),
+        lambda n: sp.exp(
+            2 * sp.pi * sp.I * (n - size) * (z - axis.lower) / (axis.upper - axis.lower)
+        ),
+    )
+
+
+def _polynomials(z: sp.Symbol, axis: Interval, size: int) -> _Expansion:
+    nodes, weights = leggauss(size)
+    return _Expansion(
+        axis.ends[0] + axis.length * (nodes + 1) / 2,
+        (2 * np.arange(size // 2)[:, None] + 1) * legvander(nodes, size // 2 - 1).T * weights,
+        lambda n: sp.legendre(n, 2 * (z - axis.lower) / (axis.upper - axis.lower) - 1),
+    )
 
 
 def enclosed_gain(operator: Operator, f: Function, H: Space, G: Space, inverted: bool) -> float:

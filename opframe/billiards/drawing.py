@@ -48,8 +48,8 @@ def pixel_grid(structure: Structure, pixels: int) -> list[Reals]:
     boundary = structure._boundary
     a, b = (corner + boundary.origin for corner in boundary.box)
     count, sides = as_count(pixels, "pixels", 2), ((a.real, b.real), (a.imag, b.imag))
-    shorter = max(count * Fraction(min(b.real - a.real, b.imag - a.imag) / boundary.size), 1)
-    require_memory(256 * count * int(shorter), f"A map with pixels={count:,}", "Use fewer.")
+    shorter = count * Fraction(min(b.real - a.real, b.imag - a.imag) / boundary.size)
+    require_memory(256 * count * max(int(shorter), 1), f"A map with pixels={count:,}", "Use fewer.")
     step = boundary.size / count
     return [np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides]
 

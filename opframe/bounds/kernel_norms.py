@@ -113,7 +113,7 @@ def _triangles(kernel: sp.Expr, box: ExactBox) -> list[tuple[sp.Expr, ExactBox, 
         return [(kernel, box, sp.S.One)]
     (t, lower, upper), (s, _, _) = box
     d, u, length = sp.Dummy(positive=True), sp.Dummy(positive=True), upper - lower
-    halves = []
+    halves: list[tuple[sp.Expr, ExactBox, sp.Expr]] = []
     for first, second in ((s, t), (t, s)):
         half = kernel.xreplace({second: first + d})
         half = half.replace(

@@ -278,7 +278,7 @@ def _most_bits(number: sp.Expr) -> int:
 def sign_of(number: sp.Expr) -> int | None:
     """The sign of a constant. None if it is not shown to be real, or if no ball tells it from 0."""
     if number.is_Rational:
-        return (number.p > 0) - (number.p < 0)
+        return int(sp.sign(number))
     for ball in _narrowing(number, _most_bits(number)):
         if ball.is_zero():
             return 0

@@ -7,7 +7,7 @@ the list gives for it are shown. No means "not shown". A continuous formula is f
 import enum
 import functools
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import sympy as sp
@@ -79,40 +79,44 @@ def _continuous_power(base: sp.Expr, exponent: sp.Expr) -> list[Condition]:
     return _smooth_power(base, exponent)
 
 
+def _each(functions: Iterable[object], conditions: _Conditions) -> dict[object, _Conditions]:
+    return dict.fromkeys(functions, conditions)
+
+
 _ENTIRE = """Add Mul exp sin cos sinh cosh sinc erf erfc erfi Si Shi fresnels fresnelc airyai airybi
 airyaiprime airybiprime re im conjugate"""
 #: Where these conditions hold, a function of analytic arguments is analytic in real variables.
 _SMOOTH: dict[object, _Conditions] = {
     **{getattr(sp, name): lambda *_: [] for name in _ENTIRE.split()},
     sp.Pow: _smooth_power,
-    **dict.fromkeys((sp.tan, sp.sec), lambda u: _nonzero(sp.cos(u))),
-    **dict.fromkeys((sp.cot, sp.csc), lambda u: _nonzero(sp.sin(u))),
-    **dict.fromkeys((sp.tanh, sp.sech), lambda u: _nonzero(sp.cosh(u))),
-    **dict.fromkeys((sp.coth, sp.csch), lambda u: _nonzero(sp.sinh(u))),
-    **dict.fromkeys((sp.log, sp.arg, sp.Ci, sp.Ei), _off_the_cut),
-    **dict.fromkeys((sp.atan, sp.asinh), lambda u: _off_the_cut(1 + u**2)),
-    **dict.fromkeys((sp.asin, sp.acos, sp.atanh), lambda u: _real(u) + _nonzero(1 - u**2)),
+    **_each((sp.tan, sp.sec), lambda u: _nonzero(sp.cos(u))),
+    **_each((sp.cot, sp.csc), lambda u: _nonzero(sp.sin(u))),
+    **_each((sp.tanh, sp.sech), lambda u: _nonzero(sp.cosh(u))),
+    **_each((sp.coth, sp.csch), lambda u: _nonzero(sp.sinh(u))),
+    **_each((sp.log, sp.arg, sp.Ci, sp.Ei), _off_the_cut),
+    **_each((sp.atan, sp.asinh), lambda u: _off_the_cut(1 + u**2)),
+    **_each((sp.asin, sp.acos, sp.atanh), lambda u: _real(u) + _nonzero(1 - u**2)),
     sp.acosh: lambda u: _real(u) + _nonzero(1 - u**2),
     sp.acot: lambda u: _real(u) + _nonzero(u),
     sp.atan2: lambda y, x: _real(x, y) + _off_the_cut(x + sp.I * y),
-    **dict.fromkeys((sp.gamma, sp.loggamma), lambda u: _real(sp.sqrt(u)) + _nonzero(u)),
-    **dict.fromkeys((sp.besselj, sp.besseli), lambda n, u: [] if n.is_integer else _off_the_cut(u)),
-    **dict.fromkeys((sp.bessely, sp.besselk), lambda _, u: _off_the_cut(u)),
-    **dict.fromkeys((sp.Abs, sp.sign), _nonzero),
+    **_each((sp.gamma, sp.loggamma), lambda u: _real(sp.sqrt(u)) + _nonzero(u)),
+    **_each((sp.besselj, sp.besseli), lambda n, u: [] if n.is_integer else _off_the_cut(u)),
+    **_each((sp.bessely, sp.besselk), lambda _, u: _off_the_cut(u)),
+    **_each((sp.Abs, sp.sign), _nonzero),
     sp.Heaviside: lambda u, _: _real(u) + _nonzero(u),
-    **dict.fromkeys((sp.floor, sp.ceiling, sp.frac), _never_whole),
+    **_each((sp.floor, sp.ceiling, sp.frac), _never_whole),
     sp.Mod: lambda u, period: _nonzero(period) + _never_whole(u / period),
-    **dict.fromkeys((sp.Max, sp.Min), lambda *u: _real(*u) + _never_equal(*u)),
-    **dict.fromkeys((sp.Lt, sp.Le, sp.Gt, sp.Ge), lambda *u: _real(*u) + _never_equal(*u)),
-    **dict.fromkeys((sp.Eq, sp.Ne, sp.KroneckerDelta), _never_equal),
-    **dict.fromkeys((sp.And, sp.Or, sp.Not), lambda *_: []),
+    **_each((sp.Max, sp.Min), lambda *u: _real(*u) + _never_equal(*u)),
+    **_each((sp.Lt, sp.Le, sp.Gt, sp.Ge), lambda *u: _real(*u) + _never_equal(*u)),
+    **_each((sp.Eq, sp.Ne, sp.KroneckerDelta), _never_equal),
+    **_each((sp.And, sp.Or, sp.Not), lambda *_: []),
 }
 
 #: Likewise for continuity, which allows kinks.
 _CONTINUOUS: dict[object, _Conditions] = _SMOOTH | {
     sp.Pow: _continuous_power,
     sp.Abs: lambda _: [],
-    **dict.fromkeys((sp.Max, sp.Min, sp.asin, sp.acos, sp.acosh), _real),
+    **_each((sp.Max, sp.Min, sp.asin, sp.acos, sp.acosh), _real),
 }
 
 #: The values that a parameter is given, to see whether conditions can hold.
@@ -232,7 +236,9 @@ def _varying_parts(e: sp.Basic, variables: Collection[sp.Symbol]) -> Iterator[sp
 def _holds(condition: Condition, box: ExactBox) -> bool:
     need, u = condition
     if need is Need.NONZERO:
-        return u.is_zero is False or has_no_zero(u, box)
+        # A variable that SymPy takes for positive may be 0 at the edge of the box.
+        plain = u.xreplace({z: sp.Dummy(real=True) for z, _, _ in box if z.is_nonzero})
+        return plain.is_zero is False or has_no_zero(u, box)
     if u.is_real or is_real(u, box):  # it may run along the cut, but does not cross it
         return need is not Need.OFF_THE_CUT or _holds(Condition(Need.NONZERO, u), box)
     if need is Need.REAL or not _has_values(u, box):

@@ -37,8 +37,11 @@ def enclose_integral(formula: sp.Expr, box: ExactBox, bits: int = 44) -> acb:
         try:
             total = acb(0)
             for piece, cell in _pieces(formula, box):
+                if _is_holomorphic(piece):
+                    total += _integral(piece, cell, bits)
+                    continue
                 real, imaginary = _real_parts(piece, cell)
-                total += _of_real(real, cell, bits) + acb(0, 1) * _of_real(imaginary, cell, bits)
+                total += _integral(real, cell, bits) + acb(0, 1) * _integral(imaginary, cell, bits)
             return total
         except (NoBall, NoEnclosure, _OutOfWork):
             return _NAN
@@ -69,6 +72,13 @@ def _elementary(formula: sp.Expr) -> sp.Expr:
     return elementary(formula.xreplace(names)).xreplace({name: e for e, name in names.items()})
 
 
+def _is_holomorphic(formula: sp.Expr) -> bool:
+    """Off the cuts of its roots and logarithms, which balls see. It needs no real parts."""
+    kinds = sp.exp, sp.log, sp.sin, sp.cos, sp.sinh, sp.cosh
+    functions = (f for f in formula.atoms(sp.Function, sp.Max, sp.Min) if f.free_symbols)
+    return bool(formula.has(sp.I)) and all(isinstance(f, kinds) for f in functions)
+
+
 def _real_parts(formula: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr]:
     real, imaginary = parts(formula, box)
     return _with_abs(real), _with_abs(imaginary)
@@ -78,8 +88,8 @@ def _with_abs(formula: sp.Expr) -> sp.Expr:
     return formula.replace(Modulus, lambda u: sp.Abs(u, evaluate=False))
 
 
-def _of_real(formula: sp.Expr, box: ExactBox, bits: int) -> acb:
-    """For a formula whose parts are all real. Products over the axes are taken axis by axis."""
+def _integral(formula: sp.Expr, box: ExactBox, bits: int) -> acb:
+    """For a holomorphic formula, or one whose parts are all real. Products go axis by axis."""
     used = tuple(side for side in box if formula.has(side[0]))
     volume = ball_of(sp.Mul(*(b - a for z, a, b in box if not formula.has(z))))
     if not used:
@@ -89,7 +99,7 @@ def _of_real(formula: sp.Expr, box: ExactBox, bits: int) -> acb:
     if (terms := _separated(formula, [side[0] for side in used])) is not None:
         products = (
             math.prod(
-                (_of_real(f, (side,), bits) for f, side in zip(term, used, strict=True)), start=1
+                (_integral(f, (side,), bits) for f, side in zip(term, used, strict=True)), start=1
             )
             for term in terms
         )
@@ -152,12 +162,13 @@ def _from_an_end(formula: sp.Expr, s: sp.Symbol, length: sp.Expr, bits: int) -> 
             break
     else:
         return _NAN
-    # With s = length · exp(−v), the rest has no singularity nearby.
-    v, depth = sp.Dummy(real=True), sp.ceiling(sp.Rational(7, 10) * (bits + 8) / (1 + power))
-    first = ball_of((length * sp.exp(-depth)) ** (1 + power) / (1 + power)).real * size.upper
-    rest = (formula * s).xreplace({s: length * sp.exp(-v)})
-    with precision(bits + 84 + 2 * int(depth)):
-        return _Quadrature(rest, ((v, sp.S.Zero, depth),), bits).integral() + arb(0, first.upper())
+    # Each of these steps is as far from the end as it is long, so a short Gauss rule will do.
+    steps = int(sp.ceiling((bits + 8) / (1 + power)))
+    first = ball_of((length / 2**steps) ** (1 + power) / (1 + power)).real * size.upper
+    with precision(bits + 84 + 2 * steps):
+        rule = _Quadrature(formula, ((s, sp.S.Zero, length),), bits)
+        ends = [ball_of(length) / 2**n for n in range(steps + 1)]
+        return sum(map(rule.between, ends[1:], ends), acb(arb(0, first.upper())))
 
 
 class _Quadrature:
@@ -182,6 +193,11 @@ class _Quadrature:
         if self._failure is not None:
             raise self._failure
         return result
+
+    def between(self, lower: acb, upper: acb) -> acb:
+        """On a line: the integral over a part of it."""
+        self._ends = [(lower, upper)]
+        return self.integral()
 
     def _inner(self, *outer: acb) -> acb:
         """The integral over the next axis, where the earlier ones have these values."""

@@ -262,6 +262,17 @@ class Action:
         is_resolved = np.count_nonzero(sizes > 1e-7 * sizes.max()) < 0.6 * sizes.size
         return basis.mixed(coefficients)._replace(is_truncated=not is_resolved)
 
+    def _reaches_the_edge(self, domain: Domain, coefficients: Numbers) -> bool:
+        """Whether the fastest functions of a series, along some axis, have a part in it."""
+        sizes = (
+            np.abs(coefficients).max(axis=1).reshape([self.rules.terms(domain)] * domain.dimension)
+        )
+        for place, axis in enumerate(domain.axes):
+            edge = [0, 1, -2, -1] if isinstance(axis, Periodic) else [-2, -1]
+            if sizes.take(edge, place).max() > 1e-4 * sizes.max():
+                return True
+        return False
+
     def _projected(self, P: Projection, f: Functions) -> Functions:
         self._spend(P.basis.size * self.rules.on(P.domain)[1].size)
         basis = Functions(lambda z: dense(subspace(P.basis).values(z)))
@@ -333,7 +344,7 @@ class Action:
         solution, _, _, singular = np.linalg.lstsq(matrix, right)
         if not singular[-1] > 1e-7 * singular[0]:
             raise NoOpinion
-        if images.is_truncated and self._series(basis, solution).is_truncated:
+        if images.is_truncated and self._reaches_the_edge(operator.domain, solution):
             raise NoOpinion  # the residual does not show what leaves the basis
         miss = np.linalg.norm(matrix @ solution - right) / (np.linalg.norm(right) or math.inf)
         self.residual = max(self.residual, float(miss))

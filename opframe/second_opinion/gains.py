@@ -73,7 +73,8 @@ class BestGain:
         unit = largest(images.at(self._G.domain.sample(16)))
         if not 1e-290 < unit < math.inf:
             raise NoOpinion
-        images = _remembered(images._replace(at=lambda z, at=images.at: at(z) / unit))
+        unscaled = images.at
+        images = _remembered(images._replace(at=lambda z: unscaled(z) / unit))
         above = action.pair(gram_of(self._G), images, images)
         below = action.pair(gram_of(self._H), basis, basis)
         if not (np.isfinite(above).all() and np.isfinite(below).all()):
@@ -111,7 +112,7 @@ def _remembered(f: Functions) -> Functions:
 
     def at(points: tuple[Numbers, ...]) -> Numbers:
         if id(points) not in seen:
-            seen[id(points)] = points, f.at(points)  # type: ignore[arg-type]
+            seen[id(points)] = points, f.at(points)
         return seen[id(points)][1]
 
     return f._replace(at=at)

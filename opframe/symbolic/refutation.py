@@ -25,6 +25,7 @@ from opframe.symbolic import witness_candidates
 from opframe.symbolic.exact_action import Evaluator
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.premises import has_meaning
+from opframe.symbolic.relations import may_hand_over_a_jump
 from opframe.symbolic.scalars import tidy
 from opframe.symbolic.timeout import Unsupported
 from opframe.symbolic.verdict import Witness
@@ -112,7 +113,8 @@ class WitnessSearch:
 
     def numerical(self, stop: int | None) -> Witness | None:
         """A witness in floating point, a hundred times above a cautious estimate of its error."""
-        if _integrates_a_callable(Plus(self.lhs.domain, (self.lhs, self.rhs))):
+        both = Plus(self.lhs.domain, (self.lhs, self.rhs))
+        if _integrates_a_callable(both) or may_hand_over_a_jump(both):
             return None
         for _, values, lhs, rhs, functions in self._cases("numerical", stop):
             points = witness_candidates.points(lhs - rhs)

@@ -4,10 +4,14 @@ import contextlib
 import functools
 from typing import NamedTuple
 
+import sympy as sp
+
 from opframe.core.arrays import largest
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants
-from opframe.functions.function import function_of
+from opframe.functions.function import function_of, tree_of
+from opframe.functions.suprema import formula_of
+from opframe.intervals.pieces import SWITCHES
 from opframe.maps.map import Map, claims_inverse
 from opframe.operators.algebra import (
     Adjoint,
@@ -16,7 +20,9 @@ from opframe.operators.algebra import (
     declared_relations,
     inverse_of,
     is_plugin,
+    leaves_of,
 )
+from opframe.operators.elementary import Multiplication
 from opframe.operators.rounding import rough_size
 from opframe.quadrature.adaptive import generic_function
 from opframe.symbolic.timeout import Unsupported
@@ -64,6 +70,15 @@ def has_declarations(part: object) -> bool:
         or (isinstance(p, Map) and claims_inverse(p) and p.formulas is None)
         for p in descendants(part)
     )
+
+
+def may_hand_over_a_jump(operator: Operator) -> bool:
+    """Whether a user's operator may get a function with a jump, which a fixed rule misses."""
+    leaves = leaves_of(operator)
+    if not any(is_plugin(leaf) and not is_own(leaf) for leaf in leaves):
+        return False
+    weights = (formula_of(tree_of(M.weight)) for M in leaves if isinstance(M, Multiplication))
+    return any(w is not None and w.has(sp.Piecewise, *SWITCHES) for w in weights)
 
 
 def definition(leaf: Operator) -> Relation | None:
