@@ -42,7 +42,7 @@ from opframe.operators.algebra import domains_in
 from opframe.spaces.structure import sobolev_form
 from opframe.symbolic.inequalities import at_most, contradict, direction, follows
 from opframe.symbolic.proofs import Proof
-from opframe.symbolic.timeout import Unsupported, first_result
+from opframe.symbolic.timeout import Unsupported, first_result, out_of_time
 from opframe.symbolic.verdict import EXACT_FLOATS, Verdict
 
 _MOST_COMBINATIONS = 12
@@ -54,15 +54,15 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
         return Verdict("proved" if claim else "refuted", claim, sp.true, settled)
     claim = claim if claim.rel_op in {"<", "<="} else claim.reversed
     work = _NormClaim(claim, given)
-    found, obstacles = first_result([work.prove], seconds * 0.7, patient=True)
+    found, obstacles = first_result([work.prove], seconds, patient=True)
     sides = {"lhs": claim.lhs, "rhs": claim.rhs, "_relation": claim.rel_op}
     if found is not None:
         floats = (EXACT_FLOATS,) if claim.has(sp.Float) else ()
         return Verdict("proved", steps=found.steps, assumptions=found.assumptions + floats, **sides)
     search = ExcessSearch(work.claim, work.given, work.best)
-    witness, more = first_result(
-        [search.run], max(seconds * 0.3, seconds - work.seconds), patient=True
-    )
+    left = max(seconds * 0.3, seconds - work.seconds)
+    witness, more = first_result([search.run], left, patient=True)
+    more = [out_of_time(seconds) if reason == out_of_time(left) else reason for reason in more]
     if witness is not None:
         return Verdict("refuted", witness=witness, assumptions=search.assumptions, **sides)
     reason = " ".join(dict.fromkeys([*obstacles, *more]))

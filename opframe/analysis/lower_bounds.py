@@ -50,6 +50,7 @@ from opframe.operators.rounding import rounding_error
 from opframe.operators.singularity import is_dominated
 from opframe.spaces.space import Space
 from opframe.spaces.structure import gram_of, is_plain, mode_weight
+from opframe.symbolic.relations import has_declarations
 
 _TOL = 1e-6
 
@@ -132,7 +133,10 @@ def _stretched(
         except ConvergenceError:
             if not is_inverse:
                 raise
-    return [t._replace(value=float(t.value * scale)) for t in found if 0 < t.value < math.inf]
+    if has_declarations(operator):  # a section may rest on what a user's operator says of itself
+        found = [each._replace(evidence=Evidence.SAMPLED) for each in found]
+    usable = (each for each in found if 0 < each.value < math.inf)
+    return [each._replace(value=float(each.value * scale)) for each in usable]
 
 
 def _usual_size(operator: Operator) -> int:

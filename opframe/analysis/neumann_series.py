@@ -10,8 +10,10 @@ import numpy as np
 import sympy as sp
 
 from opframe.analysis.models import scalar_models, with_definitions
+from opframe.analysis.spans import upper_end
 from opframe.bases.basis import products_with
 from opframe.bases.usual import usual_basis
+from opframe.bounds.quantities import SpectralRadius
 from opframe.core.arrays import norm
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.values import descendants, with_stand_ins
@@ -57,7 +59,8 @@ def _geometric(total: Sum, claim: Operator) -> tuple[Operator, Operator] | None:
 
 def surely_converges(ratio: Operator, values: Parameters) -> bool:
     with contextlib.suppress(OpframeError):
-        return applied(ratio, values).on(L2(ratio.domain)).spectral_radius().upper < 1
+        typed = applied(ratio, values).on(L2(ratio.domain))
+        return bool(upper_end(SpectralRadius(typed)).value < 1 - 1e-12)
     return False
 
 

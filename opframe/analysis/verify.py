@@ -1,6 +1,8 @@
 """Prove a claim, refute it, or say why neither was done."""
 
 import contextlib
+import functools
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import cast
@@ -36,6 +38,7 @@ from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication
 from opframe.operators.indexed import Sum
 from opframe.operators.pairing import has_no_values
+from opframe.second_opinion.identities import objection_to_identity
 from opframe.spaces.structure import density_of, gram_of
 from opframe.symbolic import proofs
 from opframe.symbolic.matrix_witnesses import MatrixSearch
@@ -96,7 +99,7 @@ def verify(
         raise InputError(f"timeout must be positive, not {seconds:g}.")
     try:
         # The steps share the time among themselves. This limit also covers reading the claim.
-        return within(1.5 * seconds + 0.25, lambda: _verify(lhs, rhs, given, induction, seconds))
+        return within(1.8 * seconds + 0.25, lambda: _verify(lhs, rhs, given, induction, seconds))
     except OutOfTime:
         reason = f"{out_of_time(seconds)} No counterexample was found."
     if rhs is None and isinstance(lhs, Relational):
@@ -119,19 +122,27 @@ def _verify(
         )
     claim = _Claim(lhs, rhs, _read_given(given), induction)
     search, matrices = claim.search, MatrixSearch(claim.left, claim.right, claim.zeros)
+    quick, thorough = functools.partial(claim.prove, False), functools.partial(claim.prove, True)
     plan: list[Callable[[], proofs.Proof | Witness | None]] = [
         claim.require_consistent,
-        lambda: claim.prove(False),
+        quick,
         lambda: None if claim.ratios else matrices.run(120),
         lambda: search.exact(4),
-        lambda: claim.prove(True),
+        thorough,
         lambda: None if claim.ratios else matrices.run(600),
         lambda: search.numerical(4),
         lambda: search.weak(4),
         lambda: search.exact(None),
         lambda: search.numerical(None),
     ]
+    end = time.monotonic() + seconds
     found, obstacles = first_result(plan, seconds)
+    if isinstance(found, proofs.Proof):
+        check = functools.partial(claim.checked, found)
+        found, obstacles = first_result([check], seconds, patient=True)
+        if found is None:  # the proof is withheld, and the time that is left goes to the witnesses
+            searches = [step for step in plan[1:] if step not in (quick, thorough)]
+            found, _ = first_result(searches, end - time.monotonic())
     series = tuple(f"The Neumann series of {ratio!r} converges" for ratio in claim.ratios)
     if isinstance(found, proofs.Proof):
         floats = (EXACT_FLOATS,) if search.floats else ()
@@ -226,12 +237,14 @@ class _Claim:
         if not proof and self._is_simpler_as_adjoint():
             proof = proofs.prove(difference.adjoint, attempt, self._symbols)
             proof = proof and proof.under("The adjoints of the two sides are equal:")
-        if proof:
-            require_plausible_series(self.ratios, self.zeros)
-            if reason := self._why_void(proof):
-                raise Unsupported(reason)
-            if reason := against_identity(self._checked_sides, self.zeros, self._admits):
-                raise Unsupported(reason)
+        return proof
+
+    def checked(self, proof: proofs.Proof) -> proofs.Proof:
+        """Raises `Unsupported` if its assumptions cannot hold, or if the second opinion objects."""
+        require_plausible_series(self.ratios, self.zeros)
+        reason = self._why_void(proof)
+        if reason := reason or against_identity(self._checked_sides, self.zeros, self._admits):
+            raise Unsupported(reason)
         return proof
 
     def _why_void(self, proof: proofs.Proof) -> str | None:
@@ -239,6 +252,9 @@ class _Claim:
         whole = Plus(self.difference.domain, (self.difference, *self.zeros))
         if (reason := false_premise(whole, proof.inducted)) or not self._given:
             return reason
+        for relation, zero in zip(self._given, self.zeros, strict=True):
+            if not unknowns_in(zero) and objection_to_identity(relation.lhs, relation.rhs):
+                return f"The hypothesis {relation} seems to be false."
         if not any(
             isinstance(p, Power) and not p.exponent.is_nonnegative for p in descendants(whole)
         ):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,8 +12,7 @@ from sympy.core.relational import Relational
 
 from opframe.bounds.enclosure import Bound, NoBound
 from opframe.bounds.leaf_majorants import smoothness
-from opframe.bounds.majorants import norm_terms, whole_form
-from opframe.core.balls import ball_of
+from opframe.core.balls import BallFormula, NoBall, ball_of
 from opframe.core.domains import volume_of
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import Evidence
@@ -25,12 +25,14 @@ from opframe.intervals.arithmetic import Span
 from opframe.intervals.integrals import enclose_integral, enclose_square_integral
 from opframe.intervals.pieces import ExactBox
 from opframe.intervals.suprema import box_of, sup_modulus
-from opframe.operators.algebra import Operator
+from opframe.operators.algebra import Identity, Operator
 from opframe.operators.elementary import Multiplication
 from opframe.operators.integral import IntegralOperator, kernel_formula
 from opframe.operators.rank_one import RankOne, factors_of
 from opframe.spaces.space import Space
-from opframe.spaces.structure import density_of, is_plain
+from opframe.spaces.structure import density_of, is_plain, mode_weight, sobolev_form
+from opframe.symbolic.normaliser import Normaliser
+from opframe.symbolic.timeout import Unsupported
 
 
 class KernelBounds(NamedTuple):
@@ -38,6 +40,11 @@ class KernelBounds(NamedTuple):
 
     uppers: tuple[Bound, ...] = ()
     quadrature_floor: float = 0.0
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether a quadrature has nothing to add."""
+        return any(end.value <= self.quadrature_floor * (1 + 1e-7) for end in self.uppers)
 
 
 @functools.lru_cache(maxsize=64)
@@ -112,6 +119,9 @@ def _triangles(kernel: sp.Expr, box: ExactBox) -> list[tuple[sp.Expr, ExactBox, 
     ):
         return [(kernel, box, sp.S.One)]
     (t, lower, upper), (s, _, _) = box
+    sums = (e for part in kernel.atoms(*rough) for e in part.atoms(sp.Add))
+    if any(e.diff(t) == e.diff(s) != 0 for e in sums):  # the kink is on the other diagonal
+        kernel = kernel.xreplace({s: lower + upper - s})
     d, u, length = sp.Dummy(positive=True), sp.Dummy(positive=True), upper - lower
     halves: list[tuple[sp.Expr, ExactBox, sp.Expr]] = []
     for first, second in ((s, t), (t, s)):
@@ -129,7 +139,7 @@ def _triangles(kernel: sp.Expr, box: ExactBox) -> list[tuple[sp.Expr, ExactBox, 
 
 
 def squared_norm(f: Function, space: Space) -> arb:
-    """A ball that holds it, or NaN. The space has a density, or whole Sobolev orders."""
+    """A ball that holds it, or NaN. The space has a density, orthogonal modes or orders."""
     formula, domain = formula_of(tree_of(f)), f.domain
     if formula is None:
         return arb("nan")
@@ -138,13 +148,46 @@ def squared_norm(f: Function, space: Space) -> arb:
         if (weight := formula_of(density)) is None:
             return arb("nan")
         return enclose_square_integral(rational(formula), box, rational(weight)) / volume
-    with contextlib.suppress(NoBound, UnboundedError):
-        total = arb(0)
-        for _, alpha, factor in norm_terms(whole_form(space)):
-            if smoothness(Multiplication(domain, f), alpha):  # it is not shown to have no jump
-                return arb("nan")
-            slope = rational(formula).diff(*zip(domain.symbols, alpha, strict=True))
-            slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-            total += enclose_square_integral(slope, box, rational(factor))
+    with contextlib.suppress(NoBound, NoBall, UnboundedError, Unsupported):
+        if (total := _sum_over_modes(rational(formula), space)) is not None:
+            return total
+        if (form := sobolev_form(space)) is None:
+            return arb("nan")
+        plain = enclose_square_integral(rational(formula), box, sp.S.One)
+        total = ball_of(form.constant).real * plain
+        for axis, (factor, order) in enumerate(zip(form.factors, form.orders, strict=True)):
+            if order != 0:
+                total += ball_of(factor).real * _squared_slope(f, formula, axis, order, plain)
         return total / volume
     return arb("nan")
+
+
+def _sum_over_modes(formula: sp.Expr, space: Space) -> arb | None:
+    """The squared norm of a trigonometric polynomial, where the modes are orthogonal."""
+    if (weight := mode_weight(space)) is None:
+        return None
+    coefficients = defaultdict[tuple[sp.Expr, ...], sp.Expr](int)
+    for scalar, k, rest in Normaliser(Identity(space.domain)).rules.monomials(formula):
+        if rest not in {0, 1}:
+            return None
+        coefficients[tuple(k)] += scalar * rest
+    weight_at = BallFormula(rational(weight), space.domain.wavenumbers)
+    terms = (
+        abs(ball_of(c)) ** 2 * weight_at(*map(ball_of, k)).real for k, c in coefficients.items()
+    )
+    return sum(terms, arb(0))
+
+
+def _squared_slope(f: Function, formula: sp.Expr, axis: int, order: sp.Expr, plain: arb) -> arb:
+    """The integral of the square of a derivative. Between whole orders, Hölder bounds it."""
+    domain, whole = f.domain, int(sp.ceiling(order))
+    alpha = tuple(whole if i == axis else 0 for i in range(domain.dimension))
+    if smoothness(Multiplication(domain, f), alpha):  # it is not shown to have no jump
+        return arb("nan")
+    slope = rational(formula).diff(domain.symbols[axis], whole)
+    slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    square = enclose_square_integral(slope, box_of(domain), sp.S.One)
+    if order == whole:
+        return square
+    share = ball_of(order / whole).real
+    return arb(0).union(square.upper() ** share * plain.upper() ** (1 - share))

@@ -44,6 +44,8 @@ def by_norm_bound(search: Search, X: Operator, H: Space, G: Space) -> Iterator[B
     if isinstance(X, Combinator | Multiplication | Composition | Derivative):
         return
     by_quadrature = is_plugin(X) and is_own(X)
+    if by_quadrature and kernel_bounds(X, H, G).is_tight:
+        return
     is_asked = not (is_own(X) and unknowns_in(OnSpaces(X, H, G)))
     value = checked_norm_bound(X, H, G) if is_asked else None
     if value is None:

@@ -65,6 +65,7 @@ _RULES: dict[object, Primitive] = {
         for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
         for inverse in ("", "a")
     },
+    sp.sinc: Primitive(lambda z: np.where(z == 0, 1, np.sin(z) / np.where(z == 0, 1, z)), acb.sinc),
     sp.atan2: Primitive(np.arctan2, lambda y, x: acb(arb.atan2(y.real, x.real))),
     sp.arg: Primitive(np.angle, lambda z: acb(z.arg())),
     sp.Abs: Primitive(np.abs, lambda z: acb(abs(z))),

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.assumptions import check_assumptions
-from sympy.core.function import AppliedUndef
 
 from opframe.core.balls import sign_of
 from opframe.core.formulas import rational
@@ -97,6 +96,9 @@ _SMOOTH: dict[object, _Conditions] = {
     **_each((sp.atan, sp.asinh), lambda u: _off_the_cut(1 + u**2)),
     **_each((sp.asin, sp.acos, sp.atanh), lambda u: _real(u) + _nonzero(1 - u**2)),
     sp.acosh: lambda u: _real(u) + _nonzero(1 - u**2),
+    sp.LambertW: lambda u, *branch: (
+        _real(sp.I if branch else sp.sqrt(u + 1 / sp.E)) + _nonzero(u + 1 / sp.E)
+    ),
     sp.acot: lambda u: _real(u) + _nonzero(u),
     sp.atan2: lambda y, x: _real(x, y) + _off_the_cut(x + sp.I * y),
     **_each((sp.gamma, sp.loggamma), lambda u: _real(sp.sqrt(u)) + _nonzero(u)),
@@ -248,9 +250,9 @@ def _holds(condition: Condition, box: ExactBox) -> bool:
 
 def _parameters(e: sp.Basic, box: ExactBox) -> set[sp.Basic]:
     """Its other symbols, and the uses of functions that have no formula."""
-    unknown = (f for f in e.atoms(sp.Function) if not f.func.__module__.startswith("sympy."))
+    unknown = (f for f in e.atoms(sp.Function) if f.func.is_number is False)
     own = {symbol for symbol, _, _ in box}
-    return {*(e.free_symbols - own), *e.atoms(AppliedUndef, sp.Derivative), *unknown}
+    return {*(e.free_symbols - own), *e.atoms(sp.Derivative), *unknown}
 
 
 def _has_values(e: sp.Basic, box: ExactBox) -> bool:

@@ -18,9 +18,10 @@ from opframe.operators.algebra import (
     add,
     domains_in,
     is_plugin,
+    leaves_of,
     multiply,
 )
-from opframe.operators.symbols import symbols_in
+from opframe.operators.symbols import OperatorSymbol, symbols_in
 from opframe.symbolic.certificates import multiplies_out
 from opframe.symbolic.free_algebra import Alphabet, Field, Scalars
 from opframe.symbolic.groebner import Ideal, Monomial
@@ -71,6 +72,8 @@ class Hypotheses:
 
     def consequences_without_symbols(self) -> Iterator[Operator]:
         """Operators that are zero if the relations hold, and that hold no operator symbol."""
+        if all(isinstance(leaf, OperatorSymbol) for leaf in leaves_of(self._normaliser.claim)):
+            return
         self._gather()
         self._add_products()
         alphabet, polynomials = self._alphabet, [g.polynomial for g in self._generators]
