@@ -35,12 +35,13 @@ from opframe.intervals.complex_parts import modulus
 from opframe.intervals.evaluation import Modulus, NoEnclosure, elementary
 from opframe.intervals.lattice_maxima import largest_on_lattice
 from opframe.intervals.pieces import SWITCHES, argument_of
-from opframe.operators.algebra import Operator, is_plugin
+from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Projection
 from opframe.operators.expansion import exact_words
-from opframe.operators.multipliers import FourierMultiplier, some_modes, symbol_of, symbol_values
+from opframe.operators.multipliers import some_modes, symbol_of, symbol_values
 from opframe.spaces.space import Space
 from opframe.spaces.structure import mode_weight
+from opframe.symbolic.relations import is_own
 from opframe.symbolic.timeout import SYMPY_FAILURES
 
 _METHOD = "supremum of the Fourier symbol"
@@ -114,8 +115,8 @@ def multiplier_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Boun
 
 def _evidence(operator: Operator, found: Evidence) -> Evidence:
     """The Fourier symbol of a user's operator is an assumption."""
-    plugins = (part for part in descendants(operator) if is_plugin(part))
-    are_own = all(isinstance(leaf, FourierMultiplier) for leaf in plugins)
+    plugins = (part for part in descendants(operator) if isinstance(part, Operator))
+    are_own = all(map(is_own, plugins))
     return found if are_own else weakest(found, Evidence.ASSUMED)
 
 
@@ -265,7 +266,8 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
     for axis, signs in itertools.product(range(len(k)), _directions(domain)):
         if signs[axis]:
             point = zip(k, signs, [*slopes[:axis], 1, *slopes[axis:]], strict=True)
-            face = elementary(gain).xreplace({symbol: sign * s / u for symbol, sign, s in point})
+            # With whole numbers in it, sinc(π n) would become 0 / (π n), also where n is 0.
+            face = elementary(gain.xreplace({symbol: sign * s / u for symbol, sign, s in point}))
             # A supremum over pieces ignores their edges, and here a mode may lie on one.
             if any(argument_of(switch).is_polynomial() for switch in face.atoms(*SWITCHES)):
                 return UNKNOWN

@@ -110,7 +110,7 @@ _DEFINITIONS: dict[object, Callable[..., sp.Expr]] = {
 
 
 def elementary(formula: sp.Expr) -> sp.Expr:
-    """The same function, in fewer kinds of function."""
+    """The same function almost everywhere, in fewer kinds of function."""
     plain = formula.replace(
         lambda e: e.func in _DEFINITIONS, lambda e: _DEFINITIONS[e.func](*e.args)
     )
@@ -118,6 +118,15 @@ def elementary(formula: sp.Expr) -> sp.Expr:
         lambda e: e.is_Pow and e.exp.free_symbols and e.base.free_symbols,
         lambda e: sp.exp(e.exp * sp.log(e.base)),
     )
+
+
+def elementary_at_points(formula: sp.Expr) -> sp.Expr:
+    """Like `elementary`, for a formula that is read at single points, where sinc(0) is 1."""
+
+    def sinc(u: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, sp.Eq(u, 0)), (sp.sin(u) / u, True))
+
+    return elementary(formula.replace(sp.sinc, sinc))
 
 
 class Behaviour(NamedTuple):

@@ -12,7 +12,7 @@ from opframe.core.balls import BallFormula, NoBall
 from opframe.core.precision import precision
 from opframe.intervals.arithmetic import Span
 from opframe.intervals.complex_parts import modulus
-from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
+from opframe.intervals.evaluation import IntervalProgram, NoEnclosure, elementary_at_points
 
 _MOST_BLOCKS = 3000
 #: For each axis, the first and the last whole number.
@@ -31,7 +31,7 @@ def largest_on_lattice(
         except NoBall:
             return math.inf
         try:
-            in_spans = IntervalProgram(modulus(elementary(formula), cube), symbols)
+            in_spans = IntervalProgram(modulus(elementary_at_points(formula), cube), symbols)
         except NoEnclosure:
             in_spans = None
 

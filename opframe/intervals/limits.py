@@ -40,7 +40,8 @@ def near_singularities(piece: Piece) -> Iterator[tuple[Piece, TaylorSeries | Non
     boxes = [box]
     for axis, points in enumerate(zeros):
         middles = [(a + b) / 2 for a, b in itertools.pairwise(sorted(points))]
-        boxes = [part for whole in boxes for part in cut(whole, axis, points + middles)]
+        cuts = points + middles
+        boxes = [part for whole in boxes for part in cut(whole, axis, cuts) or [whole]]
     if len(boxes) > 32:
         yield piece, None
         return

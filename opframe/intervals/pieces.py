@@ -3,15 +3,17 @@
 No piece sees the value on an edge, so a supremum over the pieces ignores sets of measure zero.
 """
 
+import contextlib
+import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 from sympy.core.relational import Relational
 
+from opframe.core.balls import accurate_ball, as_fraction, sign_of
 from opframe.core.formulas import rational
-from opframe.core.precision import precision
-from opframe.intervals.evaluation import enclose
 
 #: Each variable, with its exact ends.
 ExactBox: TypeAlias = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
@@ -42,17 +44,48 @@ def pieces(formula: sp.Expr, box: ExactBox) -> list[Piece]:
     return done
 
 
-def cut(box: ExactBox, axis: int, points: list[sp.Expr]) -> list[ExactBox]:
-    """The box, divided at those points that lie inside."""
+def cut(box: ExactBox, axis: int, points: list[sp.Expr]) -> list[ExactBox] | None:
+    """The box, divided at those points that lie inside. None if their order is not shown."""
     symbol, lower, upper = box[axis]
-    # Points that differ by less than Arb can see are one point, in two spellings.
-    first, last = enclose(lower), enclose(upper)
-    ends, previous = [lower], first
-    for span, point in sorted(((enclose(p), p) for p in points), key=lambda pair: pair[0]):
-        if previous.hi < span.lo and span.hi < last.lo:
-            ends, previous = [*ends, point], span
-    pairs = zip(ends, [*ends[1:], upper], strict=True)
-    return [(*box[:axis], (symbol, a, b), *box[axis + 1 :]) for a, b in pairs]
+    try:
+        inside = [p for p in points if _sign(p - lower) > 0 and _sign(upper - p) > 0]
+        inside.sort(key=_by_value)
+        steps = itertools.pairwise([lower, *inside])
+        ends = [lower, *(p for previous, p in steps if _sign(p - previous) > 0), upper]
+    except _Undecided:
+        return None
+    return [(*box[:axis], (symbol, a, b), *box[axis + 1 :]) for a, b in itertools.pairwise(ends)]
+
+
+class _Undecided(Exception):
+    """Neither balls nor algebra tell a number from zero."""
+
+
+def _sign(number: sp.Expr) -> int:
+    number = rational(number)
+    if (sign := sign_of(number)) is not None:
+        return sign
+    if sp.expand(number) == 0 or sp.simplify(number) == 0:
+        return 0
+    raise _Undecided
+
+
+def _compare(a: sp.Expr, b: sp.Expr) -> int:
+    return _sign(a - b)
+
+
+_by_value = functools.cmp_to_key(_compare)
+
+
+def _floor(number: sp.Expr) -> int:
+    if number.is_Rational:
+        return int(number.p // number.q)
+    if (ball := accurate_ball(number)) is None:
+        return _sign(number)  # which is 0, if it is decided
+    if (bits := int(abs(ball).upper().ceil().fmpz().bit_length())) > 32:
+        ball = accurate_ball(number, bits + 32) or ball
+    nearest = round(as_fraction(ball.real.mid()))
+    return int(nearest) - (_sign(number - nearest) < 0)
 
 
 def argument_of(switch: sp.Basic) -> sp.Expr:
@@ -61,26 +94,34 @@ def argument_of(switch: sp.Basic) -> sp.Expr:
 
 def _splittings(piece: Piece, most: int) -> Iterator[list[Piece]]:
     formula, box = piece
-    for switch in sorted(formula.atoms(*SWITCHES), key=sp.default_sort_key):
+    kinds = Relational, sp.Heaviside, sp.sign, sp.floor, sp.frac
+    for switch in sorted(formula.atoms(*kinds), key=sp.default_sort_key):
         u = argument_of(switch)
         for axis, (symbol, lower, upper) in enumerate(box):
             if u.free_symbols != {symbol} or not u.is_polynomial(symbol):
                 continue
-            if isinstance(switch, sp.floor | sp.frac):
-                points = _whole_values(u, symbol, lower, upper, most)
-            else:
-                points = _real_roots(u, symbol)
-            if points is not None and len(points) < most:
-                yield [_resolved(formula, switch, part, axis) for part in cut(box, axis, points)]
+            with contextlib.suppress(_Undecided):
+                if isinstance(switch, sp.floor | sp.frac):
+                    points = _whole_values(u, symbol, lower, upper, most)
+                else:
+                    points = _real_roots(u, symbol)
+                if points is not None and len(points) < most and (parts := cut(box, axis, points)):
+                    yield [_resolved(formula, switch, part, axis) for part in parts]
 
 
 def _resolved(formula: sp.Expr, switch: sp.Basic, box: ExactBox, axis: int) -> Piece:
+    """With the value that a switch has in the middle of a box, in which it does not change."""
     symbol, lower, upper = box[axis]
-    inside = {symbol: (lower + upper) / 2}
-    if isinstance(switch, sp.frac):
-        value = switch.args[0] - sp.floor(switch.args[0].xreplace(inside))
+    u = argument_of(switch)
+    middle = u.xreplace({symbol: (lower + upper) / 2})
+    if isinstance(switch, sp.floor):
+        value = sp.Integer(_floor(middle))
+    elif isinstance(switch, sp.frac):
+        value = u - _floor(middle)
+    elif isinstance(switch, Relational):
+        value = switch.func(_sign(middle), 0)
     else:
-        value = switch.xreplace(inside)
+        value = switch.func(_sign(middle), *switch.args[1:])
     return Piece(formula.xreplace({switch: value}), box)
 
 
@@ -90,10 +131,10 @@ def _whole_values(
     slope, offset = u.diff(symbol), u.subs(symbol, 0)
     if slope.has(symbol):
         return None
-    first, last = sorted(int(sp.N(u.subs(symbol, end), 30)) for end in (lower, upper))
+    first, last = sorted(_floor(u.subs(symbol, end)) for end in (lower, upper))
     if last - first > most:
         return None
-    return [(k - offset) / slope for k in range(first - 1, last + 2)]
+    return [(k - offset) / slope for k in range(first + 1, last + 1)]
 
 
 def _real_roots(u: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
@@ -109,7 +150,7 @@ def _real_roots(u: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
 def exact_pieces(formula: sp.Basic, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) -> list[Piece] | None:
     """For proofs: any formula in one variable, with the switches resolved that can be.
 
-    None if it has no switch, or if the points at which two switch might be too close to tell apart.
+    None if there is none, or if there are too many.
     """
     t = line[0]
 
@@ -140,22 +181,19 @@ def exact_pieces(formula: sp.Basic, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) ->
     while todo:
         piece = todo.pop()
         flat = piece.formula.replace(lambda part: part.has(t), plain)
-        numbers = sp.Tuple(*line[1:], *(s for s in flat.atoms(*SWITCHES) if s.free_symbols == {t}))
-        bits = (max(abs(n.p), n.q).bit_length() for n in numbers.atoms(sp.Rational))
-        constants = (f for f in numbers.atoms(sp.Function, sp.Float, sp.Pow) if f.is_number)
-        if max(bits, default=0) > 256 or any(
-            c.func is not sp.Pow or abs(c.exp) > 8 for c in constants
-        ):
-            return None
-        with precision(8192):
-            parts = pieces(flat, piece.box)
+        parts = pieces(flat, piece.box)
         if len(parts) == 1 and parts[0].formula == flat:
             done.append(piece)
         else:
             todo += parts
         if len(todo) + len(done) > _MOST_PIECES:
             return None
-    return None if done[0].formula is formula else sorted(done, key=lambda p: float(p.box[0][1]))
+    if done[0].formula is formula:
+        return None
+    try:
+        return sorted(done, key=lambda piece: _by_value(piece.box[0][1]))
+    except _Undecided:
+        return None
 
 
 def switch_points(formula: sp.Expr, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) -> list[float]:
