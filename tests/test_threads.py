@@ -97,6 +97,7 @@ def test_no_exception_lands_in_a_callback_of_the_collector():
     [
         (2 ** (2**n) >= n,),
         (sp.factorial(sp.factorial(n)) >= 2**n - 10**6,),
+        (of.Multiplication(unit, t ** (10**10)), 0),
         (n ** (n**n) * C, (n + 1) ** (n**n) * C),
     ],
     ids=str,

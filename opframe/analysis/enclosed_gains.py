@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 from opframe.bounds.kernel_norms import kernel_pairing, squared_norm
 from opframe.core.arrays import Numbers, Reals
-from opframe.core.domains import Interval, Periodic
+from opframe.core.domains import Axis, Periodic
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.formulas import rational
 from opframe.core.precision import precision
@@ -74,7 +74,7 @@ def _waves(z: sp.Symbol, axis: Periodic, size: int) -> _Expansion:
     )
 
 
-def _polynomials(z: sp.Symbol, axis: Interval, size: int) -> _Expansion:
+def _polynomials(z: sp.Symbol, axis: Axis, size: int) -> _Expansion:
     nodes, weights = leggauss(size)
     return _Expansion(
         axis.ends[0] + axis.length * (nodes + 1) / 2,

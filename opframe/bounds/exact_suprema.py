@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from opframe.core.domains import Domain
+from opframe.core.huge_numbers import is_affordable
 from opframe.intervals.facts import is_continuous, is_real
 from opframe.intervals.suprema import box_of
 from opframe.symbolic.inequalities import at_most
@@ -47,6 +48,8 @@ def ceiling(w: sp.Expr, domain: Domain, otherwise: Callable[[sp.Expr], sp.Expr])
 def exact_supremum(w: sp.Expr, domain: Domain) -> sp.Expr | None:
     """For a formula in the coordinates or in the wavenumbers. None if it is not found."""
     if w.has(AppliedUndef) or sp.count_ops(w) > 40:
+        return None
+    if not is_affordable(w, dict.fromkeys(w.free_symbols, sp.Rational(7, 3))):
         return None
     if not w.has(*domain.symbols):
         middle = sp.Abs(w.xreplace(dict.fromkeys(domain.wavenumbers, sp.S.Zero)))

@@ -58,6 +58,11 @@ def _real(*formulas: sp.Expr) -> list[Condition]:
     return [Condition(Need.REAL, u) for u in formulas]
 
 
+def _positive(u: sp.Expr) -> list[Condition]:
+    """Only a number that is not negative has a real square root."""
+    return _real(sp.sqrt(u)) + _nonzero(u)
+
+
 def _never_whole(u: sp.Expr) -> list[Condition]:
     return _real(u) + _nonzero(sp.sin(sp.pi * u))
 
@@ -86,7 +91,7 @@ _ENTIRE = """Add Mul exp sin cos sinh cosh sinc erf erfc erfi Si Shi fresnels fr
 airyaiprime airybiprime re im conjugate"""
 #: Where these conditions hold, a function of analytic arguments is analytic in real variables.
 _SMOOTH: dict[object, _Conditions] = {
-    **{getattr(sp, name): lambda *_: [] for name in _ENTIRE.split()},
+    **_each((getattr(sp, name) for name in _ENTIRE.split()), lambda *_: []),
     sp.Pow: _smooth_power,
     **_each((sp.tan, sp.sec), lambda u: _nonzero(sp.cos(u))),
     **_each((sp.cot, sp.csc), lambda u: _nonzero(sp.sin(u))),
@@ -94,20 +99,17 @@ _SMOOTH: dict[object, _Conditions] = {
     **_each((sp.coth, sp.csch), lambda u: _nonzero(sp.sinh(u))),
     **_each((sp.log, sp.arg, sp.Ci, sp.Ei), _off_the_cut),
     **_each((sp.atan, sp.asinh), lambda u: _off_the_cut(1 + u**2)),
-    **_each((sp.asin, sp.acos, sp.atanh), lambda u: _real(u) + _nonzero(1 - u**2)),
-    sp.acosh: lambda u: _real(u) + _nonzero(1 - u**2),
-    sp.LambertW: lambda u, *branch: (
-        _real(sp.I if branch else sp.sqrt(u + 1 / sp.E)) + _nonzero(u + 1 / sp.E)
-    ),
-    sp.acot: lambda u: _real(u) + _nonzero(u),
-    sp.atan2: lambda y, x: _real(x, y) + _off_the_cut(x + sp.I * y),
-    **_each((sp.gamma, sp.loggamma), lambda u: _real(sp.sqrt(u)) + _nonzero(u)),
+    **_each((sp.asin, sp.acos, sp.atanh, sp.acosh), lambda u: _real(u) + _nonzero(1 - u**2)),
+    **_each([sp.LambertW], lambda u, *branch: _positive(-sp.S.One if branch else u + 1 / sp.E)),
+    **_each([sp.acot], lambda u: _real(u) + _nonzero(u)),
+    **_each([sp.atan2], lambda y, x: _real(x, y) + _off_the_cut(x + sp.I * y)),
+    **_each((sp.gamma, sp.loggamma), _positive),
     **_each((sp.besselj, sp.besseli), lambda n, u: [] if n.is_integer else _off_the_cut(u)),
     **_each((sp.bessely, sp.besselk), lambda _, u: _off_the_cut(u)),
     **_each((sp.Abs, sp.sign), _nonzero),
-    sp.Heaviside: lambda u, _: _real(u) + _nonzero(u),
+    **_each([sp.Heaviside], lambda u, _: _real(u) + _nonzero(u)),
     **_each((sp.floor, sp.ceiling, sp.frac), _never_whole),
-    sp.Mod: lambda u, period: _nonzero(period) + _never_whole(u / period),
+    **_each([sp.Mod], lambda u, period: _nonzero(period) + _never_whole(u / period)),
     **_each((sp.Max, sp.Min), lambda *u: _real(*u) + _never_equal(*u)),
     **_each((sp.Lt, sp.Le, sp.Gt, sp.Ge), lambda *u: _real(*u) + _never_equal(*u)),
     **_each((sp.Eq, sp.Ne, sp.KroneckerDelta), _never_equal),

@@ -15,6 +15,7 @@ from opframe.core.arrays import EPS, Reals, largest
 from opframe.core.domains import Axis, Domain, gap_along, remoteness
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
+from opframe.core.huge_numbers import is_affordable
 from opframe.core.values import descendants
 from opframe.expressions import arithmetic
 from opframe.expressions.formula import Formula, constant
@@ -107,9 +108,11 @@ def _formula_error(formula: sp.Expr, domain: Domain, axis: Axis | None) -> float
         return 0.0
     points = domain.sample(3)
     decimals = [[rational(sp.Float(t)) for t in point] for point in zip(*points, strict=True)]
+    places = [dict(zip(domain.symbols, point, strict=True)) for point in decimals]
+    if not all(is_affordable(formula, at) for at in places):
+        return 1.0
     try:
         found = compiled(formula, domain.symbols)(*points)
-        places = (dict(zip(domain.symbols, point, strict=True)) for point in decimals)
         true = np.array([complex(rational(formula).subs(at).evalf(25)) for at in places])
     except (InputError, TypeError, NameError):  # to be reported where it is applied
         return 0.0

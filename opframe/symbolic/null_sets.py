@@ -6,6 +6,7 @@ import sympy as sp
 
 from opframe.core.balls import sign_of
 from opframe.core.formulas import rational
+from opframe.core.huge_numbers import require_affordable
 from opframe.core.values import descendants
 from opframe.intervals.facts import is_smooth
 from opframe.intervals.pieces import ExactBox, Piece, exact_pieces
@@ -36,7 +37,9 @@ def _never_rests(map: Map) -> bool:
     formula, box, (t,) = rational(map.formulas[0]), box_of(map.domain), map.domain.symbols
     for part, cell in exact_pieces(formula, *box) or [Piece(formula, box)]:
         ((_, a, b),) = cell
-        slope = part.diff(t).subs(t, (4 * a + 3 * b) / 7)  # of an analytic formula, one tells
+        inside = {t: (4 * a + 3 * b) / 7}
+        require_affordable(part, inside)
+        slope = part.diff(t).subs(inside)  # of an analytic formula, one tells
         moves = bool(sign_of(slope)) if slope.is_number else slope.is_zero is False
         if not (moves and _is_analytic_between_poles(part, cell)):
             return False

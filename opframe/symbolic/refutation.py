@@ -9,6 +9,7 @@ import sympy as sp
 
 from opframe.core.arrays import Numbers, Reals, largest
 from opframe.core.errors import OpframeError, admitted_errors
+from opframe.core.huge_numbers import require_affordable
 from opframe.core.values import descendants
 from opframe.expressions.sampled import Sampled
 from opframe.functions.function import Function, function_of
@@ -98,6 +99,7 @@ class WitnessSearch:
                     at = dict(zip(lhs.codomain.symbols, point, strict=True))
                     if not is_nonzero_near(gap, at):  # a single point may lie on a jump
                         continue
+                    require_affordable(sp.Tuple(*images), at)
                     left, right = (image.xreplace(at).doit() for image in images)
                     if not all(map(_is_number, (left, right))):
                         continue
