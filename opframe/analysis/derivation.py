@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
+from opframe.analysis.cross_checks import against_inequality
 from opframe.analysis.proof_lines import lines_of
 from opframe.analysis.typed import by_origin, known_lower
 from opframe.bounds.enclosure import UNKNOWN, Assumption, Bound, NoBound, Step
@@ -66,14 +67,24 @@ def bound(quantity: Norm | SpectralRadius, *, timeout: float = 60.0) -> "Derivat
         raise InputTypeError(
             f"bound takes Norm(A.on(H, G)) or SpectralRadius(A.on(H)), not {quantity!r}."
         )
-    rules, seconds = FormulaSearch(), as_real(timeout, "timeout")
+    seconds = as_real(timeout, "timeout")
     try:
-        ends = within(seconds, lambda: upper_formulas(rules, quantity, thorough=False))
+        return Derivation(quantity, within(seconds, lambda: _checked_best(quantity)))
     except OutOfTime:
         raise ConvergenceError(f"The bound took over {seconds:g} s. Raise timeout=.") from None
-    if not ends:
+
+
+def _checked_best(quantity: OfOperator) -> Bound:
+    """The best formula, if the second opinion has nothing against it."""
+    rules = FormulaSearch()
+    if not (ends := upper_formulas(rules, quantity, thorough=False)):
         raise UnboundedError(why_no_bound(rules, quantity))
-    return Derivation(quantity, ends[0])
+    best = ends[0]
+    claim = sp.Le(quantity, best.value, evaluate=False)
+    facts = [condition.statement for condition in conditions_of(best)]
+    if best.evidence.decides and (reason := against_inequality(claim, facts)):
+        raise UnboundedError(f"No bound is known for {quantity}. {reason}")
+    return best
 
 
 def upper_formulas(rules: FormulaSearch, quantity: OfOperator, thorough: bool) -> list[Bound]:

@@ -156,6 +156,7 @@ class ExcessSearch:
         lowers = [lower for q, (lower, _) in norms.items() if self._claim.lhs.has(q)]
         if sides[1] is sp.oo:
             spans = {at_values(q, values): span_between(*pair) for q, pair in norms.items()}
+            spans |= {q: span_between(*pair) for q, pair in found.items() if isinstance(q, Sup)}
             if truth_of(at_values(self._claim, values), spans.__getitem__) is not False:
                 return None
             left = right = sp.oo

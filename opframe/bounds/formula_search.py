@@ -28,6 +28,7 @@ from opframe.bounds.quantities import (
     spaces_of,
     with_values,
 )
+from opframe.bounds.reading import as_read
 from opframe.bounds.rules import Stage, rules_for
 from opframe.bounds.search import Search
 from opframe.core.domains import Domain
@@ -140,7 +141,7 @@ class FormulaSearch(Search):
 
     def _found(self, stage: Stage, X: Operator, H: Space, G: Space) -> list[Bound]:
         calls = (functools.partial(rule, self, X, H, G) for rule in rules_for(self, stage))
-        return [end for call in calls for end in self.tried(call)]
+        return [as_read(X, end) for call in calls for end in self.tried(call)]
 
     def of_factor(self, X: Operator, H: Space, G: Space) -> list[Bound]:
         return self._found(Stage.FACTOR, X, H, G)

@@ -8,6 +8,7 @@ from opframe.bounds.enclosure import Bound, scaled
 from opframe.bounds.kernel_norms import kernel_bounds
 from opframe.bounds.lattice_norms import is_shift, shift_norm
 from opframe.bounds.multiplier_norms import multiplier_norm
+from opframe.bounds.reading import as_read
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import evidence_of, unbounded, weakest
 from opframe.functions.suprema import sup_modulus
@@ -23,6 +24,12 @@ from opframe.spaces.structure import density_of, is_plain
 @functools.lru_cache(maxsize=256)
 def known_ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
+    if (ends := _ends(operator, H, G)) is None:
+        return None
+    return as_read(operator, ends[0]), as_read(operator, ends[1])
+
+
+def _ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     if (ends := shift_norm(operator, H, G)) is not None:
         return ends
     if H.domain == G.domain and (ends := multiplier_norm(operator, H, G)) is not None:

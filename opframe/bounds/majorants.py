@@ -39,6 +39,7 @@ from opframe.maps.map import links_of
 from opframe.operators.algebra import (
     Adjoint,
     Identity,
+    Multiplicative,
     Operator,
     Plus,
     Power,
@@ -142,6 +143,8 @@ class Majorants:
                 return self.row(written_out(X), alpha)
             case Product():
                 return self._product(X, alpha)
+            case Adjoint(operator=Multiplicative()):
+                raise NoBound(f"A derivative in {X!r} may meet a jump.")
             case Adjoint() if (closed := closed_adjoint(X)) is not None:
                 return self.row(closed, alpha)
             case Derivative():

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from opframe.bounds.enclosure import UNKNOWN, Bound, NoBound, least
 from opframe.bounds.known_norms import known_ends
 from opframe.bounds.majorants import Majorants
+from opframe.bounds.reading import as_read
 from opframe.bounds.rules import Stage, rules_for
 from opframe.bounds.search import Search
 from opframe.core.domains import Domain
@@ -56,7 +57,8 @@ class NumberSearch(Search):
         for stage in stages:
             for rule in rules_for(self, stage):
                 with contextlib.suppress(NoBound):
-                    yield from (end for end in rule(self, X, H, G) if end.evidence <= self.weakest)
+                    ends = (as_read(X, end) for end in rule(self, X, H, G))
+                    yield from (end for end in ends if end.evidence <= self.weakest)
 
 
 #: For enclosures, which say if they rest on sampling.

@@ -19,6 +19,7 @@ from opframe.bounds.majorants import Majorants, norm_terms, whole_form
 from opframe.bounds.multiplier_norms import cut_symbols
 from opframe.bounds.number_search import BEST, NumberSearch
 from opframe.bounds.quantities import OnSpaces, Sup, above
+from opframe.bounds.reading import as_read
 from opframe.bounds.weighted_compositions import gain_formula
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import Evidence, weakest
@@ -48,12 +49,14 @@ _GROWTH = "growth of the powers: polynomial, times the map's and the weight's"
 
 def radius_ends(operator: Operator, H: Space, search: NumberSearch = BEST) -> tuple[Bound, Bound]:
     """With no weaker evidence than the search allows."""
-    lowers = (end for end in _lower(operator, H) if end.evidence <= search.weakest)
+    found = (as_read(operator, end) for end in _lower(operator, H))
+    lowers = (end for end in found if end.evidence <= search.weakest)
     return greatest(lowers), _least_upper(search, operator, H)
 
 
 def _least_upper(search: NumberSearch, operator: Operator, H: Space) -> Bound:
-    return least(end for end in _upper(search, operator, H) if end.evidence <= search.weakest)
+    found = (as_read(operator, end) for end in _upper(search, operator, H))
+    return least(end for end in found if end.evidence <= search.weakest)
 
 
 def _lower(operator: Operator, H: Space) -> Iterator[Bound]:

@@ -176,7 +176,7 @@ def _injectivity(map: Map) -> Evidence | None:
     if domain.dimension == 1 and map.formulas and _is_monotone(map, rational(map.formulas[0])):
         return Evidence.ENCLOSED
     if (back := known_inverse(map)) is not None:
-        return Evidence.EXACT if _is_undone(map, back) else Evidence.SAMPLED
+        return Evidence.EXACT if is_undone(map, back) else Evidence.SAMPLED
     if domain.dimension > 1 or map.codomain.is_torus:
         return None
     steps = np.diff(images_of(map, (np.sort(domain.sample(4096)[0]),))[0])
@@ -198,7 +198,8 @@ def _is_monotone(map: Map, u: sp.Expr) -> bool:
     return all(sign_of(gap) in {0, 1} or is_zero(gap) for gap in gaps)
 
 
-def _is_undone(map: Map, back: Map) -> bool:
+@functools.lru_cache(maxsize=64)
+def is_undone(map: Map, back: Map) -> bool:
     """Whether the formulas prove it. Their length limits the work, so that no clock has a say."""
     if map.formulas is None or back.formulas is None:
         return False

@@ -382,6 +382,12 @@ def claims_inverse(map: Map) -> bool:
     return vars(map).get("_given_inverse") is not None
 
 
+def was_supplied(map: Map) -> bool:
+    """Whether it was given as the inverse of another map, and has come into use as that."""
+    original = vars(map).get("_inverse_or_reason")
+    return isinstance(original, Map) and vars(original).get("_given_inverse") is map
+
+
 def cancelled(map: Map) -> Map:
     """The map without the steps that undo each other.
 

@@ -19,6 +19,7 @@ from opframe.maps.map import cancelled, chain, links_of
 from opframe.operators.algebra import (
     Adjoint,
     Identity,
+    Multiplicative,
     Operator,
     Plus,
     Power,
@@ -89,6 +90,8 @@ def _exact_words(operator: Operator) -> ExactPolynomial:
             return {(operator,) if links_of(operator.map) else (): one}
         case Indexed() if not is_infinite(operator) and (operator.upper - operator.lower).is_number:
             return exact_words(operator._written_out())
+        case Adjoint(operator=Multiplicative()):  # a derivative in it may meet a jump
+            pass
         case Adjoint() if (closed := closed_adjoint(operator)) is not None:
             return exact_words(closed)
     return {(operator,): one}

@@ -15,8 +15,8 @@ def adjoint_between(operator: Operator, H: Space, G: Space) -> Operator:
 
 
 def _times_weight(operator: Operator, G: Space) -> Operator:
-    """A* W_G, as one adjoint if a derivative in A* would meet a density that may jump."""
-    if density_of(G) is not None and holds_derivative(operator):
+    """A* W_G, as one adjoint if a derivative in A* would meet a jump that W_G may cause."""
+    if holds_derivative(operator):
         whole = multiply(_weight(G), operator).adjoint
         if isinstance(split(whole)[1], Adjoint):
             return whole

@@ -17,6 +17,12 @@ A, B = of.OperatorSymbol("A", S), of.OperatorSymbol("B", S)
 ROUGH, ROUND = of.L2(S, density=1 + x), of.L2(S, density=2 + cos(x))
 PEAK = 10**6 * exp(-(10**8) * ((u - R(1, 3)) ** 2 + (v - R(1, 7)) ** 2))
 HALF_COS = of.Norm((a * P(1) @ M(cos(x))).on(L2))
+#: The inverse passes on all sample points.
+DENTED = of.Map(S, x + exp(-(10**6) * (x - 1) ** 2) / 2000, inverse=x)
+
+
+def step(condition):
+    return sp.Piecewise((100, condition), (1, True))
 
 
 def norm(operator, *spaces):
@@ -37,6 +43,16 @@ def neumann(L):
 
 #: For each, the sides and then the hypotheses.
 FALSE = {
+    "sliver": lambda: ((norm(M(step(t > 1 - exp(-300)), U)) <= 2,), ()),
+    "kernel sliver": lambda: (
+        (norm(kernel(1 + exp(300) * step(u > 1 - exp(-300)))) <= 9,),
+        (),
+    ),
+    "delta in an adjoint": lambda: ((norm((M(x) @ D).adjoint + D @ M(x), H1, L2) <= 1,), ()),
+    "supplied inverse": lambda: ((norm(of.Composition(DENTED) ** -1) <= R(101, 100),), ()),
+    "its adjoint": lambda: ((norm(of.Composition(DENTED).adjoint) <= R(101, 100),), ()),
+    "its transfer operator": lambda: ((norm(of.transfer(DENTED)) <= R(101, 100),), ()),
+    "infinite supremum": lambda: ((of.Sup(of.Function(U, a / t)) < sp.oo,), ()),
     "mean": lambda: ((P(1) @ M(10**8 / (10**8 + sin(x))) @ P(1), 0), ()),
     "density": lambda: ((D.on(ROUGH).adjoint, (-D - M(1 / (1 + x))).on(ROUGH)), ()),
     "adjoint": lambda: (((M(x) @ D).adjoint, -D @ M(x)), ()),
@@ -59,6 +75,12 @@ FALSE = {
 }
 
 TRUE = {
+    "sliver": lambda: ((norm(M(step(t > 1 - exp(-300)), U)) <= 101,), ()),
+    "proved inverse": lambda: (
+        (norm(of.transfer(of.Map(U, t / (2 - t), inverse=2 * t / (1 + t)))) <= R(3, 2),),
+        (),
+    ),
+    "map without its inverse": lambda: ((norm(of.Composition(DENTED)) <= 2,), ()),
     "mean": lambda: ((P(1) @ M(1 / (1 + x**2)) @ P(1), sp.atan(2 * pi) / (2 * pi) * P(1)), ()),
     "density": lambda: ((D.on(ROUND).adjoint, (-D + M(sin(x) / (2 + cos(x)))).on(ROUND)), ()),
     "adjoint at a kink": lambda: (((M(w := x * (2 * pi - x)) @ D).adjoint, -D @ M(w)), ()),
@@ -152,6 +174,10 @@ def test_a_false_hypothesis_about_numbers_is_refused():
         (lambda: of.FourierMultiplier(S, 1 + 99 * sp.KroneckerDelta(k, 0)).on(L2), 100),
         (lambda: of.FourierMultiplier(S, sin(2 * pi * k / 3)).on(L2), math.sqrt(3) / 2),
         (lambda: of.Identity(S).on(L2, Weighted(S, 1 + 99 * sp.KroneckerDelta(k, 0))), 10),
+        (lambda: M(step((t > R(1, 2)) & (t < R(1, 2) + R(1, 10**100))), U).on(of.L2(U)), 100),
+        (lambda: M(1 + sp.Heaviside(t - 1 + exp(-3000)), U).on(of.L2(U)), 2),
+        (lambda: M(sp.frac(3 * t + pi * 10**40), U).on(of.L2(U)), 1),
+        (lambda: M(sp.floor(3 * t + pi * 10**40) - sp.floor(pi * 10**40), U).on(of.L2(U)), 3),
         (lambda: of.RankOne(*[of.Function(U, t)] * 2).on(of.L2(U)), 1 / 3),
     ],
 )
@@ -160,6 +186,26 @@ def test_certified_norms(typed, value):
     assert ends.certified
     assert value in ends
     assert ends.lower == pytest.approx(value)
+
+
+@pytest.mark.parametrize("mode", [40, 40000])
+def test_a_sinc_singles_out_a_mode(mode):
+    assert 100 in of.FourierMultiplier(S, 1 + 99 * sp.sinc(pi * (k**2 - mode**2))).on(L2).norm()
+
+
+def test_an_integral_in_a_scalar_is_sampled():
+    ends = (sp.Integral(exp(-(u**2)), (u, 0, 1)) * P(1)).on(L2).norm()
+    assert ends.upper == pytest.approx(math.erf(1) * math.sqrt(math.pi) / 2)
+    assert not ends.certified
+
+
+def test_a_gram_operator_with_a_jump_stays_inside_an_adjoint():
+    class Rough(of.Space):
+        def gram_operator(self):
+            return M(1 + x) + P(1)
+
+    with pytest.raises(of.UnboundedError, match="jumps"):
+        D.on(L2, Rough(S)).adjoint(1)
 
 
 def test_a_map_that_covers_twice_in_disguise_is_an_isometry():
