@@ -1,25 +1,11 @@
 # The public names. Type checkers read this list, and lazy_loader imports from it.
 from . import billiards as billiards, paper as paper, plot as plot, testing as testing
-from .analysis.convergence import Study as Study, convergence as convergence
-from .analysis.derivation import bound as bound
-from .analysis.dynamics import (
-    correlations as correlations,
-    invariant_density as invariant_density,
-    lyapunov_exponent as lyapunov_exponent,
-    variance as variance,
-)
-from .analysis.inverses import _apply_inverse as _apply_inverse
-from .analysis.sweeps import Case as Case, sweep as sweep
-from .analysis.typed import Embedding as Embedding, TypedOperator as TypedOperator
-from .analysis.verify import verify as verify
 from .bases.basis import Basis as Basis
 from .bases.daubechies import Daubechies as Daubechies
 from .bases.fourier import Fourier as Fourier
 from .bases.polynomials import Chebyshev as Chebyshev, Legendre as Legendre
 from .bases.series import Series as Series
 from .bases.ulam import Ulam as Ulam
-from .bounds.enclosure import Enclosure as Enclosure
-from .bounds.quantities import Norm as Norm, SpectralRadius as SpectralRadius, Sup as Sup
 from .core.arrays import Points as Points
 from .core.domains import Domain as Domain, Interval as Interval, Periodic as Periodic
 from .core.errors import (
@@ -32,9 +18,18 @@ from .core.errors import (
     TooLargeError as TooLargeError,
     UnboundedError as UnboundedError,
 )
+from .core.sweeps import Case as Case, sweep as sweep
 from .core.threads import get_threads as get_threads, set_threads as set_threads
+from .dynamics.statistics import (
+    correlations as correlations,
+    invariant_density as invariant_density,
+    lyapunov_exponent as lyapunov_exponent,
+    variance as variance,
+)
 from .functions.function import Function as Function
+from .galerkin.convergence import Study as Study, convergence as convergence
 from .galerkin.eigenpairs import Spectrum as Spectrum
+from .galerkin.inverse_images import _apply_inverse as _apply_inverse
 from .galerkin.refinement import solve as solve
 from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
@@ -42,6 +37,9 @@ from .galerkin.spectrum import spectrum as spectrum
 from .maps.expanding import ExpandingMap as ExpandingMap
 from .maps.graph import Graph as Graph
 from .maps.map import Map as Map
+from .norms.enclosure import Enclosure as Enclosure
+from .norms.quantities import Norm as Norm, SpectralRadius as SpectralRadius, Sup as Sup
+from .norms.typed_operator import Embedding as Embedding, TypedOperator as TypedOperator
 from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator
 from .operators.composition import Composition as Composition, transfer as transfer
 from .operators.elementary import (
@@ -55,10 +53,12 @@ from .operators.multipliers import FourierMultiplier as FourierMultiplier
 from .operators.rank_one import RankOne as RankOne
 from .operators.ray_sum import ray_sum as ray_sum
 from .operators.symbols import OperatorSymbol as OperatorSymbol
+from .proofs.derivation import bound as bound
+from .proofs.verdict import Verdict as Verdict, Witness as Witness
+from .proofs.verify import verify as verify
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev
 from .spaces.space import Space as Space
 from .symbolic.export import normal_form as normal_form
-from .symbolic.verdict import Verdict as Verdict, Witness as Witness
 
 __version__: str

@@ -17,7 +17,7 @@ import sympy as sp
 import opframe as of
 from common import C, Dx, omega, t, unit
 from opframe.core.deadlines import OutOfTime, within
-from opframe.symbolic.timeout import out_of_time
+from opframe.symbolic.attempts import out_of_time
 
 n = sp.Symbol("n", integer=True, positive=True)
 

@@ -4,10 +4,10 @@ import contextlib
 from unittest import mock
 
 import opframe as of
-from opframe.analysis.excess import ExcessSearch
-from opframe.symbolic.matrix_witnesses import MatrixSearch
-from opframe.symbolic.refutation import WitnessSearch
-from opframe.symbolic.timeout import out_of_time
+from opframe.proofs.witnesses.function_witnesses import WitnessSearch
+from opframe.proofs.witnesses.inequality_witnesses import ExcessSearch
+from opframe.proofs.witnesses.matrix_witnesses import MatrixSearch
+from opframe.symbolic.attempts import out_of_time
 
 PATIENCE = 600
 SEARCHES = [(WitnessSearch, name) for name in ("exact", "numerical", "weak")]

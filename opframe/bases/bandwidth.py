@@ -11,12 +11,12 @@ from opframe.bases.modes import Modes
 from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import largest
 from opframe.core.domains import Domain
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.charts import charts
+from opframe.functions.quadrature.grids import lines, spread
+from opframe.functions.quadrature.meshing import is_piecewise
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain, links_of
-from opframe.quadrature.charts import charts
-from opframe.quadrature.grids import lines, spread
-from opframe.quadrature.meshing import is_piecewise
 
 
 def degrees(function: Node) -> tuple[int, ...] | None:

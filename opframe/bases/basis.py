@@ -21,7 +21,7 @@ from opframe.core.formulas import as_count, as_tolerance
 from opframe.core.plugins import PlugIn, written_call
 from opframe.core.values import require_concrete
 from opframe.functions.function import FunctionLike, as_node
-from opframe.quadrature.adaptive import check_accuracy
+from opframe.functions.quadrature.adaptive import check_accuracy
 
 #: The values of a basis: a NumPy array, or a SciPy sparse array if most are zero.
 BasisValues = Numbers | scipy.sparse.sparray | scipy.sparse.spmatrix

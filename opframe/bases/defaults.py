@@ -13,7 +13,7 @@ from opframe.core.callables import call
 from opframe.core.domains import Periodic
 from opframe.core.errors import InputError, warn_inaccurate
 from opframe.core.interpolation import is_smoothly_periodic
-from opframe.quadrature.grids import lines
+from opframe.functions.quadrature.grids import lines
 
 if TYPE_CHECKING:
     from opframe.bases.basis import Basis

@@ -18,15 +18,21 @@ from opframe.bases.subspace import Subspace
 from opframe.bases.trigonometric import Trigonometric, split_series
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, norm, weighted_norm
 from opframe.core.domains import Domain, angles_of
-from opframe.expressions.arithmetic import add, factors_of, multiply, split_scale, terms_of
-from opframe.expressions.formula import Formula
-from opframe.expressions.nodes import Node
-from opframe.expressions.support import Support
+from opframe.functions.expressions.arithmetic import (
+    add,
+    factors_of,
+    multiply,
+    split_scale,
+    terms_of,
+)
+from opframe.functions.expressions.formula import Formula
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.support import Support
 from opframe.functions.function import function_of
+from opframe.functions.quadrature.adaptive import Trial, refine
+from opframe.functions.quadrature.grids import Grid, first_grid
+from opframe.functions.quadrature.meshing import is_piecewise
 from opframe.maps.map import chain, links_of
-from opframe.quadrature.adaptive import Trial, refine
-from opframe.quadrature.grids import Grid, first_grid
-from opframe.quadrature.meshing import is_piecewise
 
 
 class Spectral(Node):

@@ -17,12 +17,12 @@ from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, no
 from opframe.core.domains import remoteness
 from opframe.core.errors import InputError
 from opframe.core.resources import require_at_most, require_memory
-from opframe.expressions.arithmetic import multiply, split_scale
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.arithmetic import multiply, split_scale
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import tree_of
-from opframe.quadrature.adaptive import Trial, refine
-from opframe.quadrature.grids import QuadratureNodes
-from opframe.quadrature.meshing import first_mesh, own_mesh
+from opframe.functions.quadrature.adaptive import Trial, refine
+from opframe.functions.quadrature.grids import QuadratureNodes
+from opframe.functions.quadrature.meshing import first_mesh, own_mesh
 
 if TYPE_CHECKING:
     from opframe.bases.subspace import Subspace

@@ -10,7 +10,7 @@ import numpy as np
 
 from opframe.core.arrays import Numbers, distance, norm
 from opframe.core.values import parts_of
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function
 from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints

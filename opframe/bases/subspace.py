@@ -24,9 +24,9 @@ from opframe.bases.matrices import Matrix, is_sparse, row_products
 from opframe.bases.series import Projected, Series, Spanned
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
 from opframe.core.domains import read_breakpoints
-from opframe.expressions.arithmetic import split_scale
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.arithmetic import split_scale
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import function_of, tree_of
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from opframe.bases.modes import Modes, union
 from opframe.bases.nufft import Transform
 from opframe.bases.series import Coefficients
 from opframe.core.arrays import Complexes, Numbers
-from opframe.expressions.arithmetic import add, split_scale, terms_of
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.arithmetic import add, split_scale, terms_of
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 
 

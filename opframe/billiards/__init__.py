@@ -1,4 +1,8 @@
-"""Billiard tables, their collision maps, and the energy that a source puts inside them."""
+"""Billiard tables, their collision maps, and the energy that a source puts inside them.
+
+Start with `table`. Smooth tables are in `polar`, and those made of walls in `outline`. A
+`structure` joins tables, `files` reads them, and `energy` solves in them.
+"""
 
 from opframe.billiards.birkhoff import Birkhoff
 from opframe.billiards.energy.density import EnergyDensity

@@ -7,8 +7,8 @@ import numpy as np
 
 from opframe.billiards.boundary import Boundary, Spots, cross, dot
 from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks, ragged
+from opframe.functions.quadrature.axis_rules import gauss, rooted_gauss
 from opframe.maps.graph import Graph
-from opframe.quadrature.rules import gauss, rooted_gauss
 
 
 def fly(boundary: Boundary, s: Reals, p: Reals) -> tuple[Reals, Reals, Reals]:

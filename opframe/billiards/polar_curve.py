@@ -10,7 +10,7 @@ import scipy.fft
 
 from opframe.core.arrays import EPS, Complexes, Numbers, Reals, horner, largest
 from opframe.core.errors import ConvergenceError, InputError
-from opframe.quadrature.rules import gauss
+from opframe.functions.quadrature.axis_rules import gauss
 
 #: The nodes along each side of the table of first guesses.
 _SPLINE = 128

@@ -23,10 +23,10 @@ from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, as_count
 from opframe.core.resources import progress, require_memory
 from opframe.core.values import Value, tex_of
-from opframe.expressions import arithmetic
-from opframe.expressions.arithmetic import VALUE
-from opframe.expressions.nodes import Node
-from opframe.expressions.support import Support
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.arithmetic import VALUE
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.support import Support
 from opframe.functions.function import Function, function_of, tree_of
 from opframe.maps.breakpoints import Break, breaks_of
 from opframe.maps.cached_points import CachedPoints

@@ -1,4 +1,7 @@
-"""The ``opframe`` command: a thin layer over the library, with one module for each subcommand."""
+"""The ``opframe`` command: a thin layer over the library, with one module for each subcommand.
+
+Start with `solve`, which shows how a subcommand declares its options and runs.
+"""
 
 import argparse
 import io

@@ -21,13 +21,13 @@ from opframe.core.domains import (
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_tolerance, is_scalar, latex, reject_string
 from opframe.core.values import Parametric, fill, require_concrete, tex_of
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import Formula, constant, constant_value
-from opframe.expressions.nodes import Node
-from opframe.expressions.sampled import Sampled
-from opframe.expressions.support import Support
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import Formula, constant, constant_value
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.sampled import Sampled
+from opframe.functions.expressions.support import Support
+from opframe.functions.quadrature.adaptive import check_accuracy, integrate
 from opframe.maps.cached_points import CachedPoints
-from opframe.quadrature.adaptive import check_accuracy, integrate
 
 #: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]

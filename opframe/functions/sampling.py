@@ -9,8 +9,8 @@ import numpy as np
 from opframe.core.arrays import Points, Reals, scattered, tensor
 from opframe.core.domains import Domain
 from opframe.core.evidence import Evidence
-from opframe.expressions.nodes import Node
-from opframe.intervals.suprema import Supremum
+from opframe.core.intervals.suprema import Supremum
+from opframe.functions.expressions.nodes import Node
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import images_of, known_inverse
 

@@ -12,11 +12,11 @@ from opframe.core.callables import NotFinite
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
 from opframe.core.evidence import Evidence
-from opframe.expressions.arithmetic import reciprocal
-from opframe.expressions.nodes import Node
+from opframe.core.intervals import suprema, zeros
+from opframe.core.intervals.suprema import Supremum, box_of
+from opframe.functions.expressions.arithmetic import reciprocal
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.sampling import sampled_supremum
-from opframe.intervals import suprema, zeros
-from opframe.intervals.suprema import Supremum, box_of
 from opframe.maps import closed_forms
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, links_of

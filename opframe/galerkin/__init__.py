@@ -1,1 +1,5 @@
-"""Galerkin schemes: the rules that discretise an expression, and the solvers."""
+"""Galerkin schemes: from an operator to a matrix, and on to solutions and eigenvalues.
+
+Start with `scheme`. `assembly` chooses among the `sections`, `solvers` solves with them, and
+`refinement` chooses the size of the basis.
+"""

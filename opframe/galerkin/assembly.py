@@ -15,17 +15,16 @@ from opframe.bases.fourier import Fourier, fourier_basis, modes_of, slopes_of
 from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
-from opframe.expressions.formula import Formula, constant_value
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.formula import Formula, constant_value
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import tree_of
-from opframe.galerkin.inverses import Inversion
+from opframe.galerkin.inverse_sections import Inversion
 from opframe.galerkin.reordering import DifferentialTerm, reorder
 from opframe.galerkin.sections.composition import graph_section
 from opframe.galerkin.sections.convolution import Convolution, WeightSpectrum
 from opframe.galerkin.sections.infinite_sums import fan_section
 from opframe.galerkin.sections.integrand import Integrand
 from opframe.galerkin.sections.mode_shifts import diagonal, shift
-from opframe.galerkin.sections.plugins import column_section, own_section, symbol_section
 from opframe.galerkin.sections.section import (
     AdjointSection,
     Cascade,
@@ -34,6 +33,7 @@ from opframe.galerkin.sections.section import (
     Orthonormal,
     Section,
 )
+from opframe.galerkin.sections.user_operators import column_section, own_section, symbol_section
 from opframe.galerkin.widening import nearest_basis, projected, widened_factors, wider_bases
 from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of, links_of

@@ -13,7 +13,7 @@ from opframe.core.arrays import Numbers, norm
 from opframe.core.domains import Domain, remoteness
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, admitted_errors
 from opframe.core.formulas import as_count, as_tolerance
-from opframe.expressions.formula import Formula
+from opframe.functions.expressions.formula import Formula
 from opframe.functions.function import Function, FunctionLike, tree_of
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.solution import Solution

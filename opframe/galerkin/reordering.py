@@ -5,15 +5,15 @@ from typing import NamedTuple
 from opframe.bases.fourier_coefficients import pieces
 from opframe.core.differentiation import raised
 from opframe.core.domains import Domain
-from opframe.expressions import arithmetic
-from opframe.expressions.derivatives import derivative, jacobian_entry
-from opframe.expressions.formula import constant, constant_value
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.derivatives import derivative, jacobian_entry
+from opframe.functions.expressions.formula import constant, constant_value
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.maps.map import Map, cancelled, chain, lattice_of
 from opframe.operators.algebra import folded
 from opframe.operators.elementary import Derivative, axis_of
 from opframe.operators.expansion import Word
-from opframe.quadrature.adaptive import require_weak_derivative, wavy
 
 
 class DifferentialTerm(NamedTuple):

@@ -19,8 +19,9 @@ from opframe.core.formulas import as_count, as_tolerance
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
 from opframe.core.values import Value, require_concrete, tex_of
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import FunctionLike, as_node, function_of
+from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.galerkin.assembly import Assembler, is_dense
 from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum, eigenpairs
 from opframe.galerkin.sections.section import Cascade, GramSection, Orthonormal, Section
@@ -30,7 +31,6 @@ from opframe.galerkin.system import System
 from opframe.galerkin.widening import widened_factors
 from opframe.operators.algebra import Identity, Operator, require_one_domain
 from opframe.operators.expansion import multiply_out
-from opframe.quadrature.adaptive import check_accuracy
 
 _MATRIX_FREE = "Use linear_operator() or solve(), which form no matrix."
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
-from opframe.bounds.error_bound import error_bound
 from opframe.core.arrays import Numbers
 from opframe.functions.function import Function
+from opframe.norms.error_bound import error_bound
 from opframe.operators.algebra import Operator
 from opframe.spaces.space import Space
 

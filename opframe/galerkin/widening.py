@@ -10,7 +10,7 @@ from opframe.bases.fourier import Fourier, fourier_basis, modes_of
 from opframe.bases.modes import Modes
 from opframe.bases.usual import usual_basis
 from opframe.core.domains import Domain
-from opframe.galerkin.sections.plugins import offers_section
+from opframe.galerkin.sections.user_operators import offers_section
 from opframe.operators.algebra import (
     Operator,
     Power,

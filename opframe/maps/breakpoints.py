@@ -8,7 +8,7 @@ import sympy as sp
 
 from opframe.core.arrays import Reals
 from opframe.core.domains import read_breakpoints
-from opframe.intervals.features import narrow_features
+from opframe.core.intervals.features import narrow_features
 from opframe.maps.map import Map, chain, steps
 
 #: A map φ, an axis i, and the values of φ_i at which a function is not smooth.

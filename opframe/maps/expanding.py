@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import (
     Domain,
     read_breakpoints,

@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals
 from opframe.core.callables import Routine, evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.differentiation import differentiate
 from opframe.core.domains import (
     Domain,

@@ -6,7 +6,7 @@ import sympy as sp
 
 from opframe.core.domains import Axis, Periodic, as_meant
 from opframe.core.formulas import rational
-from opframe.intervals.pieces import Piece, exact_pieces
+from opframe.core.intervals.pieces import Piece, exact_pieces
 from opframe.maps.map import Map
 
 _MOST_BRANCHES = 64

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import EPS, Reals
 from opframe.core.callables import NotFinite, Routine, evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.differentiation import differentiate
 from opframe.core.errors import InputError
 from opframe.core.interpolation import chebyshev_series

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Points, Reals
 from opframe.core.callables import Routine, evaluate, evaluate_several
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain, read_formula
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, is_scalar, with_coordinates

@@ -33,9 +33,9 @@ from opframe.core.formulas import (
 from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
 from opframe.core.plugins import Constructed, DefaultDomain
 from opframe.core.values import descendants, fill, tex_of
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike, as_node, function_of
 from opframe.maps.map import Map, chain
 from opframe.operators.folding import WeightedComposition
@@ -48,8 +48,8 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
     from scipy.sparse.linalg import LinearOperator
 
-    from opframe.analysis.typed import TypedOperator
     from opframe.bases.basis import Basis
+    from opframe.norms.typed_operator import TypedOperator
     from opframe.spaces.space import Space
 
     SectionLike: TypeAlias = ArrayLike | sparray | spmatrix | LinearOperator[Any]

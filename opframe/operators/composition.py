@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Numbers, Points
 from opframe.core.callables import evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import read_formula, volume_of
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, text
 from opframe.core.values import tex_of
-from opframe.expressions.derivatives import jacobian_entry
-from opframe.expressions.formula import Formula, constant, constant_value
-from opframe.expressions.nodes import Boxed, Node
-from opframe.expressions.support import Support
+from opframe.functions.expressions.derivatives import jacobian_entry
+from opframe.functions.expressions.formula import Formula, constant, constant_value
+from opframe.functions.expressions.nodes import Boxed, Node
+from opframe.functions.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
 from opframe.maps.expanding import BranchFamily, as_expanding, inverse_branches
 from opframe.maps.map import Map, claims_inverse, known_inverse, lattice_of, links_of, steps

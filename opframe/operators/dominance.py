@@ -10,9 +10,9 @@ import sympy as sp
 from opframe.core.domains import volume_of
 from opframe.core.errors import InputError
 from opframe.core.evidence import Evidence, weakest
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import constant_value
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import constant_value
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import function_of, tree_of
 from opframe.functions.suprema import sup_modulus
 from opframe.maps.map import Map, known_inverse, lattice_of, links_of

@@ -11,20 +11,20 @@ from opframe.bases.fourier import Fourier, index_set_of
 from opframe.core.domains import Domain, Periodic, axis_number, require_domain
 from opframe.core.errors import InputError, SingularError
 from opframe.core.formulas import latex
+from opframe.core.intervals.facts import is_smooth
+from opframe.core.intervals.suprema import box_of
 from opframe.core.values import Value, tex_of
-from opframe.expressions import arithmetic
-from opframe.expressions.arithmetic import VALUE
-from opframe.expressions.derivatives import derivative
-from opframe.expressions.formula import constant_value
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.arithmetic import VALUE
+from opframe.functions.expressions.derivatives import derivative
+from opframe.functions.expressions.formula import constant_value
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
+from opframe.functions.quadrature.adaptive import require_weak_derivative
 from opframe.functions.suprema import formula_of
-from opframe.intervals.facts import is_smooth
-from opframe.intervals.suprema import box_of
 from opframe.maps.map import chain
 from opframe.operators.algebra import FEW_STEPS, Adjoint, BuiltIn, Identity, Operator, leaves_of
 from opframe.operators.folding import WeightedComposition
 from opframe.operators.weak_derivatives import weak_context
-from opframe.quadrature.adaptive import require_weak_derivative
 
 if TYPE_CHECKING:
     from opframe.spaces.space import Space

@@ -12,8 +12,8 @@ from opframe.core.balls import LongNumber, bits_lost
 from opframe.core.errors import InputError
 from opframe.core.formulas import as_complex, rational, text
 from opframe.core.resources import require_at_most
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import constant, constant_value
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import constant, constant_value
 from opframe.functions.function import function_of, tree_of
 from opframe.maps.map import cancelled, chain, links_of
 from opframe.operators.algebra import (

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from opframe.core.domains import Domain
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.maps.map import Map, chain
 
 

@@ -10,7 +10,7 @@ import sympy as sp
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import Scalar, as_whole, latex, require_numeric
 from opframe.core.values import substitute
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
 from opframe.operators.algebra import (
     Combinator,
     Identity,

@@ -17,24 +17,24 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Integers, Numbers, Points, Reals, chunks, largest
 from opframe.core.callables import evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import volume_of
 from opframe.core.errors import ConvergenceError, InputError, warn_inaccurate
 from opframe.core.formulas import text
 from opframe.core.interpolation import interpolated
 from opframe.core.values import require_concrete
-from opframe.expressions import arithmetic
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature import cut_cells
+from opframe.functions.quadrature.cut_cells import Edges, cell_labels
 from opframe.maps.breakpoints import Break, breaks_of
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.closed_forms import slope
 from opframe.maps.expanding import BranchFamily, InfiniteMap, locate_branch
 from opframe.maps.map import chain
 from opframe.operators.algebra import Plus, act, folded
-from opframe.quadrature import cut_cells
-from opframe.quadrature.cut_cells import Edges, cell_labels
 
 if TYPE_CHECKING:
     from opframe.operators.indexed import Sum

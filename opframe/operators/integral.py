@@ -9,18 +9,17 @@ import numpy as np
 import sympy as sp
 
 from opframe.bases.basis import Basis, subspace
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.callables import Routine, evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain, volume_of
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.resources import require_memory
 from opframe.core.values import Parametric, require_concrete
 from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
-from opframe.operators.algebra import Identity, Operator
-from opframe.quadrature.adaptive import check_accuracy
-from opframe.quadrature.cut_cells import own_edges
-from opframe.quadrature.kernels import (
+from opframe.functions.quadrature.adaptive import check_accuracy
+from opframe.functions.quadrature.cut_cells import own_edges
+from opframe.functions.quadrature.kernels import (
     ROUGH_KERNEL,
     Cells,
     Image,
@@ -28,6 +27,7 @@ from opframe.quadrature.kernels import (
     fixed_edges,
     kernel_matrix,
 )
+from opframe.operators.algebra import Identity, Operator
 
 if TYPE_CHECKING:
     from opframe.spaces.space import Space

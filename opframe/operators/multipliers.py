@@ -15,15 +15,16 @@ from opframe.bases.fourier_coefficients import Spectral, expand
 from opframe.bases.modes import Modes
 from opframe.bases.series import Projected
 from opframe.bases.trigonometric import Trigonometric
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import Numbers, Reals, norm
 from opframe.core.callables import Routine, evaluate
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain
 from opframe.core.formulas import Scalar, as_formula, rational, text, unknowns, with_coordinates
 from opframe.core.values import Parametric, require_concrete
-from opframe.expressions.formula import constant_value
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.formula import constant_value
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function, function_of, tree_of
+from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import (
     Identity,
@@ -38,7 +39,6 @@ from opframe.operators.algebra import (
     scale,
 )
 from opframe.operators.elementary import Derivative, Multiplication
-from opframe.quadrature.adaptive import check_accuracy
 
 
 class FourierMultiplier(Operator):

@@ -8,14 +8,14 @@ import itertools
 from typing import NamedTuple
 
 from opframe.bases.trigonometric import split_series
-from opframe.expressions import arithmetic
-from opframe.expressions.arithmetic import CONJUGATE, Applied
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.arithmetic import CONJUGATE, Applied
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.adaptive import integrate
 from opframe.operators.algebra import Adjoint, BuiltIn, Operator, act, closed_adjoint
 from opframe.operators.elementary import Derivative
 from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.weak_derivatives import weak_derivatives
-from opframe.quadrature.adaptive import integrate
 
 
 class Paired(NamedTuple):

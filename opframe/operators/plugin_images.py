@@ -17,18 +17,18 @@ from opframe.core.callables import Pointwise, Routine
 from opframe.core.errors import InputError, InputTypeError, held_warnings, muted_warnings
 from opframe.core.interpolation import PiecewiseChebyshev
 from opframe.core.values import fill, require_concrete, unknowns_in
-from opframe.expressions import arithmetic
-from opframe.expressions.arithmetic import VALUE
-from opframe.expressions.derivatives import derivative
-from opframe.expressions.formula import Formula, constant
-from opframe.expressions.nodes import Node
-from opframe.expressions.sampled import Sampled
-from opframe.expressions.support import Support
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.arithmetic import VALUE
+from opframe.functions.expressions.derivatives import derivative
+from opframe.functions.expressions.formula import Formula, constant
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.sampled import Sampled
+from opframe.functions.expressions.support import Support
 from opframe.functions.function import as_node, function_of
+from opframe.functions.quadrature.cut_cells import all_edges, own_edges
 from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map
-from opframe.quadrature.cut_cells import all_edges, own_edges
 
 if TYPE_CHECKING:
     from opframe.operators.algebra import Operator

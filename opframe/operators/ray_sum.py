@@ -11,8 +11,8 @@ from opframe.core.errors import ConvergenceError, InputError, InputTypeError, wa
 from opframe.core.formulas import as_tolerance
 from opframe.core.resources import progress
 from opframe.core.values import require_concrete
-from opframe.expressions.nodes import Node
-from opframe.expressions.support import Support
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, as_node, function_of
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map

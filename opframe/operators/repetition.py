@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from opframe.core.resources import require_at_most
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
 
 _MOST_WORK = 10**6
 

@@ -10,16 +10,17 @@ import math
 import numpy as np
 import sympy as sp
 
-from opframe.compiler.checked import compiled
 from opframe.core.arrays import EPS, Reals, largest
+from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Axis, Domain, gap_along, remoteness
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
 from opframe.core.huge_numbers import is_affordable
 from opframe.core.values import descendants
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import Formula, constant
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import Formula, constant
 from opframe.functions.function import tree_of
+from opframe.functions.quadrature.adaptive import generic_function
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Chain, Map, images_of, lattice_of, links_of
 from opframe.operators.algebra import (
@@ -37,7 +38,6 @@ from opframe.operators.algebra import (
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
 from opframe.operators.indexed import Indexed, is_infinite, written_out
-from opframe.quadrature.adaptive import generic_function
 
 
 def rounding_error(operator: Operator) -> float:

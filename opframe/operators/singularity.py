@@ -14,6 +14,7 @@ from opframe.core.domains import gap_along
 from opframe.core.errors import OpframeError, SingularError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import Function, function_of, tree_of
+from opframe.functions.quadrature.adaptive import integrate, wavy
 from opframe.functions.suprema import vanishes_in_places
 from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
 from opframe.operators.algebra import Adjoint, Operator, Power, Scaled, Times
@@ -22,7 +23,6 @@ from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Derivative, Projection
 from opframe.operators.expansion import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.operators.rounding import slopes
-from opframe.quadrature.adaptive import integrate, wavy
 
 
 def is_dominated(operator: Operator) -> bool:

@@ -4,17 +4,23 @@ import contextlib
 import functools
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from opframe.core.arrays import Numbers, Reals
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_formula, latex_word, rational
-from opframe.core.values import descendants, require_concrete
-from opframe.expressions.formula import constant_value
+from opframe.core.values import (
+    descendants,
+    require_concrete,
+    substitute,
+    with_stand_ins,
+)
+from opframe.functions.expressions.formula import constant_value
 from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
 from opframe.operators.algebra import (
     Adjoint,
@@ -207,3 +213,16 @@ def matrix_inverse(operator: Operator) -> Operator | None:
             inverse = as_matrix(operator**-1, leaves, ExactMatrices(*sizes))
             return CellMatrix(operator.codomain, operator.domain, sp.ImmutableMatrix(inverse))
     return None
+
+
+#: Values for symbols, for undefined functions and for operator symbols.
+Parameters: TypeAlias = Mapping[Any, Any]
+
+
+def applied(operator: Operator, values: Parameters) -> Operator:
+    """As `subs`, but a symbol with a coordinate's name is still a parameter."""
+    uses = {k: v for k, v in values.items() if isinstance(k, AppliedUndef)}
+    operators = {k: v for k, v in values.items() if isinstance(k, Operator)}
+    rules = {k: v for k, v in values.items() if k not in uses and k not in operators}
+    result = substitute(operator, rules | {k.func: sp.Lambda(k.args, v) for k, v in uses.items()})
+    return cast("Operator", with_stand_ins(result, operators))

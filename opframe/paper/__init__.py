@@ -1,6 +1,9 @@
 """The problems of "Transfer operator approach to ray-tracing in circular domains".
 
 That paper is by Slipantschuk, Richter, Chappell, Tanner, Just and Bandtlow (arXiv:1910.02938).
+
+Start with `identities` and `estimates`, the statements that are proved. The numerical part is in
+`experiments`.
 """
 
 import importlib

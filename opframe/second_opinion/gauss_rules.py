@@ -12,12 +12,12 @@ import scipy.special
 from opframe.bases.basis import subspace
 from opframe.core.arrays import Points, Reals, tensor
 from opframe.core.domains import Domain
+from opframe.core.intervals.features import Features, narrow_features
+from opframe.core.intervals.pieces import switch_points
+from opframe.core.intervals.suprema import box_of
 from opframe.core.values import descendants
-from opframe.expressions.formula import Formula
-from opframe.expressions.support import Support
-from opframe.intervals.features import Features, narrow_features
-from opframe.intervals.pieces import switch_points
-from opframe.intervals.suprema import box_of
+from opframe.functions.expressions.formula import Formula
+from opframe.functions.expressions.support import Support
 from opframe.maps.breakpoints import breaks_of
 from opframe.maps.map import Chain, Map
 from opframe.operators.algebra import Operator

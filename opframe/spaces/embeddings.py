@@ -9,7 +9,7 @@ import sympy as sp
 
 from opframe.core.errors import InputError
 from opframe.core.values import require_concrete
-from opframe.expressions.formula import constant
+from opframe.functions.expressions.formula import constant
 from opframe.functions.suprema import formula_of, supremum
 from opframe.spaces.structure import density_of, gram_of, sobolev_form
 

@@ -15,16 +15,16 @@ from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.errors import ConvergenceError, InputError, UnboundedError
 from opframe.core.formulas import as_complex
 from opframe.core.values import descendants
-from opframe.expressions.formula import constant_value
-from opframe.expressions.nodes import Node
-from opframe.expressions.sampled import Sampled
+from opframe.functions.expressions.formula import constant_value
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.sampled import Sampled
+from opframe.functions.quadrature.adaptive import generic_function
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
 from opframe.operators.elementary import Derivative
 from opframe.operators.multipliers import as_differential, some_modes, symbol_values
 from opframe.operators.pairing import pairing, product_integral
 from opframe.operators.plugin_images import PlugInImage
-from opframe.quadrature.adaptive import generic_function
 from opframe.spaces.structure import density_of, gram_of, mode_weight, sobolev_form
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ from opframe.core.errors import InputError, InputTypeError, held_warnings
 from opframe.core.formulas import as_tolerance
 from opframe.core.plugins import Constructed, DefaultDomain
 from opframe.core.values import require_concrete
-from opframe.expressions import arithmetic
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import FunctionLike, as_node
+from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Operator
-from opframe.quadrature.adaptive import check_accuracy
 from opframe.spaces.embeddings import by_structure, embeds
 from opframe.spaces.inner_products import inner_product
 

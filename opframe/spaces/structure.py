@@ -10,8 +10,8 @@ from opframe.core.domains import Domain, require_same_domain
 from opframe.core.errors import InputTypeError
 from opframe.core.formulas import rational
 from opframe.core.values import unknowns_in
-from opframe.expressions.formula import constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.formula import constant
+from opframe.functions.expressions.nodes import Node
 from opframe.maps.map import links_of
 from opframe.operators.algebra import Operator, folded, require_one_domain
 from opframe.operators.elementary import Derivative, axis_of

@@ -9,14 +9,14 @@ from sympy.core.function import AppliedUndef
 
 from opframe.core.domains import Domain, Interval, Periodic, volume_of
 from opframe.core.formulas import rational, text, unknowns, with_plain_variables
-from opframe.expressions.nodes import Node
-from opframe.intervals.facts import has_no_zero
-from opframe.intervals.suprema import box_of
+from opframe.core.intervals.facts import has_no_zero
+from opframe.core.intervals.suprema import box_of
+from opframe.functions.expressions.nodes import Node
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import domain_facts, means
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.domain_facts import resolved_cells
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
-from opframe.symbolic.timeout import Unsupported
 
 
 @dataclass

@@ -4,10 +4,10 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.formulas import unknowns
-from opframe.intervals.facts import is_real
-from opframe.intervals.pieces import Piece, exact_pieces
-from opframe.intervals.signs import is_plainly_nonnegative
-from opframe.intervals.suprema import box_of, sup_modulus
+from opframe.core.intervals.facts import is_real
+from opframe.core.intervals.pieces import Piece, exact_pieces
+from opframe.core.intervals.signs import is_plainly_nonnegative
+from opframe.core.intervals.suprema import box_of, sup_modulus
 from opframe.symbolic.scalars import Fold, tidy
 
 

@@ -26,9 +26,9 @@ from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.indexed import Indexed, written_out
 from opframe.operators.multipliers import FourierMultiplier
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import Jet, tidy
-from opframe.symbolic.timeout import Unsupported
 
 #: The largest invariant subspace in which an inverse is looked for.
 _KRYLOV = 5

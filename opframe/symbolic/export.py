@@ -14,6 +14,7 @@ from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
 from opframe.operators.multipliers import FourierMultiplier
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.normal_form import (
     Differentiate,
     Letter,
@@ -28,7 +29,6 @@ from opframe.symbolic.normal_form import (
 )
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import is_zero
-from opframe.symbolic.timeout import Unsupported
 
 
 def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:

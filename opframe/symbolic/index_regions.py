@@ -9,8 +9,8 @@ from sympy.core.relational import Relational
 
 from opframe.bases.index_sets import Box, IndexSet, LinearImage
 from opframe.core.values import unknowns_in
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.scalars import tidy
-from opframe.symbolic.timeout import Unsupported
 
 #: The most modes that a set is written out into, one by one.
 MOST_POINTS = 200

@@ -13,10 +13,10 @@ import sympy as sp
 
 from opframe.core.formulas import rational
 from opframe.core.huge_numbers import require_affordable
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.linear_facts import LinearFacts
 from opframe.symbolic.positivity import Larger, Smaller, is_never_negative
 from opframe.symbolic.scalars import is_zero
-from opframe.symbolic.timeout import Unsupported
 
 #: The whole numbers that are tried one by one, if a claim is plain only beyond them.
 _SMALL = 6

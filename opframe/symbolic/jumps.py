@@ -7,15 +7,15 @@ import sympy as sp
 from opframe.core.domains import Domain, Periodic
 from opframe.core.evidence import Evidence
 from opframe.core.formulas import rational
+from opframe.core.intervals.evaluation import NoEnclosure, elementary
+from opframe.core.intervals.facts import is_continuous
+from opframe.core.intervals.pieces import pieces
+from opframe.core.intervals.suprema import box_of, sup_modulus
 from opframe.core.precision import precision
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.adaptive import jump_error, require_weak_derivative, wavy
 from opframe.functions.suprema import formula_of, has_short_formulas
-from opframe.intervals.evaluation import NoEnclosure, elementary
-from opframe.intervals.facts import is_continuous
-from opframe.intervals.pieces import pieces
-from opframe.intervals.suprema import box_of, sup_modulus
 from opframe.maps.map import Map
-from opframe.quadrature.adaptive import jump_error, require_weak_derivative, wavy
 from opframe.symbolic.scalars import is_zero
 
 

@@ -13,11 +13,17 @@ from opframe.core.domains import Domain, Periodic
 from opframe.core.formulas import rational, text
 from opframe.core.precision import precision
 from opframe.core.values import unknowns_in
-from opframe.expressions.arithmetic import RECIPROCAL, VALUE, Applied, FunctionProduct, FunctionSum
-from opframe.expressions.derivatives import JacobianEntry
-from opframe.expressions.formula import Formula
-from opframe.expressions.nodes import Composed, Node
-from opframe.expressions.support import Support
+from opframe.functions.expressions.arithmetic import (
+    RECIPROCAL,
+    VALUE,
+    Applied,
+    FunctionProduct,
+    FunctionSum,
+)
+from opframe.functions.expressions.derivatives import JacobianEntry
+from opframe.functions.expressions.formula import Formula
+from opframe.functions.expressions.nodes import Composed, Node
+from opframe.functions.expressions.support import Support
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import exact_formulas, inverse_branches
@@ -26,12 +32,12 @@ from opframe.operators.algebra import act
 from opframe.operators.composition import VOLUME, Gain
 from opframe.operators.indexed import item_at
 from opframe.operators.infinite_sums import Summed
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.calculus import Calculus, Unknown, periods_of
 from opframe.symbolic.domain_facts import lies_between
 from opframe.symbolic.ranges import Ranges
 from opframe.symbolic.scalars import Fold, Jet, is_zero, reduce_modulo, tidy
 from opframe.symbolic.telescoping import rational_series
-from opframe.symbolic.timeout import Unsupported
 
 #: The values from which a symbol takes the first that it may have.
 _GENERIC = sp.Rational(3, 7), sp.Rational(-3, 7), *map(sp.Integer, (5, 6, -5, -6))

@@ -11,11 +11,11 @@ from flint import arb
 from opframe.core.balls import NoBall, accurate_ball, ball_of
 from opframe.core.domains import Domain, volume_of
 from opframe.core.formulas import unknowns
+from opframe.core.intervals.facts import is_smooth
+from opframe.core.intervals.integrals import enclose_integral
+from opframe.core.intervals.pieces import ExactBox, Piece
+from opframe.core.intervals.suprema import box_of
 from opframe.core.precision import precision
-from opframe.intervals.facts import is_smooth
-from opframe.intervals.integrals import enclose_integral
-from opframe.intervals.pieces import ExactBox, Piece
-from opframe.intervals.suprema import box_of
 from opframe.symbolic.domain_facts import by_orthogonality, resolved_cells
 from opframe.symbolic.scalars import Fold, Jet, is_zero, tidy
 

@@ -11,8 +11,8 @@ from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
 from opframe.core.formulas import rational, text, unknowns
 from opframe.core.values import descendants, substitute, unknowns_in
-from opframe.expressions.formula import Formula, constant
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.formula import Formula, constant
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import function_of, tree_of
 from opframe.maps.expanding import ExpandingMap
 from opframe.maps.map import Map, known_inverse, links_of
@@ -40,6 +40,7 @@ from opframe.operators.elementary import Derivative, Multiplication, Projection,
 from opframe.operators.indexed import Indexed, Product, Sum, is_infinite, item_at, written_out
 from opframe.operators.multipliers import as_differential
 from opframe.symbolic import index_regions
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.calculus import Calculus, Record
 from opframe.symbolic.factors import gathered, without_round_trips
 from opframe.symbolic.index_regions import Inequality, mode_cases
@@ -68,7 +69,6 @@ from opframe.symbolic.relations import definition, is_own, require_plausible
 from opframe.symbolic.rewriting import Rules
 from opframe.symbolic.scalars import Jet, is_zero
 from opframe.symbolic.smoothness import Smoothness
-from opframe.symbolic.timeout import Unsupported
 
 #: Higher powers are first tried as opaque factors, without being multiplied out.
 _WRITTEN_OUT = 16

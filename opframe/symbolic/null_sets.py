@@ -7,10 +7,10 @@ import sympy as sp
 from opframe.core.balls import sign_of
 from opframe.core.formulas import rational
 from opframe.core.huge_numbers import require_affordable
+from opframe.core.intervals.facts import is_smooth
+from opframe.core.intervals.pieces import ExactBox, Piece, exact_pieces
+from opframe.core.intervals.suprema import box_of
 from opframe.core.values import descendants
-from opframe.intervals.facts import is_smooth
-from opframe.intervals.pieces import ExactBox, Piece, exact_pieces
-from opframe.intervals.suprema import box_of
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map
 from opframe.operators.algebra import Operator, is_plugin

@@ -18,8 +18,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 from opframe.core.balls import accurate_ball, as_fraction, sign_of
 from opframe.core.huge_numbers import is_affordable
 from opframe.core.precision import precision
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.scalars import is_zero
-from opframe.symbolic.timeout import Unsupported
 
 #: One of FLINT's polynomials in several variables.
 _Polynomial: TypeAlias = Any

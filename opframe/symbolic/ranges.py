@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from opframe.symbolic.timeout import Unsupported
+from opframe.symbolic.attempts import Unsupported
 
 
 class Range(NamedTuple):

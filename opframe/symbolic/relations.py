@@ -8,10 +8,11 @@ import sympy as sp
 
 from opframe.core.arrays import largest
 from opframe.core.errors import OpframeError, admitted_errors
+from opframe.core.intervals.pieces import SWITCHES
 from opframe.core.values import descendants
 from opframe.functions.function import function_of, tree_of
+from opframe.functions.quadrature.adaptive import generic_function
 from opframe.functions.suprema import formula_of
-from opframe.intervals.pieces import SWITCHES
 from opframe.maps.map import Map, claims_inverse
 from opframe.operators.algebra import (
     Adjoint,
@@ -24,8 +25,7 @@ from opframe.operators.algebra import (
 )
 from opframe.operators.elementary import Multiplication
 from opframe.operators.rounding import rough_size
-from opframe.quadrature.adaptive import generic_function
-from opframe.symbolic.timeout import Unsupported
+from opframe.symbolic.attempts import Unsupported
 
 
 class Relation(NamedTuple):

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy as sp
 
 from opframe.core.errors import OpframeError, admitted_errors
+from opframe.core.intervals.facts import Condition, Need, conditions_for_smoothness
+from opframe.core.intervals.suprema import box_of
 from opframe.core.values import descendants, substitute, unknowns_in
-from opframe.expressions.derivatives import derivative
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.derivatives import derivative
+from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import tree_of
-from opframe.intervals.facts import Condition, Need, conditions_for_smoothness
-from opframe.intervals.suprema import box_of
+from opframe.functions.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Map
@@ -42,7 +43,7 @@ from opframe.operators.elementary import (
 )
 from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.multipliers import FourierMultiplier
-from opframe.quadrature.adaptive import require_weak_derivative, wavy
+from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Form,
@@ -56,7 +57,6 @@ from opframe.symbolic.normal_form import (
     of_word,
 )
 from opframe.symbolic.scalars import Jet
-from opframe.symbolic.timeout import Unsupported
 
 
 class Smoothness:

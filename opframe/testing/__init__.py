@@ -2,6 +2,8 @@
 
 Each compares what a plug-in says with something found another way, on fixed samples. A failure
 raises `CheckError`, an `AssertionError` that says what is wrong. Passing is evidence, not proof.
+
+Start with `operators`. Each kind of plug-in has a file of its own.
 """
 
 from opframe.testing.bases import check_basis

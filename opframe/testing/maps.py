@@ -8,11 +8,11 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import require_concrete
 from opframe.functions.function import Function, FunctionLike, function_of
+from opframe.functions.quadrature.adaptive import wavy
+from opframe.functions.quadrature.charts import Chart, suits
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain, claims_inverse, images_of, known_inverse
 from opframe.operators.composition import Composition, transfer
-from opframe.quadrature.adaptive import wavy
-from opframe.quadrature.charts import Chart, suits
 from opframe.spaces.l2 import L2
 from opframe.testing.common import (
     CheckError,

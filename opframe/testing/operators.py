@@ -11,15 +11,15 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import function_of
+from opframe.functions.quadrature.adaptive import wavy
 from opframe.galerkin.scheme import Galerkin, section_of
 from opframe.galerkin.sections.section import NoAdjoint
 from opframe.operators.algebra import Identity, Operator
 from opframe.operators.pairing import has_no_values
-from opframe.quadrature.adaptive import wavy
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
 from opframe.testing.common import checking, require_close
-from opframe.testing.plugins import check_plugin, plugins_in
+from opframe.testing.declarations import check_plugin, plugins_in
 
 
 def check_operator(

@@ -16,7 +16,7 @@ from opframe.spaces.sobolev import Sobolev
 from opframe.spaces.space import Space
 from opframe.spaces.structure import gram_of
 from opframe.testing.common import CheckError, checking, require_close
-from opframe.testing.plugins import check_plugin, plugins_in
+from opframe.testing.declarations import check_plugin, plugins_in
 
 #: The numbers of waves along which an embedding's constant must not keep growing.
 _WAVES = 4, 16, 64, 256

@@ -3,10 +3,11 @@
 import sympy as sp
 
 import opframe as of
-from opframe.bounds import algebra_rules, weighted_compositions
-from opframe.bounds.enclosure import Bound, enclose
 from opframe.core.evidence import Evidence
-from opframe.intervals.suprema import Supremum
+from opframe.core.intervals.suprema import Supremum
+from opframe.norms.enclosure import Bound, enclose
+from opframe.norms.known import weighted_compositions
+from opframe.norms.rules import algebra_rules
 from opframe.symbolic import calculus, normaliser, rewriting
 from verdicts import by_provers_alone
 

@@ -8,8 +8,8 @@ import sympy as sp
 
 import opframe as of
 from opframe.operators.symbols import ExactMatrices, as_matrix, symbols_in
-from opframe.symbolic.certificates import multiplies_out
-from opframe.symbolic.groebner import Ideal
+from opframe.symbolic.ideals.certificates import multiplies_out
+from opframe.symbolic.ideals.groebner import Ideal
 from verdicts import finished, is_not_proved
 
 UNIT = of.Domain(t=of.Interval(0, 1))

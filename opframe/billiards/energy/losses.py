@@ -15,7 +15,7 @@ from opframe.billiards.energy.wall_shares import WallShare
 from opframe.billiards.structure import Structure
 from opframe.core.arrays import Flags, Integers, Reals, scattered
 from opframe.core.errors import InputError
-from opframe.quadrature.cut_cells import split
+from opframe.functions.quadrature.cut_cells import split
 
 #: No round share lies on the border of two levels with this offset.
 _OFF_LEVEL = 0.37

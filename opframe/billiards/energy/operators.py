@@ -23,8 +23,8 @@ from opframe.billiards.structure import Structure
 from opframe.core.arrays import Integers, Numbers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
+from opframe.functions.quadrature.axis_rules import gauss, rooted_gauss
 from opframe.operators.algebra import Operator
-from opframe.quadrature.rules import gauss, rooted_gauss
 
 Values = Callable[[Reals, Reals], Numbers]
 

@@ -12,7 +12,7 @@ from opframe.billiards.energy.losses import Fates, Ledger, Losses
 from opframe.billiards.flights import sine
 from opframe.core.arrays import Integers, Reals, ragged
 from opframe.core.resources import progress
-from opframe.quadrature.cut_cells import split
+from opframe.functions.quadrature.cut_cells import split
 
 
 @dataclass

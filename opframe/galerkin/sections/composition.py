@@ -16,19 +16,19 @@ from opframe.bases.nufft import attainable
 from opframe.bases.row_fft import RowTransform, find_rows
 from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
 from opframe.core.domains import angles_of
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.adaptive_rows import AdaptiveRows
+from opframe.functions.quadrature.axis_rules import AxisRule, RuleKind
+from opframe.functions.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
+from opframe.functions.quadrature.mesh import Mesh
+from opframe.functions.quadrature.meshing import first_mesh, is_piecewise
+from opframe.functions.quadrature.seams import Seamed, seamed
+from opframe.functions.quadrature.squares import Sheared, squared
 from opframe.galerkin.sections.integrand import Integrand, checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
 from opframe.maps.breakpoints import breaks_of
 from opframe.maps.map import chain, steps
-from opframe.quadrature.adaptive_rows import AdaptiveRows
-from opframe.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
-from opframe.quadrature.mesh import Mesh
-from opframe.quadrature.meshing import first_mesh, is_piecewise
-from opframe.quadrature.rules import AxisRule, RuleKind
-from opframe.quadrature.seams import Seamed, seamed
-from opframe.quadrature.squares import Sheared, squared
 
 SampleBlock = tuple[Points, Points, Numbers]
 

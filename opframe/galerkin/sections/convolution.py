@@ -11,7 +11,7 @@ from opframe.bases.fourier_coefficients import expand
 from opframe.bases.modes import Modes
 from opframe.bases.nufft import attainable
 from opframe.core.arrays import Complexes, chunks, norm
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions.nodes import Node
 from opframe.galerkin.sections.mode_shifts import shift
 from opframe.galerkin.sections.section import Section, Sparse
 from opframe.maps.lattice import LatticeMap

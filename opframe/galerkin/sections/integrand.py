@@ -7,14 +7,14 @@ from opframe.bases.basis import Basis, subspace
 from opframe.bases.gram import accuracy_floor, small_blocks, total
 from opframe.bases.matrices import Matrix, weighted_product
 from opframe.core.arrays import Points, norm
-from opframe.expressions import arithmetic
-from opframe.expressions.derivatives import derivative
-from opframe.expressions.nodes import Node
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.derivatives import derivative
+from opframe.functions.expressions.nodes import Node
+from opframe.functions.quadrature.adaptive import Trial, refine, require_weak_derivative
+from opframe.functions.quadrature.grids import QuadratureNodes
+from opframe.functions.quadrature.meshing import first_mesh
 from opframe.galerkin.sections.section import Combination, Orthonormal, Section, Stored
 from opframe.maps.map import Map
-from opframe.quadrature.adaptive import Trial, refine, require_weak_derivative
-from opframe.quadrature.grids import QuadratureNodes
-from opframe.quadrature.meshing import first_mesh
 
 G = TypeVar("G", bound=QuadratureNodes)
 

@@ -8,12 +8,12 @@ from opframe.bases.fourier import Fourier
 from opframe.bases.matrices import is_sparse, times, weighted_product
 from opframe.core.arrays import Complexes, weighted_norm
 from opframe.core.resources import require_memory
-from opframe.expressions.arithmetic import Applied, FunctionProduct, FunctionSum
-from opframe.expressions.formula import Formula
+from opframe.functions.expressions.arithmetic import Applied, FunctionProduct, FunctionSum
+from opframe.functions.expressions.formula import Formula
+from opframe.functions.quadrature.mesh import Mesh
 from opframe.galerkin.sections.integrand import Integrand
 from opframe.galerkin.sections.section import Section, Sparse
 from opframe.maps.cached_points import CachedPoints
-from opframe.quadrature.mesh import Mesh
 
 
 def twisted_axis(integrand: Integrand) -> int | None:

@@ -1,1 +1,0 @@
-"""Operators between spaces: norms, adjoints, error bounds and convergence."""

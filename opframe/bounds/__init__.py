@@ -1,1 +1,0 @@
-"""Upper bounds on norms and errors, from the structure of an expression."""

@@ -1,1 +1,0 @@
-"""SymPy formulas as functions on arrays, with more digits where double precision fails."""

@@ -1,1 +1,0 @@
-"""The trees behind a `Function`."""

@@ -1,1 +1,0 @@
-"""Integration over a domain: choose variables, choose nodes, and check the choice."""
