@@ -38,6 +38,7 @@ from .maps.expanding import ExpandingMap as ExpandingMap
 from .maps.graph import Graph as Graph
 from .maps.map import Map as Map
 from .norms.enclosure import Enclosure as Enclosure
+from .norms.error_bound import _error_bound as _error_bound
 from .norms.quantities import Norm as Norm, SpectralRadius as SpectralRadius, Sup as Sup
 from .norms.typed_operator import Embedding as Embedding, TypedOperator as TypedOperator
 from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator

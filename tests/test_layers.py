@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import re
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -10,11 +12,24 @@ import opframe as of
 
 PACKAGE = Path(of.__file__).parent
 PAGE = Path(__file__).parent.parent / "docs" / "architecture.md"
-LAYERS = """core compiler intervals maps expressions quadrature functions bases operators spaces
-second_opinion symbolic bounds galerkin analysis billiards
-plot testing paper cli __main__""".split()  # noqa: SIM905
+LAYERS = """core maps functions bases operators spaces second_opinion galerkin symbolic norms
+dynamics billiards proofs plot testing paper cli __main__""".split()  # noqa: SIM905
+#: In a layer, each subfolder imports only from those before it.
+SUBFOLDERS = {
+    "core": ["compiler", "intervals"],
+    "functions": ["expressions", "quadrature"],
+    "galerkin": ["sections"],
+    "symbolic": ["ideals"],
+    "norms": ["majorants", "known", "rules"],
+    "billiards": ["files", "energy"],
+    "proofs": ["witnesses"],
+}
 #: The only uses of a later layer. They go through the lazy top-level names.
-UPWARD = {("operators.algebra", "TypedOperator"), ("operators.algebra", "_apply_inverse")}
+UPWARD = {
+    ("operators.algebra", "TypedOperator"),
+    ("operators.algebra", "_apply_inverse"),
+    ("galerkin.solution", "_error_bound"),
+}
 MOST_PRIVATE_USES = 20
 
 TREES = {
@@ -62,6 +77,44 @@ def test_each_layer_imports_only_earlier_ones():
     assert [name for name in listed if name in LAYERS] == LAYERS[:-1]
 
 
+def test_each_subfolder_imports_only_earlier_ones():
+    found = {(path.parent.parent.name, path.parent.name) for path in PACKAGE.glob("*/*/*.py")}
+    assert found == {(top, name) for top, names in SUBFOLDERS.items() for name in names}
+    for top, names in SUBFOLDERS.items():
+        for place, name in enumerate(names):
+            later = tuple(f"{top}.{other}" for other in names[place + 1 :])
+            for module in (m for m in TREES if m.startswith(f"{top}.{name}.")):
+                assert not [other for other in imports(module) if other.startswith(later)], module
+
+
+def test_a_plain_solve_loads_no_prover():
+    code = """if True:
+        import sys, opframe as of
+        unit = of.Domain(t=of.Interval(0, 1))
+        (t,) = unit.symbols
+        of.solve(1 - of.Composition(of.Map(unit, t / 2)) / 2, t)
+        table = of.billiards.Limacon(delta=0.1, m=3)
+        L = of.Composition(table.collision_map.inverse) / 2
+        of.Galerkin(of.Fourier(table.phase_space, 4)).solve(1 - L, 1)
+        print(*sys.modules)"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    layers = {name.split(".")[1] for name in loaded if name.startswith("opframe.")}
+    assert "galerkin" in layers
+    assert not layers & {"second_opinion", "symbolic", "norms", "proofs"}
+
+
+def test_each_folder_says_where_to_start_reading():
+    for path in PACKAGE.glob("*/**/__init__.py"):
+        start = re.search(r"Start with `(\w+)", path.read_text("utf-8"))
+        assert start, path
+        assert (path.parent / f"{start[1]}.py").exists(), path
+
+
+def test_no_file_name_is_used_three_times():
+    names = Counter(path.stem for path in PACKAGE.rglob("*.py") if path.stem != "__init__")
+    assert max(names.values()) <= 2, names.most_common(3)
+
+
 def test_only_the_listed_names_reach_up():
     found = {
         (module, node.attr)
@@ -99,7 +152,9 @@ def uses(tree):
         if isinstance(node, ast.ImportFrom):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.Attribute):
-            yield from [node.attr] * (ast.unparse(node.value) not in {"self", "cls", "super()"})
+            is_own = ast.unparse(node.value) in {"self", "cls", "super()"}
+            if not is_own:
+                yield node.attr
 
 
 def test_layers_keep_out_of_each_others_private_names():

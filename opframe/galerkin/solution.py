@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+import opframe
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
 from opframe.core.arrays import Numbers
 from opframe.functions.function import Function
-from opframe.norms.error_bound import error_bound
 from opframe.operators.algebra import Operator
 from opframe.spaces.space import Space
 
@@ -56,7 +56,7 @@ class Solution:
         It is ‖f0 − (I − L) f‖ / (1 − ‖L‖), with the whole residual and not just its projection.
         Raises `ConvergenceError` where ‖L‖ < 1 cannot be shown.
         """
-        return error_bound(self.operator, self.source, self.function, space)
+        return opframe._error_bound(self.operator, self.source, self.function, space)
 
     def __repr__(self) -> str:
         return (

@@ -15,7 +15,8 @@ from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space, norm_with_error, require_space
 
 
-def error_bound(A: Operator, source: Function, solution: Function, space: Space) -> float:
+def _error_bound(A: Operator, source: Function, solution: Function, space: Space) -> float:
+    """For `Solution.error_bound`, which loads this module only when it is called."""
     require_concrete(require_space(space, A, A.domain))
     parts = split_identity(A)
     if parts is None:
