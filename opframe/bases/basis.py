@@ -11,7 +11,10 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from opframe.bases import defaults
+from opframe.bases.index_sets import IndexSet
 from opframe.bases.matrices import Matrix, dense
+from opframe.bases.modes import Modes
+from opframe.bases.recognised_modes import with_modes_recognised
 from opframe.bases.series import Series
 from opframe.bases.subspace import Subspace, TensorSubspace
 from opframe.core.arrays import Complexes, Numbers, Points
@@ -47,6 +50,8 @@ class Basis(PlugIn, ABC):
     domain: Domain
     #: The number of functions.
     size: int
+    #: The exact set of its Fourier modes, if it is defined by one.
+    _index_set: IndexSet | None = None
 
     def __init__(self, domain: Domain, size: int) -> None:
         self._set(domain=require_domain(domain, type(self).__name__))
@@ -109,7 +114,7 @@ class Basis(PlugIn, ABC):
 
     @functools.cached_property
     def _subspace(self) -> Subspace:
-        return Subspace(self)
+        return with_modes_recognised(Subspace(self), self.shape)
 
     @property
     def _factors(self) -> tuple["Basis", ...]:
@@ -168,7 +173,9 @@ class TensorProduct(Basis):
 
     @functools.cached_property
     def _subspace(self) -> Subspace:
-        return TensorSubspace(self)
+        product = TensorSubspace(self)
+        are_modes = all(factor.modes for factor in product.factors)
+        return with_modes_recognised(product, self.shape) if are_modes else product
 
     def _parts(self) -> tuple[object, ...]:
         return self._own
@@ -179,6 +186,21 @@ class TensorProduct(Basis):
 
 def subspace(basis: Basis) -> Subspace:
     return basis._subspace
+
+
+def modes_of(basis: Basis) -> Modes | None:
+    """The Fourier modes that its functions are, if they are such. It is for numerical work."""
+    return basis._subspace.modes
+
+
+def index_set_of(basis: Basis) -> IndexSet | None:
+    """The set of modes that defines it, perhaps with symbols. Proofs may rely on it."""
+    return basis._index_set
+
+
+def exact_modes_of(basis: Basis) -> Modes | None:
+    """The modes of its index set, which must hold no symbols."""
+    return None if basis._index_set is None else basis._subspace.modes
 
 
 def products_with(basis: Basis, function: FunctionLike, tol: float) -> Numbers:

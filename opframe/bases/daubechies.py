@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from opframe.bases.matrices import Matrix, banded
+from opframe.bases.matrices import Matrix, as_matrix, banded
 from opframe.bases.tensor import OnEachAxis
 from opframe.core.arrays import Points, Reals
 from opframe.core.domains import Domain, Periodic
@@ -74,7 +74,8 @@ class Daubechies(OnEachAxis):
                 np.vstack([cell @ padded[j : j + width] for j in range(width)]), "r"
             )
             ends.append(scipy.linalg.solve_triangular(root, q.T, trans="T").T)
-        blocks: list[Matrix] = [ends[0], scipy.sparse.eye_array(n - 2 * p), ends[1]]
+        parts = ends[0], scipy.sparse.eye_array(n - 2 * p), ends[1]
+        blocks = [scipy.sparse.csr_array(as_matrix(part)) for part in parts]
         return scipy.sparse.csr_array(scipy.sparse.block_diag(blocks))
 
 

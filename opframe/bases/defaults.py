@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from numpy.polynomial import chebyshev
 
-from opframe.bases.matrices import Matrix, is_sparse, scale_rows
+from opframe.bases.matrices import Matrix, as_matrix, is_sparse, largest_entry, scale_rows
 from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.callables import call
 from opframe.core.domains import Periodic
@@ -22,26 +22,27 @@ if TYPE_CHECKING:
 _STENCIL = 20
 
 
-def checked_values(basis: "Basis", points: Points, orders: tuple[int, ...]) -> Matrix:
+def checked_values(
+    basis: "Basis", points: Points, orders: tuple[int, ...], is_piecewise: bool
+) -> Matrix:
     """What `evaluate` or `derivative` returns, as a finite matrix of the right shape."""
     name, shape = type(basis).__name__, (points[0].size, basis.size)
     if not shape[0]:
         return basis._subspace.glimpse[:0]
     if any(orders):
         name += ".derivative"
-        answer: Matrix = call(lambda *p: basis.derivative(p, orders), points, name)
+        answer = call(lambda *p: basis.derivative(p, orders), points, name)
     else:
         name += ".evaluate"
         answer = call(lambda *p: basis.evaluate(p), points, name)
-    sparse = is_sparse(answer)
-    matrix: Matrix = answer if sparse else call(lambda *_: np.asarray(answer), points, name)
+    matrix = as_matrix(call(lambda *_: as_matrix(answer), points, name))  # it may be ragged
     if matrix.shape != shape or matrix.dtype.kind not in "biufc":
         raise InputError(
             f"{name} returned shape {matrix.shape} of {matrix.dtype}. It must be vectorised, and "
             f"return numbers with a row for each point and a column for each function: {shape}."
         )
     matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float, copy=False)
-    if sparse or any(edges.size for edges in basis._subspace.breakpoints):
+    if is_sparse(matrix) or is_piecewise:
         matrix = scipy.sparse.csr_array(matrix)
     if not np.isfinite(matrix.data if is_sparse(matrix) else matrix).all():
         at = int(np.argmin(np.isfinite(matrix.sum(axis=1))))
@@ -64,16 +65,17 @@ def differenced(basis: "Basis", points: Points, orders: tuple[int, ...]) -> Matr
     nodes = chebyshev.chebpts1(_STENCIL)
     series = np.linalg.inv(chebyshev.chebvander(nodes, _STENCIL - 1))
     weights = chebyshev.chebval((t - centre) / radius, chebyshev.chebder(series, orders[axis]))
-    total: Matrix = 0
-    last: Matrix = 0
+    total: Matrix | None = None
     for node, weight, share in zip(nodes, weights, series[-1] + series[-2], strict=True):
         moved = (*points[:axis], centre + radius * node, *points[axis + 1 :])
         values = differenced(basis, moved, rest)
-        total, last = (
-            total + scale_rows(values, weight / radius ** orders[axis]),
-            last + share * values,
-        )
-    if (error := 400 * abs(last).max() / (abs(values).max() or 1)) > 1e-8:
+        term = scale_rows(values, weight / radius ** orders[axis])
+        if total is None:
+            total, last_terms = term, as_matrix(share * values)
+        else:
+            total, last_terms = as_matrix(total + term), as_matrix(last_terms + share * values)
+    assert total is not None
+    if (error := 400 * largest_entry(last_terms) / (largest_entry(values) or 1)) > 1e-8:
         warn_inaccurate(
             f"The derivatives of {basis!r} are good to about {error:.0e} only. "
             "Declare its breakpoints, or give it a method derivative.",

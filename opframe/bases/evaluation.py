@@ -116,14 +116,15 @@ class _Direct:
         c = coefficients.reshape(self._shape).transpose(self._order)
         c = c.reshape(math.prod(c.shape[: self._joined]), -1)
         parts = [
-            np.einsum("jk,jk->j", times(first, c), rest) for _, first, rest in self._matrices()
+            np.einsum("jk,jk->j", times(first, c), dense(rest))
+            for _, first, rest in self._matrices()
         ]
         return np.concatenate([np.empty(0), *parts])
 
     def analyse(self, values: Numbers) -> Numbers:
-        total: Matrix = np.zeros(math.prod(self._shape), complex)
+        total: Numbers = np.zeros(math.prod(self._shape), complex)
         for part, first, rest in self._matrices():
-            total += times(first.T, scale_rows(rest, values[part].conj())).ravel()
+            total += times(first.T, dense(scale_rows(rest, values[part].conj()))).ravel()
         ordered = total.conj().reshape([self._shape[i] for i in self._order])
         return np.asarray(ordered.transpose(np.argsort(self._order)).ravel())
 

@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from opframe.bases.basis import Basis, larger
-from opframe.bases.fourier_coefficients import FourierSubspace, mode_slopes
+from opframe.bases.fourier_coefficients import FourierSubspace
 from opframe.bases.index_sets import Box, Given, IndexSet, LinearImage, Listed, read_matrix
 from opframe.bases.modes import Modes
 from opframe.bases.subspace import Subspace
@@ -42,7 +42,7 @@ class Fourier(Basis):
     """
 
     domain: Domain
-    _index_set: IndexSet
+    _index_set: IndexSet = field()
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class Fourier(Basis):
         return [Fourier(self.domain.axis(symbol), K) for symbol, K in sizes]
 
     def _joined(self, domain: Domain, factors: Sequence[Basis]) -> Basis | None:
-        sets = [factor._index_set for factor in factors if isinstance(factor, Fourier)]
+        sets = [factor._index_set for factor in factors]
         sizes = [box.sizes[0] for box in sets if isinstance(box, Box)]
         return Fourier(domain, sizes) if len(sizes) == len(factors) else None
 
@@ -134,17 +134,3 @@ def fourier_basis(domain: Domain, modes: Modes) -> Fourier:
     basis = object.__new__(Fourier)
     fill(basis, domain=domain, _index_set=Given(modes), _modes=modes)
     return basis
-
-
-def modes_of(basis: Fourier) -> Modes:
-    return basis._modes
-
-
-def index_set_of(basis: Fourier) -> IndexSet:
-    """As it was given, perhaps with symbols."""
-    return basis._index_set
-
-
-def slopes_of(basis: Fourier, orders: tuple[int, ...]) -> Complexes:
-    """The factor that each mode gains from a mixed derivative."""
-    return mode_slopes(basis.domain, basis._modes, orders)

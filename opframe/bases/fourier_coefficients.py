@@ -9,7 +9,7 @@ import numpy as np
 
 from opframe.bases.evaluation import AngleSeries, Sampler
 from opframe.bases.gram import Gram, moments
-from opframe.bases.matrices import Matrix, banded, row_products
+from opframe.bases.matrices import Matrix, banded, dense, row_products
 from opframe.bases.modes import Modes
 from opframe.bases.nufft import Transform, analyse_axis, attainable, mode_values
 from opframe.bases.row_fft import row_transform
@@ -47,39 +47,47 @@ class FourierSubspace(Subspace):
 
     is_local = is_real = False
 
-    def __init__(self, domain: Domain, modes: Modes, name: str) -> None:
-        self.domain, self.size, self._modes, self._name = domain, modes.size, modes, name
+    modes: Modes
+
+    def __init__(
+        self, domain: Domain, modes: Modes, name: str, shape: tuple[int, ...] | None = None
+    ) -> None:
+        """`shape` is that of a series' coefficients, if it is not that of the modes."""
+        self.domain, self.size, self.modes = domain, modes.size, modes
+        self._name, self._shape = name, shape
         self.gram = Gram([self.size], [None], [None])
         self.breakpoints = self.edges = (np.empty(0),) * domain.dimension
 
     def values(self, points: Points, orders: tuple[int, ...] = ()) -> Matrix:
-        values = row_products(mode_values(self._modes, angles_of(self.domain, points)))
-        return values * mode_slopes(self.domain, self._modes, orders) if any(orders) else values
+        values = dense(row_products(mode_values(self.modes, angles_of(self.domain, points))))
+        return values * mode_slopes(self.domain, self.modes, orders) if any(orders) else values
 
     def sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
         assert not any(orders), "a derivative is a diagonal matrix here"
         angles = angles_of(self.domain, points)
-        return row_transform(self._modes, angles, eps) or Transform(self._modes, angles, eps)
+        return row_transform(self.modes, angles, eps) or Transform(self.modes, angles, eps)
 
     def series(self, coefficients: Numbers) -> Series:
-        node = Trigonometric(self.domain, self._modes, np.asarray(coefficients, complex))
+        node = Trigonometric(
+            self.domain, self.modes, np.asarray(coefficients, complex), self._shape
+        )
         return cast("Series", function_of(node, Series))
 
     def member(self, k: int) -> Node:
-        mode = Modes.of(self._modes.indices[:, [k]])
+        mode = Modes.of(self.modes.indices[:, [k]])
         return Trigonometric(self.domain, mode, np.ones(1, complex))
 
     def expand(self, function: Node, tol: float) -> Projected:
-        return expand(function, self._modes, tol)
+        return expand(function, self.modes, tol)
 
     def _outermost(self) -> list[int]:
-        axes = self._modes.axes()
+        axes = self.modes.axes()
         corners = itertools.product((1, -1), repeat=len(axes))
         return [int(np.argmax(sum(map(np.multiply, signs, axes)))) for signs in corners]
 
     def angle_series(self, order: int) -> AngleSeries:
-        (frequency,), (k,) = self.domain.frequencies, self._modes.indices
-        slopes = mode_slopes(self.domain, self._modes, (order,))
+        (frequency,), (k,) = self.domain.frequencies, self.modes.indices
+        slopes = mode_slopes(self.domain, self.modes, (order,))
         matrix = banded(k + self.reach, slopes[:, None], 2 * self.reach + 1)
         return AngleSeries(lambda t: frequency * t, matrix.T)
 
@@ -89,14 +97,14 @@ class FourierSubspace(Subspace):
 
     @property
     def mirror(self) -> Integers | None:
-        if self._modes.is_centred:
+        if self.modes.is_centred:
             return np.arange(self.size)[::-1]
-        at = self._modes.locate(-self._modes.indices)
+        at = self.modes.locate(-self.modes.indices)
         return at if at.min() >= 0 else None
 
     @property
     def reach(self) -> int:
-        return max(self._modes.reach)
+        return max(self.modes.reach)
 
     def __repr__(self) -> str:
         return self._name

@@ -11,7 +11,15 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from opframe.bases.matrices import Matrix, along_axes, is_sparse, times, weighted_product
+from opframe.bases.matrices import (
+    Matrix,
+    along_axes,
+    as_matrix,
+    is_sparse,
+    scale_rows,
+    times,
+    weighted_product,
+)
 from opframe.bases.series import Projected
 from opframe.core.arrays import EPS, Numbers, Points, Reals, chunks, largest, norm, weighted_norm
 from opframe.core.domains import remoteness
@@ -84,13 +92,13 @@ class Gram:
     def _turned(self, adjoint: bool) -> list[Matrix | None]:
         return [root.conj().T if adjoint and root is not None else root for root in self.roots]
 
-    def sparse(self) -> Matrix:
-        pairs = zip(self.sizes, self.matrices, strict=True)
-        factors = [scipy.sparse.eye_array(n) if matrix is None else matrix for n, matrix in pairs]
-        product: Matrix = functools.reduce(
-            functools.partial(scipy.sparse.kron, format="csc"), factors
-        )
-        return scipy.sparse.csc_array(product, dtype=complex)
+    def sparse(self) -> "scipy.sparse.csc_array[np.complex128]":
+        """G itself."""
+        product = scipy.sparse.csc_array(np.ones((1, 1), complex))
+        for n, matrix in zip(self.sizes, self.matrices, strict=True):
+            factor = scipy.sparse.eye_array(n) if matrix is None else matrix
+            product = scipy.sparse.csc_array(scipy.sparse.kron(product, factor, format="csc"))
+        return product
 
 
 def accuracy_floor(*bases: "Subspace") -> float:
@@ -112,9 +120,9 @@ def total(terms: Iterable[Matrix]) -> Matrix:
     for term in terms:
         count = 1
         while stack and stack[-1][0] == count:
-            count, term = 2 * count, stack.pop()[1] + term
+            count, term = 2 * count, as_matrix(stack.pop()[1] + term)
         stack.append((count, term))
-    return sum(term for _, term in reversed(stack))
+    return functools.reduce(lambda a, b: as_matrix(a + b), (term for _, term in reversed(stack)))
 
 
 def _integrate(basis: "Subspace") -> tuple[Matrix, float]:
@@ -137,19 +145,19 @@ def _integrate(basis: "Subspace") -> tuple[Matrix, float]:
         return Trial(matrix, times(matrix, v / lengths) / lengths, max(norm(v), largest(v)))
 
     trial, error = refine(compute, mesh.without_noise(), 4 * floor)
-    return (trial.result + trial.result.conj().T) / 2, error
+    return as_matrix(0.5 * (trial.result + trial.result.conj().T)), error
 
 
 def _cholesky(matrix: Matrix, basis: "Subspace") -> Matrix:
     lengths = np.sqrt(abs(matrix.diagonal()))
     if is_sparse(matrix):
         # Without pivoting, LU is L D Lᴴ. The shift keeps a zero pivot from stopping it.
-        shifted: Matrix = (matrix + scipy.sparse.diags_array(EPS * lengths**2)).tocsc()
-        upper: Matrix = scipy.sparse.linalg.splu(
+        shifted = (matrix + scipy.sparse.diags_array(EPS * lengths**2)).tocsc()
+        upper = scipy.sparse.linalg.splu(
             shifted, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
         ).U
         pivots = upper.diagonal().real
-        root = (scipy.sparse.diags_array(1 / np.sqrt(abs(pivots))) @ upper).tocsr()
+        root = scale_rows(scipy.sparse.csr_array(upper), 1 / np.sqrt(abs(pivots)))
     else:
         factorise = (
             scipy.linalg.lapack.zpotrf if np.iscomplexobj(matrix) else scipy.linalg.lapack.dpotrf

@@ -2,18 +2,21 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Union, cast
 
 import numpy as np
 import scipy.sparse
 
-from opframe.core.arrays import Integers, Numbers, ragged
+from opframe.core.arrays import Integers, Numbers, largest, ragged
 
-#: A NumPy array or a SciPy sparse array. Their stubs share no type for arithmetic.
-Matrix: TypeAlias = Any
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
+Compressed: TypeAlias = "scipy.sparse.csr_array[Any] | scipy.sparse.csc_array[Any]"
+Matrix: TypeAlias = Union[Numbers, Compressed]  # noqa: UP007 (| does not take a string)
 
 
-def is_sparse(matrix: Matrix) -> bool:
+def is_sparse(matrix: Matrix) -> "TypeIs[Compressed]":
     return scipy.sparse.issparse(matrix)
 
 
@@ -23,6 +26,22 @@ def banded(first: Integers, values: Numbers, size: int) -> Matrix:
     columns = (first[:, None] + np.arange(width)).ravel()
     parts = values.ravel(), columns, np.arange(rows + 1) * width
     return scipy.sparse.csr_array(parts, shape=(rows, size))
+
+
+def as_matrix(value: object) -> Matrix:
+    """An array of any kind, or a sparse one in any format, as a `Matrix`."""
+    if isinstance(value, scipy.sparse.csr_array | scipy.sparse.csc_array):
+        return value
+    if isinstance(value, scipy.sparse.sparray | scipy.sparse.spmatrix):
+        return scipy.sparse.csr_array(cast("Compressed", value))
+    return np.asarray(value)
+
+
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    """The rows of all these matrices, which are all sparse or all dense."""
+    if sparse := [part for part in parts if is_sparse(part)]:
+        return as_matrix(scipy.sparse.vstack(sparse, format="csr"))
+    return np.concatenate([dense(part) for part in parts])
 
 
 def dense(matrix: Matrix) -> Numbers:
@@ -38,7 +57,7 @@ def scale_rows(matrix: Matrix, factors: Numbers) -> Matrix:
 
 def weighted_product(left: Matrix, weights: Numbers, right: Matrix) -> Matrix:
     """[l, k] = Σ_j conj(left[j, l]) weights[j] right[j, k]."""
-    return left.conj().T @ scale_rows(right, weights)
+    return as_matrix(left.conj().T @ scale_rows(right, weights))
 
 
 def row_products(matrices: Sequence[Matrix]) -> Matrix:
@@ -63,8 +82,8 @@ def _row_product(a: Matrix, b: Matrix) -> Matrix:
     return scipy.sparse.csr_array(parts, shape=shape)
 
 
-def _even_row_product(a: Matrix, b: Matrix, shape: tuple[int, int]) -> Matrix:
-    """The same for sparse matrices whose rows are all equally long."""
+def _even_row_product(a: Compressed, b: Compressed, shape: tuple[int, int]) -> Matrix:
+    """`_row_product` for sparse matrices whose rows are all equally long."""
     rows = shape[0]
     data = a.data.reshape(rows, -1, 1) * b.data.reshape(rows, 1, -1)
     columns = a.indices.reshape(rows, -1, 1) * np.int64(b.shape[1]) + b.indices.reshape(rows, 1, -1)
@@ -91,3 +110,8 @@ def along_axes(
             image = action(moved.reshape(len(moved), -1))
             result = np.moveaxis(image.reshape(-1, *moved.shape[1:]), 0, axis)
     return result.reshape(-1, *values.shape[1:])
+
+
+def largest_entry(matrix: Matrix) -> float:
+    """The largest modulus."""
+    return largest(matrix.data if is_sparse(matrix) else matrix)

@@ -21,6 +21,7 @@ from opframe.bases.evaluation import (
 )
 from opframe.bases.gram import Gram, moments
 from opframe.bases.matrices import Matrix, is_sparse, row_products
+from opframe.bases.modes import Modes
 from opframe.bases.series import Projected, Series, Spanned
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
 from opframe.core.domains import read_breakpoints
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
 class Subspace:
     """By default everything is found from the basis's values. A subclass may know better."""
 
+    #: The Fourier modes that its functions are, in their order, if they are such.
+    modes: Modes | None = None
+
     def __init__(self, basis: "Basis") -> None:
         self._basis, self.domain, self.size = basis, basis.domain, basis.size
         self._angle_series: dict[int, AngleSeries | None] = {}
@@ -46,7 +50,8 @@ class Subspace:
 
     def values(self, points: Points, orders: tuple[int, ...] = ()) -> Matrix:
         """[j, k] = e_k(z_j), checked, or a derivative. It is sparse if the basis is piecewise."""
-        return defaults.checked_values(self._basis, points, orders)
+        is_piecewise = any(edges.size for edges in self.breakpoints)
+        return defaults.checked_values(self._basis, points, orders, is_piecewise)
 
     def sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
         """The same matrix, applied in the cheapest way."""

@@ -21,6 +21,8 @@ class Trigonometric(Coefficients):
 
     modes: Modes
     coefficients: Complexes
+    #: The shape in which a user sees the coefficients, if it is not that of the modes.
+    shown_shape: tuple[int, ...] | None = None
 
     def evaluate(self, cloud: CachedPoints) -> Numbers:
         values = Transform.at(self.domain, self.modes, cloud.points).synthesise(self.coefficients)
@@ -40,7 +42,7 @@ class Trigonometric(Coefficients):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.modes.shape
+        return self.shown_shape or self.modes.shape
 
     @property
     def reach(self) -> int:

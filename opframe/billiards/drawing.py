@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opframe.billiards.boundary import Spots
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
+from opframe.billiards.structure import Structure, joined_cells_of
 from opframe.billiards.table import Table
 from opframe.core.arrays import Reals
 from opframe.core.errors import InputError
@@ -24,8 +25,8 @@ _MOST_NAMES = 24
 
 
 def draw_walls(table: Table | Structure, ax: "Axes | None") -> "Axes":
-    structure = table if isinstance(table, Structure) else Structure([table])
-    boundary, twin, ax = structure._boundary, structure._twin, figure_axes(ax)
+    joined = joined_cells_of(table)
+    boundary, twin, ax = joined.boundary, joined.twin, figure_axes(ax)
     if twin.max() < 0:
         for loop in boundary.drawn():
             ax.plot(
@@ -43,9 +44,9 @@ def draw_walls(table: Table | Structure, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def pixel_grid(structure: Structure, pixels: int) -> list[Reals]:
+def pixel_grid(joined: JoinedCells, pixels: int) -> list[Reals]:
     """The middles of the pixels in x and in y, with this many along the longer side."""
-    boundary = structure._boundary
+    boundary = joined.boundary
     a, b = (corner + boundary.origin for corner in boundary.box)
     count, sides = as_count(pixels, "pixels", 2), ((a.real, b.real), (a.imag, b.imag))
     shorter = count * Fraction(min(b.real - a.real, b.imag - a.imag) / boundary.size)
@@ -54,19 +55,20 @@ def pixel_grid(structure: Structure, pixels: int) -> list[Reals]:
     return [np.linspace(*ends, 2 * math.ceil(np.ptp(ends) / step) + 1)[1::2] for ends in sides]
 
 
-def _write_names(structure: Structure, xs: Reals, ys: Reals, ax: "Axes") -> None:
+def _write_names(joined: JoinedCells, xs: Reals, ys: Reals, ax: "Axes") -> None:
     """Each at the pixel that is deepest inside its cell."""
     from scipy.ndimage import distance_transform_edt
 
-    named = [n for n, name in enumerate(structure.names) if name != str(n)]
+    named = [n for n, name in enumerate(joined.names) if name != str(n)]
     if not 0 < len(named) <= _MOST_NAMES:
         return
-    cell, box = structure.cell_at(xs, ys[:, None]), {"color": "white", "alpha": 0.7, "pad": 1.5}
+    cell = joined.locate((xs + 1j * ys[:, None]).ravel())[1].reshape(ys.size, xs.size)
+    box = {"color": "white", "alpha": 0.7, "pad": 1.5}
     for n in (n for n in named if (cell == n).any()):
         depth = np.asarray(distance_transform_edt(np.pad(cell == n, 1)))[1:-1, 1:-1]
         rows, columns = np.nonzero(depth == depth.max())
         x, y = xs[columns[rows.size // 2]], ys[rows[rows.size // 2]]
-        name = printable(structure.names[n])[:40]
+        name = printable(joined.names[n])[:40]
         ax.text(
             x, y, name, ha="center", va="center", size=8, bbox=box, parse_math=False, usetex=False
         )
@@ -78,17 +80,18 @@ def draw_levels(e: "EnergyDensity", ax: "Axes | None", pixels: int, reference: S
     from matplotlib.path import Path
     from scipy.ndimage import distance_transform_edt
 
-    boundary, unit = e._structure._boundary, as_real(reference, "The reference")
+    joined = e._joined
+    boundary, unit = joined.boundary, as_real(reference, "The reference")
     if unit <= 0:
         raise InputError(f"The reference must be positive, but is {unit:g}.")
     a, b = (corner + boundary.origin for corner in boundary.box)
-    xs, ys = pixel_grid(e._structure, pixels)
+    xs, ys = pixel_grid(joined, pixels)
     levels = 10 * np.log10(np.clip(e(xs, ys[:, None]) / unit, 1e-300, 1e300))
     # A few points by a source or on a caustic must not use up the colours.
     lower, upper = np.nanquantile(levels, [0.001, 0.995])
     # Pixels outside copy the nearest inside, so that the outline cuts a clean edge.
     nearest = distance_transform_edt(np.isnan(levels), return_distances=False, return_indices=True)
-    ax = draw_walls(e._structure, ax)
+    ax = draw_walls(e.table, ax)
     image = ax.imshow(
         levels[tuple(nearest)],
         origin="lower",
@@ -102,7 +105,7 @@ def draw_levels(e: "EnergyDensity", ax: "Axes | None", pixels: int, reference: S
     )
     image.set_clip_path(PathPatch(Path.make_compound_path(*loops), transform=ax.transData))
     ax.plot(*e.sources.T, "+", color="tab:blue")
-    _write_names(e._structure, xs, ys, ax)
+    _write_names(joined, xs, ys, ax)
     margin = 0.02 * boundary.size
     ax.set(xlim=(a.real - margin, b.real + margin), ylim=(a.imag - margin, b.imag + margin))
     ax.figure.colorbar(

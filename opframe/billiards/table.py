@@ -171,8 +171,9 @@ class CollisionMap(Map):
     def inverse(self) -> Map:
         return self._table._maps[-self._direction]
 
-    def _start_weights(self, points: Points) -> Reals:
-        return self._table.invariant_density(*points).real
+    @property
+    def _invariant_density(self) -> Function:
+        return self._table.invariant_density
 
     def __repr__(self) -> str:
         return f"{self._table!r}.collision_map" + ("" if self._direction > 0 else ".inverse")

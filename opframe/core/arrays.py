@@ -42,7 +42,7 @@ def unit_of(size: float) -> float:
     return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1022))
 
 
-def largest(values: Numbers) -> float:
+def largest(values: Numbers | np.inexact[Any]) -> float:
     """The largest modulus, or 0 for an empty array."""
     return float(np.max(np.abs(values), initial=0.0))
 

@@ -185,6 +185,12 @@ class NotFinite(InputError):
 
     #: NaN, and not a pole.
     is_undefined = False
+    _has_advice = False
+
+    def advise(self, advice: str) -> None:
+        """Add to the message, unless a function further in has done so."""
+        if not self._has_advice:
+            self.args, self._has_advice = (f"{self} {advice}",), True
 
     @classmethod
     def among(cls, values: Numbers, points: Points, name: str) -> "NotFinite":

@@ -4,10 +4,8 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder
 
 from opframe.core.arrays import (
     EPS,
@@ -19,9 +17,11 @@ from opframe.core.arrays import (
     largest,
 )
 from opframe.core.errors import InputError, warn_inaccurate
-from opframe.core.interpolation import Window, chebyshev_sum, chebyshev_tensor
+from opframe.core.interpolation import ChebyshevFit, Window
 
 PointValues = Callable[[Points], Numbers]
+#: The orders of a mixed derivative, one for each axis.
+Orders = tuple[int, ...]
 
 #: Nodes along each axis of an interpolant, by the dimension. Spare ones average the noise away.
 _NODES = {1: 512, 2: 96, 3: 32}
@@ -29,33 +29,9 @@ _NODES = {1: 512, 2: 96, 3: 32}
 _BUDGET = 2**21
 
 
-def raised(orders: tuple[int, ...], axis: int) -> tuple[int, ...]:
-    """The orders of a partial derivative, with one more along `axis`."""
-    return tuple(order + (i == axis) for i, order in enumerate(orders))
-
-
-class _Fit(NamedTuple):
-    """A Chebyshev series without its noise, and the size of the last terms along each axis."""
-
-    box: Window
-    series: Numbers
-    tails: Reals
-
-    @property
-    def size(self) -> float:
-        return largest(self.series)
-
-    def derivative(self, points: Points, orders: tuple[int, ...]) -> tuple[Numbers, Reals]:
-        """With an estimate of the error: the noise that each term brings."""
-        series, errors = self.series, np.full(points[0].size, 2 * self.tails.max())
-        places = [(2 * p - a - b) / (b - a) for p, (a, b) in zip(points, self.box, strict=True)]
-        for axis, (order, (a, b)) in enumerate(zip(orders, self.box, strict=True)):
-            n = max(series.shape[axis], order) + 1
-            series = chebder(series, order, 2 / (b - a), axis)
-            # Bernstein's inequality inside the interval, and Markov's at its ends.
-            rate = n / np.sqrt(np.maximum(1 - places[axis] ** 2, (max(order, 1) / n) ** 2))
-            errors *= (2 * rate / (b - a)) ** order * math.sqrt(n / (2 * order + 1))
-        return chebyshev_sum(series, self.box, points), errors
+def raised(orders: Orders, axis: int, by: int = 1) -> Orders:
+    """The orders of a partial derivative, with `by` more along `axis`."""
+    return tuple(order + by if i == axis else order for i, order in enumerate(orders))
 
 
 class Interpolant:
@@ -71,18 +47,11 @@ class Interpolant:
         self._nodes = _NODES.get(len(box), 0)
         self._fit = functools.lru_cache(maxsize=512)(self._fitted)
 
-    def _fitted(self, box: Window) -> _Fit:
-        n, axes = self._nodes, range(len(box))
+    def _fitted(self, box: Window) -> ChebyshevFit:
         try:
-            series = chebyshev_tensor(self._values, box, n)
+            return ChebyshevFit.of(self._values, box, self._nodes)
         except InputError:  # it may still have values near the points that are asked for
-            return _Fit(box, np.zeros([1] * len(box)), np.full(len(box), np.inf))
-        tails, kept = [], []
-        for axis in axes:
-            sizes = np.abs(np.moveaxis(series, axis, 0)).reshape(n, -1).max(axis=1)
-            tails.append(max(sizes[-n // 4 :].max(), EPS / 16 * sizes.max()))
-            kept.append(slice(np.flatnonzero(sizes > 3 * tails[-1]).max(initial=0) + 1))
-        return _Fit(box, series[tuple(kept)].copy(), np.array(tails))
+            return ChebyshevFit(box, np.zeros([1] * len(box)), np.full(len(box), np.inf))
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> Numbers:
         """A partial derivative, with a warning if it is not accurate."""

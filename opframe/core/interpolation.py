@@ -1,12 +1,14 @@
 """Chebyshev and Fourier series of smooth functions, resolved to rounding."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.chebyshev import chebder, chebvander
 
 from opframe.core.arrays import (
     EPS,
@@ -23,15 +25,80 @@ from opframe.core.arrays import (
 Window = tuple[tuple[float, float], ...]
 
 
+def _nodes(ends: tuple[float, float], n: int) -> Reals:
+    """Chebyshev's points of the first kind, from the upper end down."""
+    shares: Reals = np.cos(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2
+    return ends[0] + (ends[1] - ends[0]) * shares
+
+
+def _coefficients(values: Numbers, axes: Sequence[int]) -> Numbers:
+    """Chebyshev coefficients along these axes, from the values at the `_nodes`."""
+    count = math.prod(values.shape[axis] for axis in axes)
+    series: Numbers = scipy.fft.dctn(values, axes=axes) / count
+    for axis in axes:
+        np.moveaxis(series, axis, 0)[0] /= 2
+    return series
+
+
+class ChebyshevFit(NamedTuple):
+    """A Chebyshev series on a box without its noise, and the size of that along each axis."""
+
+    box: Window
+    series: Numbers
+    tails: Reals
+
+    @classmethod
+    def of(cls, values: Callable[[Points], Numbers], box: Window, n: int) -> "ChebyshevFit":
+        """From n nodes along each axis. The last quarter of the coefficients counts as noise."""
+        axes = range(len(box))
+        found = values(tensor([_nodes(ends, n) for ends in box]))
+        series = _coefficients(found.reshape([n] * len(box)), axes)
+        tails, kept = [], []
+        for axis in axes:
+            sizes = np.abs(np.moveaxis(series, axis, 0)).reshape(n, -1).max(axis=1)
+            tails.append(max(sizes[-n // 4 :].max(), EPS / 16 * sizes.max()))
+            kept.append(slice(np.flatnonzero(sizes > 3 * tails[-1]).max(initial=0) + 1))
+        return cls(box, series[tuple(kept)].copy(), np.array(tails))
+
+    @property
+    def size(self) -> float:
+        return largest(self.series)
+
+    def values(self, points: Points) -> Numbers:
+        return _sum(self.series, self._places(points))
+
+    def derivative(self, points: Points, orders: tuple[int, ...]) -> tuple[Numbers, Reals]:
+        """A partial derivative, and an estimate of its error from the noise in each term."""
+        series, errors = self.series, np.full(points[0].size, 2 * self.tails.max())
+        places = self._places(points)
+        for axis, (order, (a, b)) in enumerate(zip(orders, self.box, strict=True)):
+            n = max(series.shape[axis], order) + 1
+            series = chebder(series, order, 2 / (b - a), axis)
+            # Bernstein's inequality inside the interval, and Markov's at its ends.
+            rate = n / np.sqrt(np.maximum(1 - places[axis] ** 2, (max(order, 1) / n) ** 2))
+            errors *= (2 * rate / (b - a)) ** order * math.sqrt(n / (2 * order + 1))
+        return _sum(series, places), errors
+
+    def _places(self, points: Points) -> list[Reals]:
+        """The coordinates, scaled to [−1, 1]."""
+        return [(2 * p - a - b) / (b - a) for p, (a, b) in zip(points, self.box, strict=True)]
+
+
+def _sum(series: Numbers, places: Sequence[Reals]) -> Numbers:
+    values = np.empty(places[0].size, series.dtype)
+    for part in chunks(values.size, 2**20 // max(len(series), series[0].size)):
+        factors = [chebvander(t[part], n - 1) for t, n in zip(places, series.shape, strict=True)]
+        values[part] = tensor_series(series, factors)
+    return values
+
+
 def chebyshev_series(
     values: Callable[[Reals], Numbers], ends: tuple[float, float], least: int, most: int
 ) -> Numbers | None:
     """The coefficients of T_0, T_1, … along the first axis; None if `most` points will not do."""
     n = least
     while n <= most:
-        nodes = ends[0] + (ends[1] - ends[0]) * np.cos(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2
-        coefficients = scipy.fft.dct(values(nodes), axis=0) / n
-        coefficients[0] /= 2
+        coefficients = _coefficients(values(_nodes(ends, n)), [0])
         if (count := _significant(coefficients)) is not None:
             return np.asarray(coefficients[:count])
         n *= 2
@@ -84,20 +151,15 @@ class PiecewiseChebyshev:
         self._fit = functools.cache(self._fitted)
         self._asked: dict[Window, int] = defaultdict(int)
 
-    def _fitted(self, cell: Window) -> Numbers | int:
+    def _fitted(self, cell: Window) -> ChebyshevFit | int:
         """The series, or else the axis to halve."""
         for n in (32, self._nodes) if len(cell) == 1 else (self._nodes,):
-            series = chebyshev_tensor(self._values, cell, n)
-            moved = (np.moveaxis(series, axis, 0) for axis in range(len(cell)))
-            sizes = [np.abs(terms).reshape(n, -1).max(axis=1) for terms in moved]
-            tails, top = [size[-n // 4 :].max() for size in sizes], largest(series)
+            fit = ChebyshevFit.of(self._values, cell, n)
             # Few nodes may all miss what there is to see.
-            if max(tails) <= self._tol * top and (
-                n == self._nodes or largest(series[1:]) > 1e-8 * top
-            ):
-                kept = (np.flatnonzero(size > 2 * max(*tails, EPS / 8 * top)) for size in sizes)
-                return series[tuple(slice(at.max(initial=0) + 1) for at in kept)].copy()
-        return int(np.argmax(tails))
+            is_trusted = n == self._nodes or largest(fit.series[1:]) > 1e-8 * fit.size
+            if is_trusted and fit.tails.max() <= self._tol * fit.size:
+                return fit
+        return int(np.argmax(fit.tails))
 
     def __call__(self, points: Points) -> Numbers:
         if not self._nodes or not points[0].size:
@@ -107,7 +169,7 @@ class PiecewiseChebyshev:
         while todo:
             cell, at = todo.pop()
             if not isinstance(fit := self._fit(cell), int):
-                found[at] = chebyshev_sum(fit, cell, tuple(p[at] for p in points))
+                found[at] = fit.values(tuple(p[at] for p in points))
                 continue
             self._asked[cell] += at.size
             (a, b), cost = cell[fit], 2 * self._nodes ** len(cell)
@@ -131,22 +193,3 @@ class PiecewiseChebyshev:
         for at in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
             first = (place[at[0]] for place in places)
             yield tuple((e[i], e[i + 1]) for e, i in zip(edges, first, strict=True)), at
-
-
-def chebyshev_tensor(values: Callable[[Points], Numbers], box: Window, n: int) -> Numbers:
-    """The coefficients of the interpolant with n nodes along each axis."""
-    shares = np.cos(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2
-    found = values(tensor([a + (b - a) * shares for a, b in box]))
-    series: Numbers = scipy.fft.dctn(found.reshape([n] * len(box))) / found.size
-    for axis in range(len(box)):
-        np.moveaxis(series, axis, 0)[0] /= 2
-    return series
-
-
-def chebyshev_sum(series: Numbers, box: Window, points: Points) -> Numbers:
-    places = [(2 * p - a - b) / (b - a) for p, (a, b) in zip(points, box, strict=True)]
-    values = np.empty(points[0].size, series.dtype)
-    for part in chunks(values.size, 2**20 // max(len(series), series[0].size)):
-        factors = [chebvander(t[part], n - 1) for t, n in zip(places, series.shape, strict=True)]
-        values[part] = tensor_series(series, factors)
-    return values

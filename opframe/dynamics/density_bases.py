@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, subspace
 from opframe.bases.matrices import weighted_product
 from opframe.bases.polynomials import Legendre
 from opframe.bases.usual import usual_basis
@@ -111,6 +111,8 @@ def graded_basis(map: Map, branches: list[Branch], is_fine: bool) -> Basis:
 class TransferByImages(Operator):
     """A transfer operator, with the section (e_k, e_l ∘ T), which holds no singular weight."""
 
+    _is_own = True
+
     def __init__(self, map: Map) -> None:
         super().__init__(map.domain)
         self._map = map
@@ -128,5 +130,6 @@ class TransferByImages(Operator):
         )
         (u, w), widths = gauss(10), np.diff(edges)[:, None]
         t, weights = (edges[:-1, None] + widths * u).ravel(), (widths * w).ravel() / line.length
-        images = rows.evaluate(images_of(found[0], (t,)))
-        return scipy.sparse.csr_array(weighted_product(images, weights, columns.evaluate((t,))))
+        images = subspace(rows).values(images_of(found[0], (t,)))
+        values = subspace(columns).values((t,))
+        return scipy.sparse.csr_array(weighted_product(images, weights, values))

@@ -6,7 +6,7 @@ import numpy as np
 
 from opframe.core.errors import InputError
 from opframe.core.resources import progress
-from opframe.maps.map import Map, images_of, start_weights
+from opframe.maps.map import Map, images_of, invariant_density_of
 
 _ORBITS = 1024
 #: The steps of the first run. Each further one doubles them, if `tol` is still in reach.
@@ -21,7 +21,8 @@ def largest_exponent(map: Map, tol: float) -> tuple[float, float]:
     """
     random, axes = np.random.default_rng(0), map.domain.axes
     points = tuple(random.uniform(*axis.ends, _ORBITS) for axis in axes)
-    weights = start_weights(map, points)
+    density = invariant_density_of(map)
+    weights = np.ones(points[0].size) if density is None else density(*points).real
     weights, lengths = weights / weights.sum(), np.array([[axis.length] for axis in axes])
     tangent, growth = lengths * random.normal(size=(len(axes), _ORBITS)), np.zeros(_ORBITS)
     value, error, run = math.inf, math.inf, _STEPS

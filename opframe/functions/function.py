@@ -1,7 +1,7 @@
 """The public face of a function on a domain."""
 
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, cast
+from typing import Self, TypeAlias, cast, overload
 
 import numpy as np
 import sympy as sp
@@ -79,7 +79,11 @@ class Function(Parametric):
         """The function as a SymPy expression, or None if it has no closed form."""
         return self._node.formula
 
-    def __call__(self, *coordinates: ArrayLike) -> Numbers:
+    @overload
+    def __call__(self, *coordinates: float) -> np.float64 | np.complex128: ...
+    @overload
+    def __call__(self, *coordinates: ArrayLike) -> Numbers: ...
+    def __call__(self, *coordinates: ArrayLike) -> Numbers | np.float64 | np.complex128:
         """The values at points. The coordinates broadcast against each other."""
         points, shape = read_coordinates(self.domain, coordinates)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -10,8 +10,9 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier, fourier_basis, modes_of, slopes_of
+from opframe.bases.basis import Basis, exact_modes_of, modes_of, subspace
+from opframe.bases.fourier import fourier_basis
+from opframe.bases.fourier_coefficients import mode_slopes
 from opframe.bases.modes import Modes
 from opframe.core.arrays import distance, norm
 from opframe.core.domains import Domain
@@ -37,17 +38,17 @@ from opframe.galerkin.sections.user_operators import column_section, own_section
 from opframe.galerkin.widening import nearest_basis, projected, widened_factors, wider_bases
 from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of, links_of
-from opframe.operators.algebra import Operator, Plus, Power, is_opaque, multiply
+from opframe.operators.algebra import Operator, Plus, Power, multiply
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import (
     Derivative,
     Multiplication,
     Projection,
-    is_fourier_projection,
 )
 from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.indexed import Sum
+from opframe.operators.inspection import is_opaque
 from opframe.operators.pairing import has_no_values
 
 T = TypeVar("T")
@@ -102,12 +103,8 @@ class Assembler:
             return None
         axes = set(range(operator.domain.dimension))
         for runs, cuts in map(_split, multiply_out(operator)):
-            inner = (cut.basis for cut in cuts if isinstance(cut, Projection))
-            sets = [
-                modes,
-                *(modes_of(basis) for basis in inner if isinstance(basis, Fourier)),
-                modes,
-            ]
+            inner = (modes_of(cut.basis) for cut in cuts if isinstance(cut, Projection))
+            sets = [modes, *filter(None, inner), modes]
             for run, (rows, columns) in zip(runs, itertools.pairwise(sets), strict=True):
                 for term in self._terms(operator.domain, run, True):
                     lattice = lattice_of(term.map)
@@ -177,9 +174,9 @@ class Assembler:
             columns = wide[cut.domain] if isinstance(cut, Power) else last
             if isinstance(cut, Projection):
                 columns = _plain(cut.basis)
-                if slab is not None and isinstance(columns, Fourier) and isinstance(last, Fourier):
-                    ends = modes_of(last).lower[slab], modes_of(last).upper[slab]
-                    if (modes := modes_of(columns).between(slab, *ends)) is None:
+                kept, outer = modes_of(columns), modes_of(last)
+                if slab is not None and kept and outer:
+                    if (modes := kept.between(slab, outer.lower[slab], outer.upper[slab])) is None:
                         return Combination((first.size, last.size))
                     columns = fourier_basis(last.domain, modes)
             if run or rows != columns or not cuts or not subspace(columns).gram.is_identity:
@@ -200,7 +197,7 @@ class Assembler:
         if any(isinstance(factor, Sum) for factor in run):
             build = functools.partial(fan_section, run, rows, columns, self.tol)
             return self.cached((run, rows, columns), max(rows.size, columns.size), build)
-        terms = self._terms(columns.domain, run, isinstance(rows, Fourier))
+        terms = self._terms(columns.domain, run, modes_of(rows) is not None)
         parts = [(term.scale, self._term(term, rows, columns)) for term in terms]
         if len(parts) == 1 and parts[0][0] == 1:
             return parts[0][1]
@@ -215,18 +212,19 @@ class Assembler:
 
     def _term(self, term: DifferentialTerm, rows: Basis, columns: Basis) -> Section:
         left, right, weight, map, orders = [], [], term.weight, term.map, term.inner
-        if isinstance(rows, Fourier) and any(term.outer):
-            left.append(diagonal(modes_of(rows), slopes_of(rows, term.outer)))
-        if isinstance(columns, Fourier) and any(orders):
-            right.append(diagonal(modes_of(columns), slopes_of(columns, orders)))
+        row_modes, column_modes = modes_of(rows), modes_of(columns)
+        if row_modes and any(term.outer):
+            left.append(diagonal(row_modes, mode_slopes(rows.domain, row_modes, term.outer)))
+        if column_modes and any(orders):
+            right.append(diagonal(column_modes, mode_slopes(columns.domain, column_modes, orders)))
             orders = (0,) * len(orders)
         constant, lattice = constant_value(weight) is not None, lattice_of(map)
         middle: Section
         if constant and rows == columns and not links_of(map) and not any(orders):
             middle = GramSection(subspace(rows).gram)
         # An exact section is rebuilt as fast as it is applied; it is not worth its memory.
-        elif lattice is not None and isinstance(rows, Fourier) and isinstance(columns, Fourier):
-            sets = lattice, modes_of(rows), modes_of(columns)
+        elif lattice is not None and row_modes and column_modes:
+            sets = lattice, row_modes, column_modes
             middle = shift(*sets) if constant else Convolution(self._spectrum(weight, *sets), *sets)
         else:
             key = Integrand(weight, map, orders, rows, columns)
@@ -260,7 +258,7 @@ def is_exact(operator: Operator) -> bool:
         if isinstance(factor, Composition):
             return lattice_of(factor.map) is not None
         if isinstance(factor, Projection):
-            return is_fourier_projection(factor)
+            return modes_of(factor.basis) is not None
         return isinstance(factor, Multiplication | Derivative)
 
     return all(suits(factor) for word in multiply_out(operator) for factor in word)
@@ -281,8 +279,12 @@ def is_real(operator: Operator) -> bool:
 
 
 def _plain(basis: Basis) -> Basis:
-    """One spelling for all Fourier bases with the same modes."""
-    return fourier_basis(basis.domain, modes_of(basis)) if isinstance(basis, Fourier) else basis
+    """One spelling for all `Fourier` bases with the same modes, so that they share the cache.
+
+    A user's basis stays, since a user's operator may offer a section for it alone.
+    """
+    modes = exact_modes_of(basis)
+    return fourier_basis(basis.domain, modes) if modes else basis
 
 
 def _product(factors: list[Section]) -> Section:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from opframe.bases.basis import Basis, subspace, tensor_factors
+from opframe.bases.basis import Basis, index_set_of, subspace, tensor_factors
 from opframe.bases.fourier import Fourier
 from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals, largest, norm, unit_of
@@ -197,7 +197,7 @@ def convergence(
     sizes = _sizes(family)
     if sorted(set(sizes)) != list(sizes):
         raise InputError(f"The bases must grow, but their sizes are {sizes}.")
-    boxes = all(isinstance(basis, Fourier) for basis in family)
+    boxes = all(index_set_of(basis) for basis in family)
     if step is not None and not boxes:
         raise InputError("step= is for Fourier bases only.")
     if not isinstance(operator, Operator):
@@ -238,7 +238,7 @@ def _solve(operator: Operator, source: Function, tol: float, basis: Basis) -> Fu
 def _sizes(family: list[Basis]) -> tuple[int, ...]:
     """Each basis's K or size; for a tensor product, that of the factor that grows the most."""
     table = [
-        [subspace(f).reach + 1 if isinstance(f, Fourier) else f.size for f in tensor_factors(b)]
+        [subspace(f).reach + 1 if index_set_of(f) else f.size for f in tensor_factors(b)]
         for b in family
     ]
     if len(set(map(len, table))) > 1:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from opframe.bases.basis import Basis
+from opframe.bases.basis import Basis, modes_of
 from opframe.bases.fourier import Fourier
 from opframe.core.errors import InputError, SingularError
 from opframe.core.values import require_concrete
@@ -32,9 +32,9 @@ def _apply_inverse(operator: Operator, function: Node) -> Node:
     leading = [word[0] for word in words if word]
     if () in words and leading and all(isinstance(first, Projection) for first in leading):
         bases = list(dict.fromkeys(f.basis for f in leading if isinstance(f, Projection)))
-        boxes = [basis for basis in bases if isinstance(basis, Fourier)]
-        if boxes == bases:
-            bases = [Fourier(operator.domain, indices=[k for b in boxes for k in b.indices])]
+        sets = [modes for basis in bases if (modes := modes_of(basis))]
+        if len(sets) == len(bases):
+            bases = [Fourier(operator.domain, indices=[k for s in sets for k in s.indices.T])]
         if len(bases) == 1:
             return _solve_finite_rank(operator, function, words, *bases)
     # A = M_a + M_w C has the ray sum of −(w/a) C, applied to f/a.

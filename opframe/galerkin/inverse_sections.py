@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opframe.bases.bandwidth import bandwidth, degrees
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier, fourier_basis, modes_of
+from opframe.bases.basis import Basis, modes_of, subspace
+from opframe.bases.fourier import fourier_basis
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Integers, norm
 from opframe.core.errors import ConvergenceError
@@ -29,11 +29,12 @@ from opframe.galerkin.sections.section import (
 )
 from opframe.galerkin.solvers import Inverse, Solver
 from opframe.maps.map import lattice_of
-from opframe.operators.algebra import Identity, Operator, declared_symbol
+from opframe.operators.algebra import Identity, Operator
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Multiplication, Projection
+from opframe.operators.elementary import Multiplication, projected_modes
 from opframe.operators.expansion import multiply_out
+from opframe.operators.methods import declared_symbol
 
 Build = Callable[[Operator, Basis, Basis], Combination]
 
@@ -46,9 +47,9 @@ class ImageBasis(NamedTuple):
 
 
 def image_basis(operator: Operator, basis: Basis) -> ImageBasis:
-    if not isinstance(basis, Fourier):
+    if (modes := modes_of(basis)) is None:
         return ImageBasis(basis.refined().refined(), False)
-    own, is_whole = np.array(modes_of(basis).reach), True
+    own, is_whole = np.array(modes.reach), True
     reaches = [own]
     for word in multiply_out(operator):
         reach: Integers = own
@@ -61,8 +62,8 @@ def image_basis(operator: Operator, basis: Basis) -> ImageBasis:
                 known = degrees(tree_of(factor.weight))
                 is_whole &= known is not None
                 reach = reach + (known or bandwidth(tree_of(factor.weight), tuple(own + 8)))
-            elif isinstance(factor, Projection) and isinstance(factor.basis, Fourier):
-                reach = np.minimum(reach, modes_of(factor.basis).reach)
+            elif kept := projected_modes(factor):
+                reach = np.minimum(reach, kept.reach)
             elif declared_symbol(factor) is None:
                 reach, is_whole = reach + reach.max() + 4, False
         reaches.append(reach)

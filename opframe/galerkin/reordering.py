@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from opframe.bases.fourier_coefficients import pieces
-from opframe.core.differentiation import raised
+from opframe.core.differentiation import Orders, raised
 from opframe.core.domains import Domain
 from opframe.functions.expressions import arithmetic
 from opframe.functions.expressions.derivatives import derivative, jacobian_entry
 from opframe.functions.expressions.formula import constant, constant_value
 from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.product_rule import differentiated
 from opframe.functions.quadrature.adaptive import require_weak_derivative, wavy
 from opframe.maps.map import Map, cancelled, chain, lattice_of
 from opframe.operators.algebra import folded
@@ -53,20 +54,15 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTe
     return terms
 
 
-def _differentiate(
-    weights: dict[tuple[int, ...], Node], map: Map, axis: int
-) -> dict[tuple[int, ...], Node]:
+def _differentiate(weights: dict[Orders, Node], map: Map, axis: int) -> dict[Orders, Node]:
+    """The weights after one more derivative. Raises an error if that would meet a jump."""
     domain = map.codomain
-    parts: dict[tuple[int, ...], list[Node]] = {}
-    for orders, weight in weights.items():
+    wave = wavy(domain, min(axis, domain.dimension - 1)).compose(map)
+    for weight in weights.values():
         if constant_value(weight) is None or lattice_of(map) is None:
-            typical = arithmetic.multiply(
-                weight, wavy(domain, min(axis, domain.dimension - 1)).compose(map)
-            )
-            require_weak_derivative(typical, axis, f"The image of M[{weight!r}] @ C[{map!r}]")
-        parts.setdefault(orders, []).append(derivative(weight, axis))
-        for i in range(domain.dimension):
-            slope = jacobian_entry(map, i, axis)
-            parts.setdefault(raised(orders, i), []).append(arithmetic.multiply(weight, slope))
+            name = f"The image of M[{weight!r}] @ C[{map!r}]"
+            require_weak_derivative(arithmetic.multiply(weight, wave), axis, name)
+    slopes = [jacobian_entry(map, i, axis) for i in range(domain.dimension)]
+    parts = differentiated(weights, lambda w: derivative(w, axis), slopes, arithmetic.multiply)
     sums = {orders: arithmetic.add(*terms) for orders, terms in parts.items()}
     return {orders: w for orders, w in sums.items() if constant_value(w) != 0}

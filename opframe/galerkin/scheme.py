@@ -9,8 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.basis import Basis, require_basis, subspace
-from opframe.bases.fourier import Fourier
+from opframe.bases.basis import Basis, modes_of, require_basis, subspace
 from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, Numbers, largest, require_finite
 from opframe.core.domains import require_same_domain
@@ -96,7 +95,7 @@ class Galerkin(Value):
         matrix.
         """
         self._check(operator)
-        hopeless = isinstance(self.basis, Fourier) and is_dense(operator)
+        hopeless = modes_of(self.basis) is not None and is_dense(operator)
         if hopeless or (section := self._section(operator)).entries == math.inf:
             raise InputError(
                 f"The section of {operator!r} is not sparse: only piecewise bases keep it so, and "

@@ -9,8 +9,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier
+from opframe.bases.basis import Basis, modes_of, subspace
 from opframe.core.arrays import Complexes, norm, unit_of
 from opframe.core.errors import OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres
@@ -77,7 +76,7 @@ class Solver:
 
     @property
     def _is_fourier(self) -> bool:
-        return isinstance(self.rows, Fourier) and self.rows == self.columns
+        return modes_of(self.rows) is not None and self.rows == self.columns
 
     @functools.cached_property
     def _direct(self) -> Callable[[Complexes, bool], Complexes] | None:

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from opframe.bases.basis import Basis
-from opframe.bases.fourier import Fourier, fourier_basis, modes_of
+from opframe.bases.basis import Basis, modes_of
+from opframe.bases.fourier import fourier_basis
 from opframe.bases.modes import Modes
 from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, distance, norm
@@ -48,13 +48,10 @@ class System:
         self._bases, self._axis = (rows, columns), None
         # Any basis is one slab: a box with a single axis.
         self._modes = Modes([0], [columns.size - 1])
-        if isinstance(rows, Fourier) and rows == columns and rows.size > _SLAB:
-            self._modes = modes_of(rows)
-            self._axis = (
-                assembler.kept_axis(operator, modes_of(rows))
-                if modes_of(rows).listed is None
-                else None
-            )
+        if rows == columns and rows.size > _SLAB and (modes := modes_of(rows)):
+            self._modes = modes
+            if modes.listed is None:
+                self._axis = assembler.kept_axis(operator, modes)
         if self._axis is None:
             require_memory(512 * columns.size, f"Solving in {columns!r}", "Use a smaller basis.")
         self._whole: Solver | None = None

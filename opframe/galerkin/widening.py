@@ -5,21 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier, fourier_basis, modes_of
+from opframe.bases.basis import Basis, modes_of, subspace
+from opframe.bases.fourier import fourier_basis
 from opframe.bases.modes import Modes
 from opframe.bases.usual import usual_basis
 from opframe.core.domains import Domain
 from opframe.galerkin.sections.user_operators import offers_section
-from opframe.operators.algebra import (
-    Operator,
-    Power,
-    declared_symbol,
-    is_opaque,
-    require_one_domain,
-)
+from opframe.operators.algebra import Operator, Power, require_one_domain
 from opframe.operators.elementary import Projection
 from opframe.operators.expansion import Word, multiply_out
+from opframe.operators.inspection import is_opaque
+from opframe.operators.methods import declared_symbol
 
 #: The largest reach, or multiple of the scheme's reach, that is tried.
 _REACH, _FACTOR = 48, 3
@@ -68,13 +64,9 @@ def nearest_basis(domain: Domain, rows: Basis, columns: Basis) -> Basis:
 def _ladder(factors: Sequence[Operator], rows: Basis, start: Basis) -> Iterator[Basis]:
     domain = start.domain
     leaves = (f for f in factors if is_opaque(f) and f.domain == domain)
-    if isinstance(start, Fourier) or any(declared_symbol(f) is not None for f in leaves):
+    if modes_of(start) or any(declared_symbol(f) is not None for f in leaves):
         bases = rows, start, *(f.basis for f in factors if isinstance(f, Projection))
-        reaches = [
-            modes_of(b).reach if isinstance(b, Fourier) else [subspace(b).reach] * domain.dimension
-            for b in bases
-            if b.domain == domain
-        ]
+        reaches = [_reach_along_axes(basis) for basis in bases if basis.domain == domain]
         reach = np.max(reaches, axis=0) + 1
         most = np.maximum(_FACTOR * reach, _REACH)
         while (reach <= most).all():
@@ -90,3 +82,8 @@ def _elementary(word: Word) -> list[Operator]:
     """The factors of a word, and of the words inside its inverses."""
     inside = (w for f in word if isinstance(f, Power) for w in multiply_out(f.base))
     return [*word, *itertools.chain.from_iterable(map(_elementary, inside))]
+
+
+def _reach_along_axes(basis: Basis) -> tuple[int, ...]:
+    modes = modes_of(basis)
+    return modes.reach if modes else (subspace(basis).reach,) * basis.domain.dimension

@@ -1,14 +1,14 @@
 """The map interface, and products of powers of maps."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self, overload
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.core.arrays import Points, Reals
+from opframe.core.arrays import Numbers, Points, Reals
 from opframe.core.callables import Routine, evaluate
 from opframe.core.compiler.checked import compiled
 from opframe.core.differentiation import differentiate
@@ -231,8 +231,10 @@ class Map(PlugIn):
             k: v for k, v in vars(self).items() if k == "_inverse_or_reason"
         }
 
-    def _start_weights(self, points: Points) -> Reals:
-        return np.ones(points[0].size)
+    @property
+    def _invariant_density(self) -> Callable[..., Numbers] | None:
+        """A density that the map is known to preserve, as a function of the coordinates."""
+        return None
 
     def _apply(self, points: Points) -> Points:
         return apply_rule(self._rule, self.domain, self.codomain, points, f"The map {self!r}")
@@ -382,12 +384,6 @@ def claims_inverse(map: Map) -> bool:
     return vars(map).get("_given_inverse") is not None
 
 
-def was_supplied(map: Map) -> bool:
-    """Whether it was given as the inverse of another map, and has come into use as that."""
-    original = vars(map).get("_inverse_or_reason")
-    return isinstance(original, Map) and vars(original).get("_given_inverse") is map
-
-
 def cancelled(map: Map) -> Map:
     """The map without the steps that undo each other.
 
@@ -432,7 +428,7 @@ def _leap(base: Map, n: sp.Expr) -> tuple[Map, sp.Expr]:
     return leap, sp.S.One
 
 
-def start_weights(map: Map, points: Points) -> Reals:
-    """The density that a map is known to preserve, as a billiard does; or else 1."""
+def invariant_density_of(map: Map) -> Callable[..., Numbers] | None:
+    """A density that a map or its iterate is known to preserve, as a billiard's map does."""
     bases = {base for base, _ in map._factors}
-    return (bases.pop() if len(bases) == 1 else map)._start_weights(points)
+    return (bases.pop() if len(bases) == 1 else map)._invariant_density

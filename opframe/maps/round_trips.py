@@ -1,15 +1,17 @@
 """The check that one map is the inverse of another."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
-from opframe.core.arrays import largest, tensor
+from opframe.core.arrays import Points, largest, tensor
 from opframe.core.callables import NotFinite
 from opframe.core.domains import Periodic, gap_along
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational
+from opframe.core.intervals.features import narrow_features
 from opframe.core.values import unknowns_in
 from opframe.maps import closed_forms
 
@@ -24,13 +26,28 @@ def undo_each_other(a: "Map", b: "Map") -> bool:
 
 
 def _samples_return(first: "Map", second: "Map") -> bool:
-    start = first.domain.sample(32)
+    if not _points_return(first, second, first.domain.sample(32), 1e-8):
+        return False
+    return all(_points_return(first, second, start, 1e-6) for start in _narrow_places(first))
+
+
+def _points_return(first: "Map", second: "Map", start: Points, tol: float) -> bool:
     try:
         end = second._apply(first._apply(start))
     except InputError:
         return False
     trips = zip(first.domain.axes, start, end, strict=True)
-    return all(largest(gap_along(axis, a, b)) <= 1e-8 * axis.length for axis, a, b in trips)
+    return all(largest(gap_along(axis, a, b)) <= tol * axis.length for axis, a, b in trips)
+
+
+def _narrow_places(map: "Map") -> Iterator[Points]:
+    """Points in the features of a map's formulas that scattered points would miss."""
+    domain = map.domain
+    ends = tuple(axis.ends for axis in domain.axes)
+    for formula in map.formulas or ():
+        if (features := narrow_features(formula, domain.symbols, ends)) is not None:
+            pairs = zip(features.breakpoints, domain.sample(2), strict=True)
+            yield tensor([np.append(own[:: 1 + own.size // 64], more) for own, more in pairs])
 
 
 def _formulas_return(first: "Map", second: "Map") -> bool:

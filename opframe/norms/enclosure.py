@@ -66,12 +66,17 @@ class Bound(NamedTuple):
     bound on a norm may offer the `function` that gains so much.
     """
 
-    value: Any
+    value: float | sp.Expr
     method: str
     evidence: Evidence
     record: tuple[Step | Assumption, ...] = ()
     function: "Callable[[], Function] | None" = None
     preference: Preference = Preference.USUAL
+
+    @property
+    def formula(self) -> sp.Expr:
+        """The value as a SymPy expression."""
+        return sp.S(self.value)
 
     @property
     def is_finite(self) -> bool:

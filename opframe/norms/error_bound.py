@@ -6,6 +6,7 @@ from opframe.core.errors import ConvergenceError, InputError, admitted_errors
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import Function, tree_of
 from opframe.maps.cached_points import CachedPoints
+from opframe.maps.map import Map, invariant_density_of
 from opframe.norms.enclosure import geometric_sum
 from opframe.norms.rules.number_search import BEST
 from opframe.operators.algebra import Operator
@@ -24,11 +25,12 @@ def _error_bound(A: Operator, source: Function, solution: Function, space: Space
     c, L = parts
     size = BEST.upper(L, space, space)
     if geometric_sum(size.value) == math.inf:
-        on_table = any(hasattr(part, "_table") for part in descendants(L))
-        advice = " On a billiard table, try L2(omega, density=table.invariant_density)."
+        maps, advice = (part for part in descendants(L) if isinstance(part, Map)), ""
+        if space == L2(space.domain) and any(map(invariant_density_of, maps)):
+            advice = " On a billiard table, try L2(omega, density=table.invariant_density)."
         raise ConvergenceError(
             f"No error bound in {space!r}: it needs ‖L‖ < 1, and the best bound is "
-            f"{size.value:.4g} ({size}).{advice * (on_table and space == L2(space.domain))}"
+            f"{size.value:.4g} ({size}).{advice}"
         )
     residual = tree_of(source - A(solution))
     with admitted_errors() as admitted:

@@ -12,8 +12,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 import sympy as sp
 
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.basis import Basis, modes_of, subspace
+from opframe.bases.fourier import Fourier
 from opframe.bases.usual import usual_basis
 from opframe.core.arrays import Complexes, Reals, largest, norm
 from opframe.core.errors import (
@@ -33,18 +33,13 @@ from opframe.galerkin.sections.section import Section
 from opframe.maps.cached_points import CachedPoints
 from opframe.norms.enclosed_gains import enclosed_gain, shortened
 from opframe.norms.enclosure import Bound, greatest
-from opframe.norms.known.weighted_shifts import is_shift
-from opframe.operators.algebra import (
-    Operator,
-    Power,
-    declared_symbol,
-    domains_in,
-    is_opaque,
-    multiply,
-)
+from opframe.norms.known.mode_images import is_shift
+from opframe.operators.algebra import Operator, Power, multiply
 from opframe.operators.dominance import dominance
 from opframe.operators.elementary import Projection
 from opframe.operators.expansion import exact_words
+from opframe.operators.inspection import domains_in, is_opaque
+from opframe.operators.methods import declared_symbol
 from opframe.operators.multipliers import symbol_values
 from opframe.operators.rounding import rounding_error
 from opframe.operators.singularity import is_dominated
@@ -159,7 +154,7 @@ def _section(operator: Operator, rows: Basis, columns: Basis) -> tuple[Section, 
 
 def _is_whole(operator: Operator, basis: Basis) -> bool:
     """Whether the section needs no quadrature."""
-    return isinstance(basis, Fourier) and image_basis(operator, basis).is_whole
+    return image_basis(operator, basis).is_whole
 
 
 def _rounding(operator: Operator) -> float:
@@ -168,9 +163,11 @@ def _rounding(operator: Operator) -> float:
     return 1e-14 + (0 if shifts else 10 * rounding_error(operator))
 
 
-def _roots(space: Space, basis: Fourier) -> Reals:
-    """The norms of the modes."""
-    squares = symbol_values(mode_weight(space), space.domain, modes_of(basis)).real.ravel()
+def _roots(space: Space, basis: Basis) -> Reals:
+    """The norms of the functions of a Fourier basis."""
+    modes = modes_of(basis)
+    assert modes is not None
+    squares = symbol_values(mode_weight(space), space.domain, modes).real.ravel()
     return np.asarray(np.sqrt(np.maximum(squares, 1e-300)))
 
 
@@ -197,7 +194,6 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Stretched:
     dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
     basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
     rows, is_whole = image_basis(B, basis)
-    assert isinstance(rows, Fourier)
     into, out = _roots(H, rows), _roots(G, basis)
     section, error = _section(B, rows, basis)
     g = _most_shrunk(section, into, out) / out

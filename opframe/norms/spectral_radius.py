@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, index_set_of, modes_of
+from opframe.bases.basis import index_set_of
 from opframe.bases.index_sets import Box
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import Evidence, weakest
@@ -24,9 +24,10 @@ from opframe.maps.map import lattice_of, links_of
 from opframe.norms.enclosure import Bound, NoBound, combined, greatest, least
 from opframe.norms.known.fourier_multipliers import cut_symbols
 from opframe.norms.known.known_norms import known_ends
+from opframe.norms.known.mode_images import is_shift, keeps_modes
 from opframe.norms.known.sampled_inputs import as_read
 from opframe.norms.known.weighted_compositions import gain_formula
-from opframe.norms.known.weighted_shifts import is_shift, keeps_modes, lattice_weight
+from opframe.norms.known.weighted_shifts import lattice_weight
 from opframe.norms.majorants.majorants import Majorants, norm_terms, whole_form
 from opframe.norms.quantities import OnSpaces, Sup, above
 from opframe.norms.rules.formula_search import FormulaSearch, as_formula_bound
@@ -38,6 +39,7 @@ from opframe.operators.elementary import (
     Multiplication,
     Projection,
     is_fourier_projection,
+    projected_modes,
 )
 from opframe.operators.expansion import as_transfer, exact_sum, exact_words, rebuild
 from opframe.spaces.space import Space
@@ -178,16 +180,13 @@ def eigenvalue_of_one(operator: Operator) -> sp.Expr | None:
             return sp.S.Zero
         case Multiplication():
             return constant_value(tree_of(operator.weight))
-        case Projection(basis=Fourier() as basis) if unknowns_in(basis):
-            return (
-                sp.S.One
-                if isinstance(box := index_set_of(basis), Box)
-                and all(K.is_positive for K in box.sizes)
-                else None
-            )
-        case Projection(basis=Fourier() as basis):
-            zero = np.zeros((basis.domain.dimension, 1), np.int64)
-            return sp.S(int(modes_of(basis).locate(zero)[0] >= 0))
+        case Projection(basis=basis) if unknowns_in(basis):
+            box = index_set_of(basis)
+            holds_zero = isinstance(box, Box) and all(K.is_positive for K in box.sizes)
+            return sp.S.One if holds_zero else None
+        case Projection() if modes := projected_modes(operator):
+            zero = np.zeros((operator.domain.dimension, 1), np.int64)
+            return sp.S(int(modes.locate(zero)[0] >= 0))
         case Scaled() if (value := eigenvalue_of_one(operator.operator)) is not None:
             return rational(operator.scalar) * value
         case Power() if (value := eigenvalue_of_one(operator.base)) is not None:

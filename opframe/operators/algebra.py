@@ -1,9 +1,9 @@
 """Operators, and their sums, products, multiples and powers."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
@@ -31,28 +31,22 @@ from opframe.core.formulas import (
     with_coordinates,
 )
 from opframe.core.nesting import DEEP, SHALLOW, checked_depth, joined
-from opframe.core.plugins import Constructed, DefaultDomain
 from opframe.core.values import descendants, fill, tex_of
 from opframe.functions.expressions import arithmetic
 from opframe.functions.expressions.formula import constant
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike, as_node, function_of
-from opframe.maps.map import Map, chain
+from opframe.maps.map import chain
 from opframe.operators.folding import WeightedComposition
+from opframe.operators.methods import OperatorMethods, declared_symbol
 from opframe.operators.plugin_images import plugin_image
 from opframe.operators.repetition import repeated
 from opframe.operators.weak_derivatives import weak_derivatives
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-    from scipy.sparse import sparray, spmatrix
-    from scipy.sparse.linalg import LinearOperator
-
-    from opframe.bases.basis import Basis
     from opframe.norms.typed_operator import TypedOperator
     from opframe.spaces.space import Space
 
-    SectionLike: TypeAlias = ArrayLike | sparray | spmatrix | LinearOperator[Any]
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
@@ -61,14 +55,14 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 FEW_STEPS = 64
 
 
-class Operator(Constructed):
+class Operator(OperatorMethods):
     """A linear operator between the functions of two domains, as an immutable expression.
 
     ``A @ B`` composes, ``c * A`` scales, ``A + B`` adds, ``A**n`` is a power (negative or symbolic
     too), and ``A(f)`` is a `Function`. In a sum, a scalar stands for that multiple of the
     identity. ``==`` compares expressions as they are written.
 
-    A new operator overrides `apply`, and any of the optional methods after it. Equality, `repr`
+    A new operator overrides `apply`, and any of the optional methods. Equality, `repr`
     and `subs` come from its constructor's arguments, so it must not change afterwards.
 
     Attributes
@@ -90,10 +84,6 @@ class Operator(Constructed):
 
     __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
     _precedence: ClassVar[int] = _ATOM
-    _required = "apply"
-
-    domain: Domain = cast("Domain", DefaultDomain())
-    codomain: Domain = cast("Domain", DefaultDomain())
 
     def __init__(self, domain: Domain, codomain: Domain | None = None) -> None:
         self._set(domain=require_domain(domain, type(self).__name__))
@@ -117,41 +107,6 @@ class Operator(Constructed):
         """This operator from one Hilbert space to another, by default the same."""
         return opframe.TypedOperator(self, domain, domain if codomain is None else codomain)
 
-    def apply(self, f: Function, /) -> FunctionLike:
-        """The image of f, as anything that `Function` takes: the one method that is required."""
-        raise NotImplementedError
-
-    def apply_adjoint(self, g: Function, /) -> FunctionLike:
-        """Optional: the image of g under the adjoint in plain L², with normalised measures."""
-        raise InputError(
-            f"The adjoint of {self!r} cannot be applied to a function: "
-            f"give {type(self).__name__} a method apply_adjoint."
-        )
-
-    def norm_bound(self, H: "Space", G: "Space", /) -> Scalar | None:
-        """Optional: an upper bound on the norm from H to G, or None if there is none to give."""
-        return None
-
-    def section(self, rows: "Basis", columns: "Basis", tol: float, /) -> "SectionLike | None":
-        """Optional: the matrix [l, k] = (A e_k, e_l), for e_l in `rows` and e_k in `columns`.
-
-        It is an array, a sparse array or a SciPy `LinearOperator`, good to `tol`. For other bases
-        than it knows, the method returns None.
-        """
-        return None
-
-    def exact_inverse(self) -> "Operator | None":
-        """Optional: the inverse, as an operator that can be applied."""
-        return None
-
-    def relations(self) -> Iterable[tuple["Operator", "Operator | Scalar"]]:
-        """Optional: pairs of equal operators, which `verify` may use and then lists."""
-        return ()
-
-    def fourier_symbol(self) -> Scalar | None:
-        """Optional: if A e_k = m(k) e_k for each mode, then m in the ``domain.wavenumbers``."""
-        return None
-
     @functools.cached_property
     def _depth(self) -> int:
         fields = (f for v in vars(self).values() for f in (v if isinstance(v, tuple) else [v]))
@@ -174,28 +129,6 @@ class Operator(Constructed):
 
     def _act_adjoint(self, function: Node) -> Node:
         return plugin_image(self, function, is_adjoint=True)
-
-    def _raised(self, n: sp.Expr) -> "Operator | None":
-        """The n-th power, if that can be applied in one step."""
-        return None
-
-    def _folded(self) -> WeightedComposition | None:
-        return None
-
-    def _closed_adjoint(self) -> "Operator | None":
-        """An expression for the adjoint, where `adjoint` does not give it at once."""
-        return None
-
-    def _keeps_smooth(self) -> bool:
-        """For a leaf: whether it and its adjoint plainly send smooth functions to smooth ones."""
-        return self.fourier_symbol() is not None
-
-    def _integrates_by_parts(self) -> bool:
-        """For a leaf: whether its adjoint is found so, which fails at a jump."""
-        return False
-
-    def _refuse_inverse(self) -> None:
-        """Raise the reason why there is no inverse, if one is known."""
 
     def _scalar(self, value: object) -> sp.Expr:
         reject_string(value, "An operand")
@@ -261,7 +194,7 @@ class BuiltIn(Operator):
     _by_fields = True
 
     def __init_subclass__(cls) -> None:
-        if "apply" in vars(cls) and not cls.__module__.startswith("opframe."):
+        if "apply" in vars(cls) and "_is_own" not in vars(cls):
             raise InputTypeError(
                 f"{cls.__name__} cannot change how a built-in operator acts. "
                 "Derive it from Operator."
@@ -279,6 +212,8 @@ class BuiltIn(Operator):
 
 class Combinator(BuiltIn):
     """An operator that is made of others."""
+
+    _is_own = True
 
     def apply(self, f: Function, /) -> Function:
         return self(f)
@@ -535,6 +470,10 @@ class Adjoint(Combinator):
     def _act(self, function: Node) -> Node:
         return self.operator._act_adjoint(function)
 
+    def closed(self) -> Operator | None:
+        """The same operator without an adjoint in it, where that can be had."""
+        return self.operator._closed_adjoint()
+
     @property
     def adjoint(self) -> Operator:
         return self.operator
@@ -577,13 +516,8 @@ def folded(operator: Operator) -> WeightedComposition | None:
     return operator._folded()
 
 
-def closed_adjoint(adjoint: Adjoint) -> Operator | None:
-    """The same operator without an adjoint in it, where that can be had."""
-    return adjoint.operator._closed_adjoint()
-
-
 def factors_in(product: Multiplicative) -> tuple[Operator, ...]:
-    """In order. One that is repeated comes twice."""
+    """The factors of a product or a power, in order. One that is repeated comes twice."""
     return product._sequence()
 
 
@@ -600,49 +534,10 @@ def inverse_of(operator: Operator) -> Operator | None:
     return found
 
 
-def declared_symbol(operator: Operator) -> sp.Expr | None:
-    """The checked `fourier_symbol`."""
-    if (symbol := operator.fourier_symbol()) is None:
-        return None
-    what, domain = f"The fourier_symbol of {operator!r}", operator.domain
-    formula = with_coordinates(read_formula(domain, symbol, what), domain.wavenumbers)
-    if formula.has(*domain.symbols) or operator.codomain != domain:
-        raise InputError(f"{what} must be a formula in the wavenumbers of one domain.")
-    return formula
-
-
-def declared_relations(operator: Operator) -> list[tuple[Operator, Operator]]:
-    """The checked `relations`, with a scalar as that multiple of the identity."""
-    found = []
-    for pair in operator.relations() or ():
-        if not (isinstance(pair, tuple | list) and len(pair) == 2):
-            raise InputTypeError(f"relations of {operator!r} must give pairs, not {pair!r}.")
-        lhs, rhs = pair if isinstance(pair[0], Operator) else pair[::-1]
-        if not isinstance(lhs, Operator):
-            raise InputTypeError(f"relations of {operator!r} must give operators, not {pair!r}.")
-        found.append((lhs, as_term(lhs, rhs)))
-    return found
-
-
-def domains_in(operator: Operator) -> list[Domain]:
-    """All that it passes through, its own two first."""
-    parts = (p for p in descendants(operator) if isinstance(p, Operator | Map))
-    return list(dict.fromkeys(d for part in parts for d in (part.domain, part.codomain)))
-
-
-def is_opaque(factor: Operator) -> bool:
-    """Whether it is known only through the public methods."""
-    return isinstance(factor, Adjoint) or is_plugin(factor)
-
-
 def leaves_of(operator: Operator) -> list[Operator]:
     """The operators in it that are not made of others, each once."""
     parts = (part for part in descendants(operator) if isinstance(part, Operator))
     return list(dict.fromkeys(part for part in parts if not isinstance(part, Combinator)))
-
-
-def is_plugin(part: object) -> bool:
-    return isinstance(part, Operator) and not isinstance(part, BuiltIn)
 
 
 def require_same_domains(a: Operator, b: Operator) -> None:

@@ -35,6 +35,8 @@ VOLUME = sp.Dummy("volume", dummy_index=1, positive=True)
 class Composition(BuiltIn):
     """The operator f ↦ f ∘ φ. Its domain is the codomain of φ, and the other way round."""
 
+    _is_own = True
+
     map: Map
 
     def __init__(self, map: Map) -> None:

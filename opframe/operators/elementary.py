@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from opframe.bases.basis import Basis, require_basis
-from opframe.bases.fourier import Fourier, index_set_of
+from opframe.bases.basis import Basis, exact_modes_of, index_set_of, require_basis
+from opframe.bases.modes import Modes
 from opframe.core.domains import Domain, Periodic, axis_number, require_domain
 from opframe.core.errors import InputError, SingularError
 from opframe.core.formulas import latex
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, init=False, repr=False)
 class Multiplication(BuiltIn):
     """The operator f ↦ w f. The weight w is a number, a formula, a callable or a `Function`."""
+
+    _is_own = True
 
     domain: Domain
     weight: Function
@@ -85,6 +87,8 @@ class Derivative(BuiltIn):
     an interval the adjoint has sections, but no values: it holds terms at the two ends.
     """
 
+    _is_own = True
+
     domain: Domain
     coordinate: sp.Symbol
 
@@ -136,6 +140,8 @@ class Derivative(BuiltIn):
 class Projection(BuiltIn):
     """The orthogonal projection in L² onto the span of a basis."""
 
+    _is_own = True
+
     basis: Basis
 
     def __init__(self, basis: Basis) -> None:
@@ -155,7 +161,7 @@ class Projection(BuiltIn):
         return self if n.is_Integer and n > 0 else None
 
     def _keeps_smooth(self) -> bool:
-        return isinstance(self.basis, Fourier)
+        return is_fourier_projection(self)
 
     def _refuse_inverse(self) -> None:
         raise SingularError(f"{self!r} is singular: it has finite rank.")
@@ -168,7 +174,7 @@ class Projection(BuiltIn):
 
     @property
     def _shown(self) -> Value:
-        return index_set_of(self.basis) if isinstance(self.basis, Fourier) else self.basis
+        return index_set_of(self.basis) or self.basis
 
 
 def axis_of(derivative: Derivative) -> int:
@@ -197,4 +203,10 @@ def is_smooth_and_periodic(formula: sp.Expr, domain: Domain) -> bool:
 
 
 def is_fourier_projection(operator: Operator) -> bool:
-    return isinstance(operator, Projection) and isinstance(operator.basis, Fourier)
+    """Whether it projects onto an exact set of Fourier modes."""
+    return isinstance(operator, Projection) and index_set_of(operator.basis) is not None
+
+
+def projected_modes(operator: object) -> Modes | None:
+    """The modes that it keeps, if it `is_fourier_projection` and holds no symbols."""
+    return exact_modes_of(operator.basis) if isinstance(operator, Projection) else None

@@ -26,7 +26,6 @@ from opframe.operators.algebra import (
     Scaled,
     Times,
     add,
-    closed_adjoint,
     folded,
     inverse_of,
     multiply,
@@ -92,7 +91,7 @@ def _exact_words(operator: Operator) -> ExactPolynomial:
             return exact_words(operator._written_out())
         case Adjoint(operator=Multiplicative()):  # a derivative in it may meet a jump
             pass
-        case Adjoint() if (closed := closed_adjoint(operator)) is not None:
+        case Adjoint() if (closed := operator.closed()) is not None:
             return exact_words(closed)
     return {(operator,): one}
 

@@ -55,6 +55,8 @@ class IntegralOperator(Operator):
     2.718281828
     """
 
+    _is_own = True
+
     def __init__(
         self, domain: Domain, kernel: Callable[..., object], codomain: Domain | None = None
     ) -> None:

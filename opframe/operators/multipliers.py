@@ -1,8 +1,7 @@
 """Operators that multiply each Fourier mode by a number."""
 
 import functools
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import cast
 
@@ -21,24 +20,20 @@ from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain
 from opframe.core.formulas import Scalar, as_formula, rational, text, unknowns, with_coordinates
 from opframe.core.values import Parametric, require_concrete
-from opframe.functions.expressions.formula import constant_value
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function, function_of, tree_of
 from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import (
-    Identity,
     Operator,
-    Plus,
-    Power,
-    Scaled,
-    Times,
     add,
-    declared_symbol,
     multiply,
     scale,
 )
-from opframe.operators.elementary import Derivative, Multiplication
+from opframe.operators.elementary import Derivative
+from opframe.operators.indexed import Indexed
+from opframe.operators.interpretation import Interpretation
+from opframe.operators.methods import declared_symbol
 
 
 class FourierMultiplier(Operator):
@@ -59,6 +54,8 @@ class FourierMultiplier(Operator):
     >>> of.verify(smooth, (1 - of.Derivative(circle, "x") ** 2) ** -1).status
     'proved'
     """
+
+    _is_own = True
 
     def __init__(self, domain: Domain, symbol: Scalar | Callable[..., object]) -> None:
         super().__init__(domain)
@@ -113,25 +110,39 @@ def symbol_of(operator: Operator) -> sp.Expr | None:
     """The Fourier symbol of an expression, if each of its leaves has one."""
     if not operator.domain.is_torus or operator.codomain != operator.domain:
         return None
-    match operator:
-        case Identity():
-            return sp.S.One
-        case Scaled():
-            return _combined(lambda m: rational(operator.scalar) * m, [operator.operator])
-        case Plus():
-            return _combined(sp.Add, operator.terms)
-        case Times():
-            return _combined(sp.Mul, operator.factors)
-        case Power():
-            return _combined(lambda m: m**operator.exponent, [operator.base])
-        case Multiplication():
-            return constant_value(tree_of(operator.weight))
-    return declared_symbol(operator)
+    try:
+        return _FourierSymbols().of(operator)
+    except _NoSymbol:
+        return None
 
 
-def _combined(how: Callable[..., sp.Expr], parts: Sequence[Operator]) -> sp.Expr | None:
-    symbols = list(itertools.takewhile(lambda m: m is not None, map(symbol_of, parts)))
-    return how(*symbols) if len(symbols) == len(parts) else None
+class _NoSymbol(Exception):
+    """A part of an expression has no Fourier symbol."""
+
+
+class _FourierSymbols(Interpretation[sp.Expr]):
+    def scalar(self, c: sp.Expr) -> sp.Expr:
+        return rational(c)
+
+    def sum(self, terms: Iterable[sp.Expr]) -> sp.Expr:
+        return sp.Add(*terms)
+
+    def product(self, factors: Iterable[sp.Expr]) -> sp.Expr:
+        return sp.Mul(*factors)
+
+    def adjoint(self, value: sp.Expr) -> sp.Expr:
+        return sp.conjugate(value)
+
+    def power(self, base: Operator, n: sp.Expr) -> sp.Expr:
+        return self.of(base) ** n
+
+    def indexed(self, operator: Indexed) -> sp.Expr:
+        raise _NoSymbol  # its limits may be symbols
+
+    def leaf(self, operator: Operator) -> sp.Expr:
+        if (symbol := declared_symbol(operator)) is None:
+            raise _NoSymbol
+        return symbol
 
 
 def symbol_values(symbol: sp.Expr, domain: Domain, modes: Modes) -> Numbers:

@@ -12,7 +12,7 @@ from opframe.functions.expressions import arithmetic
 from opframe.functions.expressions.arithmetic import CONJUGATE, Applied
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.quadrature.adaptive import integrate
-from opframe.operators.algebra import Adjoint, BuiltIn, Operator, act, closed_adjoint
+from opframe.operators.algebra import Adjoint, BuiltIn, Operator, act
 from opframe.operators.elementary import Derivative
 from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.weak_derivatives import weak_derivatives
@@ -44,7 +44,7 @@ def has_no_values(factor: object) -> bool:
         return False
     inner = factor.operator
     if isinstance(inner, BuiltIn):
-        return closed_adjoint(factor) is None
+        return factor.closed() is None
     return type(inner).apply_adjoint is Operator.apply_adjoint
 
 

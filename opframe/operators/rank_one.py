@@ -31,6 +31,8 @@ class RankOne(Operator):
     'proved'
     """
 
+    _is_own = True
+
     def __init__(self, u: Function, v: Function) -> None:
         if not (isinstance(u, Function) and isinstance(v, Function)):
             raise InputTypeError("RankOne takes two Functions, as in Function(domain, formula).")

@@ -6,6 +6,7 @@ or of two grids shows that, so it is read from the maps and the formulas themsel
 
 import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import sympy as sp
@@ -24,20 +25,14 @@ from opframe.functions.quadrature.adaptive import generic_function
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Chain, Map, images_of, lattice_of, links_of
 from opframe.operators.algebra import (
-    Adjoint,
-    Identity,
     Operator,
-    Plus,
-    Power,
-    Scaled,
-    Times,
     act,
-    domains_in,
     inverse_of,
 )
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
-from opframe.operators.indexed import Indexed, is_infinite, written_out
+from opframe.operators.inspection import domains_in
+from opframe.operators.interpretation import Interpretation
 
 
 def rounding_error(operator: Operator) -> float:
@@ -49,35 +44,37 @@ def rounding_error(operator: Operator) -> float:
         elif isinstance(part, Map) and not isinstance(part, Chain):
             pairs = zip(part.formulas or (), part.codomain.axes, strict=False)
             error = max([error, *(_formula_error(f, part.domain, axis) for f, axis in pairs)])
-    return (
-        10
-        * max(map(remoteness, domains_in(operator)))
-        * error
-        * math.exp(min(_magnification(operator), 100))
-    )
+    magnification = math.exp(min(_Magnification().of(operator), 100))
+    return 10 * max(map(remoteness, domains_in(operator))) * error * magnification
 
 
-def _magnification(operator: Operator) -> float:
-    """The logarithm of the most that the maps on a path through the operator stretch."""
-    match operator:
-        case Scaled() | Adjoint():
-            return _magnification(operator.operator)
-        case Plus():
-            return max(map(_magnification, operator.terms))
-        case Times():
-            return sum(map(_magnification, operator.factors))
-        case Power(base=Composition() as base):
-            return _stretch(base.map**operator.exponent)
-        case Power():
-            inverse = inverse_of(operator.base) if operator.exponent < 0 else None
-            return abs(int(operator.exponent)) * _magnification(inverse or operator.base)
-        case Indexed() if not is_infinite(operator):
-            return _magnification(operator._written_out())
-        case Composition():
+class _Magnification(Interpretation[float]):
+    """The logarithm of the most that the maps on a path through an operator stretch."""
+
+    def scalar(self, c: sp.Expr) -> float:
+        return 0.0
+
+    def sum(self, terms: Iterable[float]) -> float:
+        return max(terms)
+
+    def product(self, factors: Iterable[float]) -> float:
+        return sum(factors)
+
+    def adjoint(self, value: float) -> float:
+        return value
+
+    def power(self, base: Operator, n: sp.Expr) -> float:
+        if isinstance(base, Composition):
+            return _stretch(base.map**n)
+        inverse = inverse_of(base) if n < 0 else None
+        return abs(int(n)) * self.of(inverse or base)
+
+    def leaf(self, operator: Operator) -> float:
+        if isinstance(operator, Composition):
             return _stretch(operator.map)
-        case Multiplication():
+        if isinstance(operator, Multiplication):
             return max(_stretch(frame) for frame, _ in tree_of(operator.weight).supports())
-    return 0.0
+        return 0.0
 
 
 @functools.lru_cache(maxsize=256)
@@ -122,32 +119,43 @@ def _formula_error(formula: sp.Expr, domain: Domain, axis: Axis | None) -> float
 
 def rough_size(operator: Operator) -> float:
     """Roughly the largest number that comes up when the operator acts on a slow mode."""
-    match operator:
-        case Scaled():
-            return abs(complex(operator.scalar.doit())) * rough_size(operator.operator)
-        case Adjoint():
-            return rough_size(operator.operator)
-        case Plus():
-            return sum(map(rough_size, operator.terms))
-        case Times():
-            return math.prod(map(rough_size, operator.factors))
-        case Indexed() if not is_infinite(operator):
-            return rough_size(written_out(operator))
-        case Power():
-            inverse = inverse_of(operator.base) if operator.exponent < 0 else operator.base
-            size = 10.0 if inverse is None else rough_size(inverse)
-            return math.exp(min(700, math.log(size or 1e-300) * abs(int(operator.exponent))))
-        case Multiplication():
-            return largest(operator.weight(*operator.domain.sample(64)))
-        case Derivative():
-            return 10 * float(operator.domain.frequencies[axis_of(operator)])
-        case Identity() | Composition() | Projection():
-            return 1.0
-    # Of a plug-in nothing is known but what it does to a constant, a slow wave and a faster one.
-    domain, points = operator.domain, operator.codomain.sample(64)
-    slow = generic_function(domain)
+    return _RoughSize().of(operator)
+
+
+class _RoughSize(Interpretation[float]):
+    def scalar(self, c: sp.Expr) -> float:
+        return abs(complex(c.doit()))
+
+    def sum(self, terms: Iterable[float]) -> float:
+        return sum(terms)
+
+    def product(self, factors: Iterable[float]) -> float:
+        return math.prod(factors)
+
+    def adjoint(self, value: float) -> float:
+        return value
+
+    def power(self, base: Operator, n: sp.Expr) -> float:
+        step = inverse_of(base) if n < 0 else base
+        size = 10.0 if step is None else self.of(step)
+        return math.exp(min(700, math.log(size or 1e-300) * abs(int(n))))
+
+    def leaf(self, operator: Operator) -> float:
+        match operator:
+            case Multiplication():
+                return largest(operator.weight(*operator.domain.sample(64)))
+            case Derivative():
+                return 10 * float(operator.domain.frequencies[axis_of(operator)])
+            case Composition() | Projection():
+                return 1.0
+        return _seen_gain(operator)
+
+
+def _seen_gain(operator: Operator) -> float:
+    """The most that a plug-in makes of a constant, a slow wave and a faster one."""
+    domain, slow = operator.domain, generic_function(operator.domain)
+    before, after = (CachedPoints(d.sample(64)) for d in (domain, operator.codomain))
     tests = [constant(domain, 1), slow, arithmetic.multiply(*[slow] * 8)]
-    sizes = (
-        (act(operator, f), largest(f.evaluate(CachedPoints(domain.sample(64))))) for f in tests
+    return max(
+        largest(act(operator, f).evaluate(after)) / largest(f.evaluate(before)) for f in tests
     )
-    return max(largest(image.evaluate(CachedPoints(points))) / size for image, size in sizes)

@@ -20,7 +20,7 @@ from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
 from opframe.operators.algebra import Adjoint, Operator, Power, Scaled, Times
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Derivative, Projection
+from opframe.operators.elementary import Derivative, Projection, projected_modes
 from opframe.operators.expansion import ExactPolynomial, as_transfer, exact_words, rebuild
 from opframe.operators.rounding import slopes
 
@@ -139,8 +139,8 @@ def _test_functions(operator: Operator) -> Iterator[Function]:
         modes = sorted(slow, key=lambda k: abs(k).sum())
         modes += [k * e for n in sorted(waves)[-16:] for k in (n, -n) for e in np.eye(d, dtype=int)]
         for part in parts:
-            if isinstance(part, Projection) and isinstance(part.basis, Fourier):
-                modes += [*part.basis.indices[:4], *part.basis.indices[-4:]]
+            if kept := projected_modes(part):
+                modes += [*kept.indices.T[:4], *kept.indices.T[-4:]]
         basis = Fourier(domain, indices=modes)
     return map(basis.series, np.eye(basis.size))
 

@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import math
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple, Protocol, TypeAlias, cast
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import sympy as sp
@@ -20,21 +21,12 @@ from opframe.core.values import (
     substitute,
     with_stand_ins,
 )
-from opframe.functions.expressions.formula import constant_value
-from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
+from opframe.functions.function import Function, FunctionLike, vectorised
 from opframe.operators.algebra import (
-    Adjoint,
-    Identity,
     Operator,
-    Plus,
-    Power,
-    Scaled,
-    Times,
     as_term,
-    split,
 )
-from opframe.operators.elementary import Multiplication
-from opframe.operators.indexed import Indexed, is_infinite, written_out
+from opframe.operators.interpretation import Interpretation
 
 
 class OperatorSymbol(Operator):
@@ -51,6 +43,8 @@ class OperatorSymbol(Operator):
     >>> of.verify(A @ (1 + B @ A) ** -1, (1 + A @ B) ** -1 @ A).status
     'proved'
     """
+
+    _is_own = True
 
     def __init__(self, name: str, domain: Domain, codomain: Domain | None = None) -> None:
         if not isinstance(name, str) or not name.strip():
@@ -102,6 +96,8 @@ class CellMatrix(Operator):
     Sums, products, inverses and adjoints of these are those of their matrices.
     """
 
+    _is_own = True
+
     def __init__(self, domain: Domain, codomain: Domain, matrix: sp.ImmutableMatrix) -> None:
         if not matrix.is_square or not matrix or domain.dimension != codomain.dimension:
             raise InputError("A matrix must be square, and its domains of one dimension.")
@@ -146,61 +142,53 @@ class NoMatrix(Exception):
     """An expression holds an operator that no matrix stands for, or a singular one's inverse."""
 
 
-class Matrices(Protocol):
-    """The arithmetic that is not spelled alike for exact and for numerical matrices."""
-
-    def scalar(self, value: sp.Expr, /) -> Any:
-        """That multiple of the identity."""
-
-    def adjoint(self, matrix: Any, /) -> Any: ...
-
-    def inverse(self, matrix: Any, /) -> Any: ...
+M = TypeVar("M", sp.Matrix, Numbers)
 
 
-class ExactMatrices(NamedTuple):
-    size: int
+class Matrices(Interpretation[M]):
+    """The value of an expression, from square matrices of one size for its leaves."""
 
-    def scalar(self, value: sp.Expr) -> sp.Matrix:
-        return rational(value).doit() * sp.eye(self.size)
+    def __init__(self, size: int, leaves: Mapping[Operator, M]) -> None:
+        self.size = size
+        self._leaves: Mapping[Operator, M] = leaves
 
-    def adjoint(self, matrix: sp.Matrix) -> sp.Matrix:
-        return matrix.H
+    @abstractmethod
+    def inverse(self, matrix: M) -> M: ...
+
+    def sum(self, terms: Iterable[M]) -> M:
+        return functools.reduce(lambda a, b: a + b, terms)
+
+    def product(self, factors: Iterable[M]) -> M:
+        return functools.reduce(lambda a, b: a @ b, factors)
+
+    def power(self, base: Operator, n: sp.Expr) -> M:
+        """By repeated squaring."""
+        if not n.is_Integer:
+            raise NoMatrix
+        step = self.of(base) if n > 0 else self.inverse(self.of(base))
+        total = step
+        for digit in f"{abs(int(n)):b}"[1:]:
+            total = total @ total @ step if digit == "1" else total @ total
+        return total
+
+    def leaf(self, operator: Operator) -> M:
+        if operator not in self._leaves:
+            raise NoMatrix
+        return self._leaves[operator]
+
+
+class ExactMatrices(Matrices[sp.Matrix]):
+    def scalar(self, c: sp.Expr) -> sp.Matrix:
+        return rational(c).doit() * sp.eye(self.size)
+
+    def adjoint(self, value: sp.Matrix) -> sp.Matrix:
+        return value.H
 
     def inverse(self, matrix: sp.Matrix) -> sp.Matrix:
         determinant = sp.simplify(matrix.det())
         if determinant.is_zero is not False:
             raise NoMatrix
         return (matrix.adjugate() / determinant).applyfunc(sp.expand_complex)
-
-
-def as_matrix(operator: Operator, leaves: Mapping[Operator, Any], matrices: Matrices) -> Any:
-    """The value of an expression, from matrices for its leaves."""
-    value = functools.partial(as_matrix, leaves=leaves, matrices=matrices)
-    match operator:
-        case Identity():
-            return matrices.scalar(sp.S.One)
-        case Scaled():
-            return matrices.scalar(operator.scalar) @ value(operator.operator)
-        case Plus():
-            return functools.reduce(lambda a, b: a + b, map(value, operator.terms))
-        case Times():
-            return functools.reduce(lambda a, b: a @ b, map(value, operator.factors))
-        case Adjoint():
-            return matrices.adjoint(value(operator.operator))
-        case Power(exponent=n) if n.is_Integer:
-            base = value(operator.base) if n > 0 else matrices.inverse(value(operator.base))
-            total = base
-            for digit in bin(abs(n))[3:]:
-                total = total @ total @ base if digit == "1" else total @ total
-            return total
-        case Indexed() if not is_infinite(operator):
-            items = written_out(operator)
-            return matrices.scalar(sp.S.Zero) if split(items)[0] == 0 else value(items)
-        case Multiplication() if (c := constant_value(tree_of(operator.weight))) is not None:
-            return matrices.scalar(c)
-    if operator not in leaves:
-        raise NoMatrix
-    return leaves[operator]
 
 
 def matrix_inverse(operator: Operator) -> Operator | None:
@@ -210,7 +198,7 @@ def matrix_inverse(operator: Operator) -> Operator | None:
     }
     if len(sizes := {matrix.rows for matrix in leaves.values()}) == 1:
         with contextlib.suppress(NoMatrix):
-            inverse = as_matrix(operator**-1, leaves, ExactMatrices(*sizes))
+            inverse = ExactMatrices(sizes.pop(), leaves).of(operator**-1)
             return CellMatrix(operator.codomain, operator.domain, sp.ImmutableMatrix(inverse))
     return None
 

@@ -142,7 +142,7 @@ class Derivation(Parametric):
     @property
     def formula(self) -> sp.Expr:
         """The right side."""
-        value = self._end.value
+        value = self._end.formula
         general = (s for s in value.atoms(Sup) if s.has(AppliedUndef) and not s.args[0].has(Held))
         # Written as users write them, unless a parameter could then be taken for a coordinate.
         return value.xreplace({s: Sup(s.args[0]) for s in general if not s.free_symbols})

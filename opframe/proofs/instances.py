@@ -29,7 +29,8 @@ from opframe.norms.quantities import (
     unknowns_of,
     with_values,
 )
-from opframe.operators.algebra import Identity, Operator, domains_in
+from opframe.operators.algebra import Identity, Operator
+from opframe.operators.inspection import domains_in
 from opframe.operators.rank_one import RankOne
 from opframe.operators.symbols import OperatorSymbol, Parameters, symbols_in
 from opframe.symbolic.calculus import undefined_periods

@@ -33,7 +33,7 @@ from opframe.norms.quantities import (
 from opframe.norms.rules.formula_search import FormulaSearch
 from opframe.norms.rules.number_search import DECISIVE
 from opframe.norms.spectral_radius import eigenvalue_of_one
-from opframe.operators.algebra import domains_in
+from opframe.operators.inspection import domains_in
 from opframe.proofs.cross_checks import against_inequality
 from opframe.proofs.derivation import conditions_of, sentences_of, upper_formulas, why_no_bound
 from opframe.proofs.proof_lines import lines_of
@@ -121,7 +121,7 @@ class _NormClaim:
                 raise Unsupported(str(error)) from None
             if not ends and q not in known:
                 raise Unsupported(why_no_bound(rules, q))
-            self.best |= {q: ends[0]} if ends and not ends[0].value.has(OfOperator) else {}
+            self.best |= {q: ends[0]} if ends and not ends[0].formula.has(OfOperator) else {}
             options.append([*ends, _itself(q)] if q in known else ends)
         options += [[_itself(q), *_lower_formulas(q)] for q in favouring]
         for choice in itertools.islice(itertools.product(*options), _MOST_COMBINATIONS):
@@ -204,7 +204,7 @@ class _NormClaim:
         if found:
             yield dict(found)
         for s in sorted(self.claim.atoms(Sup), key=sp.default_sort_key):
-            sign, is_in_bound = self._direction(s), any(end.value.has(s) for end in ends)
+            sign, is_in_bound = self._direction(s), any(end.formula.has(s) for end in ends)
             is_free = sign == -1 or (sign == 1 and not is_in_bound)
             if is_free and (e := _estimate(s, upper=sign == -1)) not in {None, s}:
                 found[s] = e

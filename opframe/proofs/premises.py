@@ -24,7 +24,7 @@ from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Indexed, is_infinite, item_at
 from opframe.operators.singularity import is_dominated, seems_singular
-from opframe.operators.symbols import OperatorSymbol, Parameters
+from opframe.operators.symbols import OperatorSymbol, Parameters, applied
 from opframe.proofs.witnesses import candidates as witness_candidates
 from opframe.symbolic.ranges import Range, Ranges
 

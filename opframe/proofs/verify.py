@@ -21,18 +21,11 @@ from opframe.functions.suprema import vanishes_in_places
 from opframe.maps.map import Map
 from opframe.norms.quantities import Magnitude
 from opframe.norms.typed_operator import TypedOperator, original_of
-from opframe.operators.algebra import (
-    Adjoint,
-    Operator,
-    Plus,
-    Power,
-    as_term,
-    is_plugin,
-    require_same_domains,
-)
+from opframe.operators.algebra import Adjoint, Operator, Plus, Power, as_term, require_same_domains
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication
 from opframe.operators.indexed import Sum
+from opframe.operators.inspection import is_plugin
 from opframe.operators.pairing import has_no_values
 from opframe.operators.symbols import Parameters, applied
 from opframe.proofs.cross_checks import against_identity

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, modes_of
 from opframe.core.formulas import rational
 from opframe.functions.function import tree_of
 from opframe.operators.algebra import (
@@ -17,14 +16,13 @@ from opframe.operators.algebra import (
     Power,
     Scaled,
     Times,
-    closed_adjoint,
-    declared_symbol,
     inverse_of,
 )
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance
-from opframe.operators.elementary import Derivative, Multiplication, Projection
+from opframe.operators.elementary import Derivative, Multiplication, Projection, projected_modes
 from opframe.operators.indexed import Indexed, written_out
+from opframe.operators.methods import declared_symbol
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.normaliser import Normaliser
@@ -75,14 +73,14 @@ class Evaluator:
                 home = self.normaliser.on(operator.domain).calculus
                 return calculus.compose(f, maps.read(operator.map), home)
             case Adjoint(operator=Composition(map=map)) if maps.has_proved_inverse(map):
-                return self.apply(cast("Operator", closed_adjoint(operator)), f)
+                return self.apply(cast("Operator", operator.closed()), f)
             case FourierMultiplier() | Adjoint(operator=FourierMultiplier()):
                 symbol, k = rational(declared_symbol(operator)), operator.domain.wavenumbers
                 return self._by_modes(lambda mode: symbol.subs(dict(zip(k, mode, strict=True))), f)
             case Derivative():
                 return calculus.derivative(f, operator.coordinate)
-            case Projection(basis=Fourier() as basis):
-                locate = modes_of(basis).locate
+            case Projection() if modes := projected_modes(operator):
+                locate = modes.locate
                 return self._by_modes(
                     lambda k: int(locate(np.array(k.tolist(), np.int64))[0] >= 0), f
                 )

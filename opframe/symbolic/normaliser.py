@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, index_set_of
+from opframe.bases.basis import index_set_of
+from opframe.bases.fourier import Fourier
 from opframe.core.domains import Domain
 from opframe.core.errors import SingularError
 from opframe.core.formulas import rational, text, unknowns
@@ -26,18 +27,16 @@ from opframe.operators.algebra import (
     Power,
     Scaled,
     Times,
-    closed_adjoint,
-    declared_symbol,
-    domains_in,
     factors_in,
     inverse_of,
-    is_opaque,
     leaves_of,
     multiply,
 )
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection, axis_of
 from opframe.operators.indexed import Indexed, Product, Sum, is_infinite, item_at, written_out
+from opframe.operators.inspection import domains_in, is_opaque, is_own
+from opframe.operators.methods import declared_symbol
 from opframe.operators.multipliers import as_differential
 from opframe.symbolic import index_regions
 from opframe.symbolic.attempts import Unsupported
@@ -65,7 +64,7 @@ from opframe.symbolic.normal_form import (
 from opframe.symbolic.null_sets import ignores_points
 from opframe.symbolic.polynomial_spans import polynomial_span
 from opframe.symbolic.ranges import Range, Ranges
-from opframe.symbolic.relations import definition, is_own, require_plausible
+from opframe.symbolic.relations import definition, require_plausible
 from opframe.symbolic.rewriting import Rules
 from opframe.symbolic.scalars import Jet, is_zero
 from opframe.symbolic.smoothness import Smoothness
@@ -186,9 +185,9 @@ class Normaliser:
             case Derivative():
                 orders = tuple(sp.Integer(int(i == axis_of(operator))) for i in range(dimension))
                 return rules.derive(orders, form)
-            case Projection(basis=Fourier() as basis):
+            case Projection(basis=Fourier() as basis) if index_set := index_set_of(basis):
                 try:
-                    regions = index_regions.regions(index_set_of(basis), dimension, self.thorough)
+                    regions = index_regions.regions(index_set, dimension, self.thorough)
                 except Unsupported:
                     regions = []
                 if len(regions) == 1 or (regions and not self.plain):
@@ -201,7 +200,7 @@ class Normaliser:
 
     def closed(self, adjoint: Adjoint) -> Operator | None:
         """An adjoint in other operators, with what that rests on. None if that is not shown."""
-        inner, closed = adjoint.operator, closed_adjoint(adjoint)
+        inner, closed = adjoint.operator, adjoint.closed()
         if isinstance(inner, Multiplicative):
             return closed if self.on(inner.codomain)._integrates_by_parts(inner) else None
         if closed is None or not isinstance(inner, Composition):

@@ -13,8 +13,8 @@ from opframe.core.intervals.suprema import box_of
 from opframe.core.values import descendants
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map
-from opframe.operators.algebra import Operator, is_plugin
-from opframe.symbolic.relations import is_own
+from opframe.operators.algebra import Operator
+from opframe.operators.inspection import is_own, is_plugin
 
 
 @functools.lru_cache(maxsize=256)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from opframe.bases.basis import Basis, subspace, tensor_factors
-from opframe.bases.fourier import Fourier, index_set_of
+from opframe.bases.basis import Basis, index_set_of, subspace, tensor_factors
 from opframe.bases.index_sets import Box
 from opframe.bases.polynomials import Chebyshev, Legendre
 from opframe.bases.ulam import Ulam
@@ -55,11 +54,7 @@ def polynomial_span(basis: Basis) -> PolynomialSpan | None:
             factors.append(
                 _AxisSpan(1, frozenset(line.lower + n * step for n in range(1, factor.size)))
             )
-        elif (
-            isinstance(factor, Fourier)
-            and isinstance(box := index_set_of(factor), Box)
-            and not unknowns_in(box)
-        ):
+        elif isinstance(box := index_set_of(factor), Box) and not unknowns_in(box):
             factors += [_CONSTANTS if K == 1 else _AxisSpan(int(K), None) for K in box.sizes]
         else:
             return None

@@ -12,17 +12,11 @@ from opframe.core.errors import OpframeError
 from opframe.core.values import descendants, with_stand_ins
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Chain, Map, links_of
-from opframe.operators.algebra import (
-    Identity,
-    Operator,
-    Plus,
-    Power,
-    is_plugin,
-    leaves_of,
-)
+from opframe.operators.algebra import Identity, Operator, Plus, Power, leaves_of
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication, holds_derivative
 from opframe.operators.indexed import Indexed, Product, item_at
+from opframe.operators.inspection import is_plugin
 from opframe.operators.symbols import OperatorSymbol, applied
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.calculus import Record

@@ -14,16 +14,9 @@ from opframe.functions.function import function_of, tree_of
 from opframe.functions.quadrature.adaptive import generic_function
 from opframe.functions.suprema import formula_of
 from opframe.maps.map import Map, claims_inverse
-from opframe.operators.algebra import (
-    Adjoint,
-    Identity,
-    Operator,
-    declared_relations,
-    inverse_of,
-    is_plugin,
-    leaves_of,
-)
+from opframe.operators.algebra import Adjoint, Identity, Operator, inverse_of, leaves_of
 from opframe.operators.elementary import Multiplication
+from opframe.operators.inspection import declared_relations, is_own, is_plugin
 from opframe.operators.rounding import rough_size
 from opframe.symbolic.attempts import Unsupported
 
@@ -56,11 +49,6 @@ def relations_of(leaf: Operator) -> list[Relation]:
     if is_own(leaf):
         return [Relation(*pair) for pair in pairs]
     return [Relation(a, b, f"{a!r} = {b!r}, as {leaf!r} declares", True) for a, b in pairs]
-
-
-def is_own(leaf: Operator) -> bool:
-    """Whether the library has written its methods, which are then no assumption."""
-    return type(leaf).__module__.startswith("opframe.")
 
 
 def has_declarations(part: object) -> bool:

@@ -31,8 +31,6 @@ from opframe.operators.algebra import (
     Times,
     act,
     add,
-    closed_adjoint,
-    is_opaque,
 )
 from opframe.operators.composition import Composition, Gain
 from opframe.operators.elementary import (
@@ -42,6 +40,7 @@ from opframe.operators.elementary import (
     is_fourier_projection,
 )
 from opframe.operators.indexed import Indexed, is_infinite, item_at
+from opframe.operators.inspection import is_opaque
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.map_formulas import MapFormulas
@@ -151,7 +150,7 @@ class Smoothness:
                 case Composition():
                     images = self.maps.read(operator.map)
                     return all(self._of_map(images, i) for i in self._axes)
-                case Adjoint() if (closed := closed_adjoint(operator)) is not None:
+                case Adjoint() if (closed := operator.closed()) is not None:
                     return self.keeps(closed)
                 case FourierMultiplier():
                     return True

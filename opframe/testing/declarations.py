@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 from opframe.bases.basis import subspace
-from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.fourier import Fourier
+from opframe.bases.modes import Modes
 from opframe.bases.polynomials import Chebyshev, Legendre
 from opframe.bases.ulam import Ulam
 from opframe.bases.usual import usual_basis
@@ -27,16 +28,10 @@ from opframe.galerkin.sections.user_operators import column_section, offers_sect
 from opframe.norms.lower_bounds import lower_bound
 from opframe.norms.quantities import above
 from opframe.norms.rules.leaf_rules import checked_norm_bound
-from opframe.operators.algebra import (
-    Combinator,
-    Identity,
-    Operator,
-    declared_relations,
-    declared_symbol,
-    inverse_of,
-    is_plugin,
-)
+from opframe.operators.algebra import Combinator, Identity, Operator, inverse_of
 from opframe.operators.indexed import Indexed, item_at
+from opframe.operators.inspection import declared_relations, is_plugin
+from opframe.operators.methods import declared_symbol
 from opframe.operators.multipliers import symbol_values
 from opframe.operators.pairing import has_no_values, pairing
 from opframe.operators.rounding import rough_size
@@ -122,7 +117,7 @@ def _check_symbol(leaf: Operator, symbol: sp.Expr, tol: float) -> None:
     basis = Fourier(
         domain, indices=[n * k for k in (*steps, 2 - 3 * steps[0]) for n in range(-3, 8)]
     )
-    factors = symbol_values(symbol, domain, modes_of(basis))
+    factors = symbol_values(symbol, domain, Modes.of(basis.indices.T))
     for c, k, factor in zip(np.eye(basis.size), basis.indices, factors, strict=True):
         mode, fault = basis.series(c), f"The mode {k.tolist()} gains another factor"
         require_close(

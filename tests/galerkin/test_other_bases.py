@@ -167,3 +167,35 @@ def test_singular_and_mismatched_systems():
         of.Galerkin(of.Legendre(unit, 3), test=of.Ulam(unit, 4)).solve(I, 1)
     with pytest.raises(of.InputError, match="not sparse"):
         of.Galerkin(of.Legendre(unit, 3)).sparse_matrix(L)
+
+
+class Waves(of.Basis):
+    """A user's own modes, in the order of `wavenumbers`. A `detuning` makes them no modes."""
+
+    def __init__(self, domain, wavenumbers, detuning=0.0):
+        super().__init__(domain, len(wavenumbers))
+        self.k = np.reshape(wavenumbers, (self.size, -1)) * domain.frequencies + detuning
+
+    def evaluate(self, points):
+        return np.exp(1j * np.transpose(points) @ self.k.T)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_a_users_basis_of_modes_takes_the_routes_of_fourier(order):
+    torus = of.Domain(x=of.Periodic(0, 1), y=of.Periodic(1, 3))
+    x, y = torus.symbols
+    indices = of.Fourier(torus, 40).indices[order].tolist()
+    own, built_in = Waves(torus, indices), of.Fourier(torus, indices=indices)
+    shear = of.Composition(of.Map(torus, (x + y / 2, y)))
+    L = of.Multiplication(torus, sp.cos(2 * sp.pi * x) / 2) @ shear
+    matrices = [of.Galerkin(basis).sparse_matrix(L) for basis in (own, built_in)]
+    assert abs(matrices[0] - matrices[1]).max() < 1e-14
+    source = sp.exp(sp.sin(sp.pi * y))
+    found, expected = (of.Galerkin(basis).solve(1 - L, source) for basis in (own, built_in))
+    assert found.coefficients.shape == own.shape
+    assert found.coefficients == pytest.approx(expected.coefficients, abs=1e-9)
+
+
+def test_waves_that_are_nearly_modes_keep_their_own_values():
+    circle = of.Domain(x=of.Periodic(0, 1))
+    assert Waves(circle, [0, 1], 1e-9).series([1, 0])(0.5).imag == pytest.approx(5e-10)

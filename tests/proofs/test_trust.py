@@ -18,7 +18,7 @@ ROUGH, ROUND = of.L2(S, density=1 + x), of.L2(S, density=2 + cos(x))
 PEAK = 10**6 * exp(-(10**8) * ((u - R(1, 3)) ** 2 + (v - R(1, 7)) ** 2))
 HALF_COS = of.Norm((a * P(1) @ M(cos(x))).on(L2))
 #: The inverse passes on all sample points.
-DENTED = of.Map(S, x + exp(-(10**6) * (x - 1) ** 2) / 2000, inverse=x)
+RIPPLED = of.Map(S, x + sin(10**9 * x) / (2 * 10**9), inverse=x)
 
 
 def step(condition):
@@ -49,9 +49,8 @@ FALSE = {
         (),
     ),
     "delta in an adjoint": lambda: ((norm((M(x) @ D).adjoint + D @ M(x), H1, L2) <= 1,), ()),
-    "supplied inverse": lambda: ((norm(of.Composition(DENTED) ** -1) <= R(101, 100),), ()),
-    "its adjoint": lambda: ((norm(of.Composition(DENTED).adjoint) <= R(101, 100),), ()),
-    "its transfer operator": lambda: ((norm(of.transfer(DENTED)) <= R(101, 100),), ()),
+    "supplied inverse": lambda: ((norm(of.Composition(RIPPLED) ** -1) <= R(101, 100),), ()),
+    "its adjoint": lambda: ((norm(of.Composition(RIPPLED).adjoint) <= R(101, 100),), ()),
     "infinite supremum": lambda: ((of.Sup(of.Function(U, a / t)) < sp.oo,), ()),
     "mean": lambda: ((P(1) @ M(10**8 / (10**8 + sin(x))) @ P(1), 0), ()),
     "density": lambda: ((D.on(ROUGH).adjoint, (-D - M(1 / (1 + x))).on(ROUGH)), ()),
@@ -80,7 +79,7 @@ TRUE = {
         (norm(of.transfer(of.Map(U, t / (2 - t), inverse=2 * t / (1 + t)))) <= R(3, 2),),
         (),
     ),
-    "map without its inverse": lambda: ((norm(of.Composition(DENTED)) <= 2,), ()),
+    "map without its inverse": lambda: ((norm(of.Composition(RIPPLED)) <= 2,), ()),
     "mean": lambda: ((P(1) @ M(1 / (1 + x**2)) @ P(1), sp.atan(2 * pi) / (2 * pi) * P(1)), ()),
     "density": lambda: ((D.on(ROUND).adjoint, (-D + M(sin(x) / (2 + cos(x)))).on(ROUND)), ()),
     "adjoint at a kink": lambda: (((M(w := x * (2 * pi - x)) @ D).adjoint, -D @ M(w)), ()),
@@ -206,6 +205,12 @@ def test_a_gram_operator_with_a_jump_stays_inside_an_adjoint():
 
     with pytest.raises(of.UnboundedError, match="jumps"):
         D.on(L2, Rough(S)).adjoint(1)
+
+
+def test_an_inverse_that_fails_in_a_narrow_dent_is_refused():
+    dented = of.Map(S, x + exp(-(10**6) * (x - 1) ** 2) / 2000, inverse=x)
+    with pytest.raises(of.InputError, match="is wrong"):
+        of.transfer(dented)
 
 
 def test_a_map_that_covers_twice_in_disguise_is_an_isometry():

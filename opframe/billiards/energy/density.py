@@ -11,6 +11,7 @@ from opframe.billiards.drawing import draw_levels
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.export import write_csv
 from opframe.billiards.energy.receivers import Wedges, from_source, from_walls
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.billiards.structure import Structure
 from opframe.billiards.table import Table, read_plane
 from opframe.core.arrays import Complexes, Integers, Reals
@@ -54,7 +55,7 @@ class EnergyDensity:
     absorbed: Reals
     absorbed_in_flight: float
     error: float
-    _structure: Structure
+    _joined: JoinedCells
     #: The cell of each source.
     _cells: Integers
     _attenuation: Reals
@@ -86,9 +87,9 @@ class EnergyDensity:
 
     def _at(self, x: ArrayLike, y: ArrayLike, direct: bool, reflected: bool) -> Reals:
         given, shape = read_plane(x, y)
-        z, cell = self._structure._locate(given)
+        z, cell = self._joined.locate(given)
         inside, values = cell >= 0, np.full(z.size, np.nan)
-        exact = given[inside] - self._structure._boundary.origin
+        exact = given[inside] - self._joined.boundary.origin
         values[inside] = self._inside(exact, z[inside], cell[inside], direct, reflected)
         return values.reshape(shape)[()]
 
@@ -96,7 +97,7 @@ class EnergyDensity:
         self, exact: Complexes, z: Complexes, cell: Integers, direct: bool, reflected: bool
     ) -> Reals:
         """At points relative to the origin. Those in z are moved clear of the walls."""
-        boundary, a, total = self._structure._boundary, self._attenuation, np.zeros(z.size)
+        boundary, a, total = self._joined.boundary, self._attenuation, np.zeros(z.size)
         sources = self.sources @ [1, 1j] - boundary.origin
         for source, n, power in zip(sources, self._cells, self.powers, strict=True):
             if direct and power:
@@ -106,7 +107,7 @@ class EnergyDensity:
             early = self._wedges(z, cell) if self._wedges else np.zeros(z.size)
             tol = settings.RECEIVER_TOL / self._resolution
             total += early + from_walls(boundary, self._late, z, cell, a, early, tol)
-        return np.asarray(total / self._structure._speeds[cell])
+        return np.asarray(total / self._joined.speeds[cell])
 
     def __repr__(self) -> str:
         return f"EnergyDensity({self.table!r}, power={self.powers.sum():g}, error={self.error:.1e})"

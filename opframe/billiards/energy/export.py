@@ -26,14 +26,14 @@ def _as_text(name: str) -> str:
 
 
 def _cells(e: "EnergyDensity") -> Iterator[Iterable[object]]:
-    structure, inflow = e._structure, np.zeros(e.energies.size)
+    joined, inflow = e._joined, np.zeros(e.energies.size)
     for (i, j), power in e.flows.items():
         inflow[[i, j]] += -power, power
     yield "cell", "name", "area", "speed", "energy", "mean_density", "net_inflow"
-    for n, (cell, name) in enumerate(zip(structure.cells, structure.names, strict=True)):
+    for n, (cell, name) in enumerate(zip(joined.cells, joined.names, strict=True)):
         numbers = (
             cell.area,
-            structure._speeds[n],
+            joined.speeds[n],
             e.energies[n],
             e.energies[n] / cell.area,
             inflow[n],
@@ -42,8 +42,8 @@ def _cells(e: "EnergyDensity") -> Iterator[Iterable[object]]:
 
 
 def _points(e: "EnergyDensity", pixels: int) -> Iterator[Iterable[object]]:
-    x, y = (t.ravel() for t in np.meshgrid(*pixel_grid(e._structure, pixels)))
-    cell, names = e._structure.cell_at(x, y), list(map(_as_text, e._structure.names))
+    x, y = (t.ravel() for t in np.meshgrid(*pixel_grid(e._joined, pixels)))
+    cell, names = e._joined.locate(x + 1j * y)[1], list(map(_as_text, e._joined.names))
     x, y, cell = x[cell >= 0], y[cell >= 0], cell[cell >= 0]
     yield "x", "y", "cell", "name", "density"
     yield from zip(

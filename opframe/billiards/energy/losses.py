@@ -12,7 +12,7 @@ from opframe.billiards.boundary import Spots, dot
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.transmission import Transmission
 from opframe.billiards.energy.wall_shares import WallShare
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.core.arrays import Flags, Integers, Reals, scattered
 from opframe.core.errors import InputError
 from opframe.functions.quadrature.cut_cells import split
@@ -36,7 +36,7 @@ class Fates(NamedTuple):
 class Losses:
     """The laws of the walls, and the attenuation in each cell."""
 
-    structure: Structure
+    joined: JoinedCells
     reflectance: WallShare
     scattering: WallShare
     transmission: Transmission
@@ -49,7 +49,7 @@ class Losses:
 
     @property
     def is_coupled(self) -> bool:
-        return bool(self.structure._twin.max() >= 0)
+        return bool(self.joined.twin.max() >= 0)
 
     def at(self, spots: Spots, p: Reals) -> Fates:
         kept, diffuse = self.reflectance.at(spots, p), self.scattering.at(spots, p)
@@ -65,7 +65,7 @@ class Losses:
 
     def level(self, spots: Spots, p: Reals) -> Integers:
         """A whole number that changes wherever a share jumps, and at the critical angles."""
-        label, count = self.structure._boundary.run[spots.piece], settings.REFLECTANCE_LEVELS
+        label, count = self.joined.boundary.run[spots.piece], settings.REFLECTANCE_LEVELS
         if self.is_coupled:
             label = 3 * label + (p * self.transmission.ratio[spots.piece]).clip(-1, 1).astype(int)
         shares = [
@@ -82,7 +82,7 @@ class Losses:
     @functools.cached_property
     def jumps(self) -> Reals:
         """The arc lengths at which a share jumps, as at the edges of an absorbing patch."""
-        boundary, starts = self.structure._boundary, self.structure._starts
+        boundary, starts = self.joined.boundary, self.joined.starts
         if not (self.reflectance.varies or self.scattering.varies):
             return np.empty(0)
 
@@ -100,20 +100,20 @@ class Losses:
 
     def reached(self, cells: Integers) -> Flags:
         """The cells that energy gets to from these. Raises an error if none of them loses any."""
-        boundary, count = self.structure._boundary, self.attenuation.size
+        boundary, count = self.joined.boundary, self.attenuation.size
         each = max(2**14 // boundary.count, 64)
         piece = np.repeat(np.arange(boundary.count), each)
         tau, p = np.tile(2 * scattered(each, 2) - 1, boundary.count)
         p[::2] /= np.maximum(self.transmission.ratio[piece[::2]], 1)  # within the critical angle
         fates, own = self.at(Spots(piece, tau), p), boundary.cell[piece]
         loses = (self.attenuation > 0) | (np.bincount(own, fates.absorbed) > 0)
-        pairs = own[fates.passed > 0], self.structure._beyond[piece[fates.passed > 0]]
+        pairs = own[fates.passed > 0], self.joined.beyond[piece[fates.passed > 0]]
         graph = scipy.sparse.csr_array((np.ones(pairs[0].size), pairs), (count, count))
         found = np.zeros(count, bool)
         for cell in np.unique(cells):
             group = np.asarray(breadth_first_order(graph, cell, return_predecessors=False))
             if not loses[group].any():
-                where = f" in reach of {self.structure._name(cell)}" * (group.size < count)
+                where = f" in reach of {self.joined.name(cell)}" * (group.size < count)
                 raise InputError(
                     f"There is no loss at all{where}, so the energy would grow without end. "
                     "Give a reflectance below 1, or an attenuation above 0."
@@ -123,7 +123,7 @@ class Losses:
 
     def traps(self, z: complex, cell: int) -> bool:
         """Whether a ray from z bounces between two parallel walls for ever, and loses nothing."""
-        boundary = self.structure._boundary
+        boundary = self.joined.boundary
         normals = 1j * boundary.tangents[0][~boundary.is_curved & (boundary.cell == cell)]
         trapped = np.full(normals.size, not self.attenuation[cell])
         for u in (normals, -normals):
@@ -142,9 +142,9 @@ class Ledger(NamedTuple):
     paths: Reals
 
     @classmethod
-    def empty(cls, structure: Structure) -> Self:
-        pieces = structure._boundary.count
-        return cls(np.zeros(pieces), np.zeros(pieces), np.zeros(len(structure.cells)))
+    def empty(cls, joined: JoinedCells) -> Self:
+        pieces = joined.boundary.count
+        return cls(np.zeros(pieces), np.zeros(pieces), np.zeros(len(joined.cells)))
 
     def add(self, other: Self, factor: float = 1.0) -> None:
         for own, more in zip(self, other, strict=True):

@@ -8,28 +8,28 @@ import numpy as np
 
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.panels import Panels
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.core.arrays import Reals, ragged
 
 
-def panels_for(structure: Structure, jumps: Reals, resolution: float) -> Panels:
+def panels_for(joined: JoinedCells, jumps: Reals, resolution: float) -> Panels:
     """Panels also end at these arc lengths. The two sides of an interface have the same ones."""
-    boundary, edges = structure._boundary, _panel_edges(structure, jumps, resolution)
+    boundary, edges = joined.boundary, _panel_edges(joined, jumps, resolution)
     cell = boundary.cell[boundary.locate((edges[1:] + edges[:-1]) / 2).piece]
-    wanted = list(_critical_angles(structure))
+    wanted = list(_critical_angles(joined))
     is_fine = any(wanted) and len(wanted) <= settings.FINE_CELLS
     side = math.ceil(settings.SIDE_SECTORS[is_fine] * resolution)
     sectors = np.array([_sector_edges(angles, side) for angles in wanted])
-    return Panels(structure._phase_space, edges, cell, sectors)
+    return Panels(joined.phase_space, edges, cell, sectors)
 
 
-def _critical_angles(structure: Structure) -> Iterator[list[float]]:
+def _critical_angles(joined: JoinedCells) -> Iterator[list[float]]:
     """For each cell the angles at which its density may jump, the most telling first.
 
     Between walls at right angles a ray keeps its slope. So it stays on its side of a critical
     angle for good, that of a cell further on too, and a sector across one would leak.
     """
-    boundary, speeds, beyond = structure._boundary, structure._speeds, structure._beyond
+    boundary, speeds, beyond = joined.boundary, joined.speeds, joined.beyond
     first = np.searchsorted(boundary.cell, np.arange(speeds.size + 1))
     near = [np.unique(beyond[a:b]) for a, b in itertools.pairwise(first)]
     lengths, slopes = np.diff(boundary.ends), boundary.tangents[0] ** 4 * ~boundary.is_curved
@@ -57,13 +57,13 @@ def _sector_edges(wanted: list[float], side: int) -> Reals:
     return np.append(-upper[::-1], upper)
 
 
-def _panel_edges(structure: Structure, jumps: Reals, resolution: float) -> Reals:
-    boundary, lengths = structure._boundary, structure._measure(lambda own: own.perimeter)
+def _panel_edges(joined: JoinedCells, jumps: Reals, resolution: float) -> Reals:
+    boundary, lengths = joined.boundary, joined.measure(lambda own: own.perimeter)
     usual, most = settings.PANELS
     fewest = max(usual / max(len(lengths) / settings.FINE_CELLS, 1), settings.FEWEST_PANELS)
-    widths = structure._measure(lambda own: own.area) / lengths
+    widths = joined.measure(lambda own: own.area) / lengths
     steps = np.clip(widths, lengths / most, lengths / fewest) / resolution
-    marks = np.append(jumps, boundary.arc_length(structure._across(boundary.locate(jumps))))
+    marks = np.append(jumps, boundary.arc_length(joined.across(boundary.locate(jumps))))
     same = max(settings.SAME_PLACE * lengths.min(), 1e-13 * boundary.perimeter)
     joints = np.append(boundary.ends[:-1][boundary.joints], boundary.perimeter)
     beside = np.searchsorted(joints, marks).clip(1, joints.size - 1)
@@ -72,7 +72,7 @@ def _panel_edges(structure: Structure, jumps: Reals, resolution: float) -> Reals
     ends = ends[np.diff(ends, prepend=-boundary.perimeter) > same]
     middles = boundary.locate((ends[1:] + ends[:-1]) / 2)
     parts = np.ceil(np.diff(ends) / steps[boundary.cell[middles.piece]] * (1 - 1e-6))
-    facing = np.searchsorted(ends[1:-1], boundary.arc_length(structure._across(middles)))
+    facing = np.searchsorted(ends[1:-1], boundary.arc_length(joined.across(middles)))
     parts = np.maximum(parts, parts[facing]).astype(np.int64)
     stretch, n = ragged(parts)
     return np.append(ends[stretch] + (np.diff(ends) / parts)[stretch] * n, boundary.perimeter)

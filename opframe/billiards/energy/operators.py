@@ -13,13 +13,12 @@ import scipy.special
 from scipy.sparse.linalg import LinearOperator
 
 from opframe.bases.basis import Basis
-from opframe.bases.matrices import Matrix
 from opframe.billiards.boundary import Spots
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.losses import Losses
-from opframe.billiards.energy.panels import Couplings, Located, Panels
+from opframe.billiards.energy.panels import Blocks, Couplings, Located, Panels
 from opframe.billiards.flights import chord_rule, fly
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.core.arrays import Integers, Numbers, Reals, chunks
 from opframe.core.resources import progress
 from opframe.functions.function import Function
@@ -38,8 +37,8 @@ class _ChordNodes(NamedTuple):
 class ChordRule:
     """A quadrature over the chords of each cell. It is kept if it is small, for any attenuation."""
 
-    def __init__(self, structure: Structure, panels: Panels) -> None:
-        self.structure, self.panels = structure, panels
+    def __init__(self, joined: JoinedCells, panels: Panels) -> None:
+        self.joined, self.panels = joined, panels
         self._kept: dict[int, list[_ChordNodes]] = {}
         self._room = settings.KEPT_CHORDS
 
@@ -56,13 +55,11 @@ class ChordRule:
             self._kept[cell] = batches
 
     def _found(self, cell: int) -> Iterator[_ChordNodes]:
-        structure, panels = self.structure, self.panels
-        own, start = structure._own[cell], structure._starts[cell]
+        joined, panels = self.joined, self.panels
+        own, start = joined.own[cell], joined.starts[cell]
         first, last = np.searchsorted(panels.cell, [cell, cell + 1])
         edges = panels.edges[first : last + 1]
-        is_large = (
-            len(structure.cells) > settings.FINE_CELLS or own.wall.max() > settings.FINE_WALLS
-        )
+        is_large = len(joined.cells) > settings.FINE_CELLS or own.wall.max() > settings.FINE_WALLS
         order = settings.CHORD_ORDERS[bool(is_large)]
         inside = edges[0], np.nextafter(edges[-1], 0)
         for chords in chord_rule(own, (edges[1:-1] - start, panels.sectors[cell, 1:-1]), order):
@@ -77,12 +74,14 @@ class ChordRule:
 class Flight(Operator):
     """From the power that leaves the walls to the power that arrives: M_attenuate C_fly."""
 
+    _is_own = True
+
     def __init__(self, chords: ChordRule, attenuation: tuple[float, ...]) -> None:
-        super().__init__(chords.structure._phase_space)
+        super().__init__(chords.joined.phase_space)
         self.chords, self.attenuation = chords, attenuation
 
     def apply(self, f: Function, /) -> Values:
-        boundary = self.chords.structure._boundary
+        boundary = self.chords.joined.boundary
 
         def arriving(s: Reals, p: Reals) -> Numbers:
             start, q, length = fly(boundary, s, -p)
@@ -92,7 +91,7 @@ class Flight(Operator):
         return arriving
 
     @functools.cached_property
-    def _assembled(self) -> tuple[Matrix, Reals]:
+    def _assembled(self) -> tuple[Blocks, Reals]:
         panels = self.chords.panels
         paths = panels.zeros()
 
@@ -130,21 +129,23 @@ class Collision(Operator):
     weight and then the mean over p. Refraction narrows dp, and so gains the ratio of the speeds.
     """
 
+    _is_own = True
+
     def __init__(self, losses: Losses, panels: Panels) -> None:
-        super().__init__(losses.structure._phase_space)
+        super().__init__(losses.joined.phase_space)
         self._losses, self._panels = losses, panels
 
     def apply(self, f: Function, /) -> Values:
-        losses, structure = self._losses, self._losses.structure
+        losses, joined = self._losses, self._losses.joined
 
         def leaving(s: Reals, p: Reals) -> Numbers:
-            here = structure._boundary.locate(s)
-            there, q = structure._across(here), losses.transmission.refracted(here.piece, p)
+            here = joined.boundary.locate(s)
+            there, q = joined.across(here), losses.transmission.refracted(here.piece, p)
             passed = (
                 losses.at(there, q).passed * (np.abs(q) < 1) * losses.transmission.ratio[here.piece]
             )
             total = losses.at(here, p).mirrored * f(s, p)
-            total = total + passed * f(structure._boundary.arc_length(there), q)
+            total = total + passed * f(joined.boundary.arc_length(there), q)
             for t, weight in zip(*gauss(48), strict=True):
                 q = np.full(s.size, 2 * t - 1)
                 total = total + weight * losses.at(here, q).scattered * f(s, q)
@@ -155,9 +156,9 @@ class Collision(Operator):
     def _nodes(self, panel: slice) -> tuple[Spots, Reals, Reals, Reals]:
         """Collisions (s, p) and their weights, split at the sectors of both sides."""
         losses, panels = self._losses, self._panels
-        piece = losses.structure._boundary.locate(panels.middles[panel]).piece
+        piece = losses.joined.boundary.locate(panels.middles[panel]).piece
         beyond = (
-            panels.sectors[losses.structure._beyond[piece]] / losses.transmission.ratio[piece, None]
+            panels.sectors[losses.joined.beyond[piece]] / losses.transmission.ratio[piece, None]
         )
         cuts = np.sort(np.hstack([panels.sectors[panels.cell[panel]], beyond.clip(-1, 1)]))
         row, at = np.nonzero(np.diff(cuts) > 1e-13)
@@ -170,11 +171,11 @@ class Collision(Operator):
             (cuts[row, at, None] + np.outer(np.diff(cuts)[row, at], t))[:, None],
             (width * np.diff(cuts)[row, at])[:, None, None] * np.outer(du, dt),
         )
-        return losses.structure._boundary.locate(s.ravel()), s.ravel(), p.ravel(), weights.ravel()
+        return losses.joined.boundary.locate(s.ravel()), s.ravel(), p.ravel(), weights.ravel()
 
     @functools.cached_property
-    def _assembled(self) -> tuple[list[Matrix], Reals, Reals]:
-        losses, panels, structure = self._losses, self._panels, self._losses.structure
+    def _assembled(self) -> tuple[list[Blocks], Reals, Reals]:
+        losses, panels, joined = self._losses, self._panels, self._losses.joined
         absorbed, passed = panels.zeros(), panels.zeros()
         parts: list[list[tuple[Integers, Reals]]] = [[], [], []]
 
@@ -186,7 +187,7 @@ class Collision(Operator):
         for part in chunks(panels.shape[0], 256):
             spots, s, p, weights = self._nodes(part)
             fates, here = losses.at(spots, p), panels.locate((s, p))
-            beyond = structure._boundary.arc_length(structure._across(spots))
+            beyond = joined.boundary.arc_length(joined.across(spots))
             there = panels.locate((beyond, losses.transmission.refracted(spots.piece, p)))
             panels.add_moments(absorbed, here, weights * fates.absorbed)
             panels.add_moments(passed, here, weights * fates.passed)
@@ -212,7 +213,9 @@ class Collision(Operator):
         (mirror, scatter, refract), mean = self._assembled[0], panels.diffused
 
         def forwards(c: Reals) -> Reals:
-            return np.asarray(mirror @ c + refract @ c + (mean(scatter @ c) if scatter.nnz else 0))
+            return np.asarray(
+                mirror @ c + refract @ c + (mean(np.asarray(scatter @ c)) if scatter.size else 0)
+            )
 
         def backwards(c: Reals) -> Reals:
             return np.asarray(mirror @ c + refract.T @ c + scatter @ mean(c))

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +14,9 @@ from opframe.bases.matrices import Matrix, banded
 from opframe.bases.subspace import Subspace
 from opframe.core.arrays import Integers, Numbers, Points, Reals
 from opframe.core.domains import Domain
+
+#: A sparse matrix with a block for each pair of patches that it joins.
+Blocks: TypeAlias = "scipy.sparse.bsr_array[np.float64]"
 
 
 class Located(NamedTuple):
@@ -137,7 +140,7 @@ class Panels(Basis):
         row, column = np.divmod(pairs, self._roots.size)
         return pairs, sums / (self._roots[row] * self._roots[column])[:, None]
 
-    def matrix(self, parts: Iterable[tuple[Integers, Reals]]) -> Matrix:
+    def matrix(self, parts: Iterable[tuple[Integers, Reals]]) -> Blocks:
         """From blocks whose rows come in order."""
         keys, blocks = zip(*parts, strict=True)
         count, (row, column) = self._roots.size, np.divmod(np.concatenate(keys), self._roots.size)

@@ -32,7 +32,7 @@ def solve_remainder(
 
     The projection in L lets the costly section of the flight serve every reflectance.
     """
-    flight, boundary = _flight(losses, resolution), losses.structure._boundary
+    flight, boundary = _flight(losses, resolution), losses.joined.boundary
     panels = flight.chords.panels
     collision, scheme = Collision(losses, panels), Galerkin(panels, settings.SOLVER_TOL)
     L = collision @ Projection(panels) @ flight
@@ -47,7 +47,7 @@ def solve_remainder(
         ) from error
     # No loss is found from the balance, which so stays a check.
     arriving = scheme.linear_operator(flight).matvec(f).real
-    ledger, piece = Ledger.empty(losses.structure), boundary.locate(panels.middles).piece
+    ledger, piece = Ledger.empty(losses.joined), boundary.locate(panels.middles).piece
     np.add.at(ledger.absorbed, piece, panels.per_panel(collision.absorbed, arriving))
     np.add.at(ledger.passed, piece, panels.per_panel(collision.passed, arriving))
     np.add.at(ledger.paths, panels.cell, panels.per_panel(flight.paths, f))
@@ -55,10 +55,10 @@ def solve_remainder(
 
 
 def _flight(losses: Losses, resolution: float) -> Flight:
-    structure, rates = losses.structure, tuple(losses.attenuation.tolist())
-    panels = panels_for(structure, losses.jumps, resolution)
-    kept = (structure if len(structure.cells) > 1 else structure.cells[0]._outline)._flights
-    flight = kept.pop(panels, None) or Flight(ChordRule(structure, panels), rates)
+    joined, rates = losses.joined, tuple(losses.attenuation.tolist())
+    panels = panels_for(joined, losses.jumps, resolution)
+    kept = joined.flights
+    flight = kept.pop(panels, None) or Flight(ChordRule(joined, panels), rates)
     kept[panels] = flight if flight.attenuation == rates else Flight(flight.chords, rates)
     for basis in list(kept)[: -settings.KEPT_FLIGHTS]:
         kept.pop(basis, None)

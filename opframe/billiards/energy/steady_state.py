@@ -17,8 +17,9 @@ from opframe.billiards.energy.remainder import solve_remainder
 from opframe.billiards.energy.tracing import Tracer
 from opframe.billiards.energy.transmission import Transmission, TransmissionLike
 from opframe.billiards.energy.wall_shares import ShareLike, WallShare
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.billiards.loops import shown
-from opframe.billiards.structure import Structure
+from opframe.billiards.structure import Structure, joined_cells_of
 from opframe.billiards.table import Table
 from opframe.billiards.walls import read_points, written
 from opframe.core.arrays import EPS, Complexes, Flags, Integers, Reals, scattered
@@ -87,18 +88,18 @@ def energy_density(
             f"energy_density takes a table first, such as a Polygon, or a Structure: {table!r}."
         )
     losses = _read_losses(table, reflectance, attenuation, scattering, transmission)
-    structure, fineness = losses.structure, as_real(resolution, "The resolution")
+    joined, fineness = losses.joined, as_real(resolution, "The resolution")
     if fineness < (least := settings.LEAST_RESOLUTION):
         raise InputError(f"The resolution must be at least {least}, but is {fineness:g}.")
-    size = (settings.BYTES + settings.CELL_BYTES * len(structure.cells)) * fineness**2
+    size = (settings.BYTES + settings.CELL_BYTES * len(joined.cells)) * fineness**2
     require_memory(size, f"{table!r} at the resolution {fineness:g}", "Lower it, or merge cells.")
-    sources = _read_sources(table, structure, source, power)
-    _announce(structure, fineness)
+    sources = _read_sources(table, joined, source, power)
+    _announce(joined, fineness)
     reached = losses.reached(sources.cells)
     coarse, fine = (_solve(table, losses, sources, reached, r) for r in (fineness / 2, fineness))
     imbalance = abs(fine.absorbed.sum() + fine.absorbed_in_flight - sources.powers.sum())
     error = max(_compare(fine, coarse), float(imbalance / (sources.powers.sum() or 1)))
-    if any(map(losses.traps, sources.z - structure._boundary.origin, sources.cells)):
+    if any(map(losses.traps, sources.z - joined.boundary.origin, sources.cells)):
         warn_inaccurate(
             "A source lies between two parallel walls that lose nothing, where the true energy is "
             "infinite. Give them a reflectance below 1, or add attenuation.",
@@ -118,24 +119,24 @@ def _read_losses(
     scattering: object,
     transmission: object,
 ) -> Losses:
-    structure = table if isinstance(table, Structure) else Structure([table])
+    joined = joined_cells_of(table)
 
     def each(given: object, name: str) -> list[object]:
-        return structure._each(given, name) if structure is table else [given]
+        return joined.each(given, name) if isinstance(table, Structure) else [given]
 
     shares = [
-        WallShare(structure, each(given, name), name)
+        WallShare(joined, each(given, name), name)
         for name, given in {"reflectance": reflectance, "scattering": scattering}.items()
     ]
     rates = np.array([as_real(a, "The attenuation") for a in each(attenuation, "attenuation")])
     if rates.min() < 0:
         raise InputError(f"The attenuation must not be negative, but is {rates.min():g}.")
-    return Losses(structure, shares[0], shares[1], Transmission(structure, transmission), rates)
+    return Losses(joined, shares[0], shares[1], Transmission(joined, transmission), rates)
 
 
-def _announce(structure: Structure, resolution: float) -> None:
+def _announce(joined: JoinedCells, resolution: float) -> None:
     """Every corner casts a shadow on every wall of its cell, so many walls take long."""
-    counts = structure._measure(lambda own: own.wall.max() + 1)
+    counts = joined.measure(lambda own: own.wall.max() + 1)
     advice, walls = (
         "Merge short walls, or describe a smooth stretch by one Arc or Curve.",
         int(counts.max()),
@@ -148,7 +149,7 @@ def _announce(structure: Structure, resolution: float) -> None:
 
 
 def _read_sources(
-    table: Table | Structure, structure: Structure, source: object, power: ArrayLike
+    table: Table | Structure, joined: JoinedCells, source: object, power: ArrayLike
 ) -> _Sources:
     sources, powers = read_points(source, "The source").ravel(), real_array(power, "The power")
     if not sources.size or powers.shape not in {(), sources.shape} or powers.min() < 0:
@@ -156,18 +157,18 @@ def _read_sources(
             f"The power must be one number, or one for each of the {sources.size} sources, "
             f"and not negative: {powers}."
         )
-    cells, whole = structure._locate(sources)[1], structure._boundary
+    cells, whole = joined.locate(sources)[1], joined.boundary
     name = f"{'the table ' * isinstance(table, Table)}{table!r}"
     for n in np.unique(cells):
-        own, given = structure._own[n], sources[cells == n]
+        own, given = joined.own[n], sources[cells == n]
         z = given - own.origin
         on_wall = own.is_near(z, 1e-12 * own.size + 4 * EPS * abs(own.origin))
         for at in np.flatnonzero(on_wall | ~own.contains(z) | (n < 0))[:1]:
             low, high = (shown(corner, whole.origin, whole.vertices) for corner in whole.box)
             fault = f"outside {name}, which reaches from {low} to {high}"
-            if n >= 0 and (on_wall[at] or len(structure.cells) > 1):
+            if n >= 0 and (on_wall[at] or len(joined.cells) > 1):
                 fault = (
-                    f"on a wall{' or an interface' * (len(structure.cells) > 1)}, not inside {name}"
+                    f"on a wall{' or an interface' * (len(joined.cells) > 1)}, not inside {name}"
                 )
             raise InputError(f"The source {written(given[at])} lies {fault}.")
     return _Sources(sources, cells, powers * np.ones(sources.size))
@@ -176,8 +177,8 @@ def _read_sources(
 def _solve(
     table: Table | Structure, losses: Losses, sources: _Sources, reached: Flags, resolution: float
 ) -> EnergyDensity:
-    structure, boundary = losses.structure, losses.structure._boundary
-    tracer, ledger = Tracer(losses, resolution), Ledger.empty(structure)
+    joined, boundary = losses.joined, losses.joined.boundary
+    tracer, ledger = Tracer(losses, resolution), Ledger.empty(joined)
     paths = settings.PATHS * resolution**2 * min(1, settings.FULL_SOURCES / sources.z.size)
     starts, ends, left, diffuse = [], [], [], []
     for source, cell, power in zip(*sources, strict=True):
@@ -198,12 +199,12 @@ def _solve(
         table=table,
         sources=np.transpose([sources.z.real, sources.z.imag]),
         powers=sources.powers,
-        energies=np.maximum(ledger.paths, 0) / structure._speeds,
-        flows=structure._net(ledger.passed),
+        energies=np.maximum(ledger.paths, 0) / joined.speeds,
+        flows=joined.net(ledger.passed),
         absorbed=np.asarray(np.bincount(boundary.wall, ledger.absorbed), float),
         absorbed_in_flight=float(losses.attenuation @ ledger.paths),
         error=math.nan,
-        _structure=structure,
+        _joined=joined,
         _cells=sources.cells,
         _attenuation=losses.attenuation,
         _resolution=resolution,
@@ -214,7 +215,7 @@ def _solve(
 
 def _compare(fine: EnergyDensity, coarse: EnergyDensity) -> float:
     """The relative difference that nine in ten scattered points stay within."""
-    boundary = fine._structure._boundary
+    boundary = fine._joined.boundary
     s, p = scattered(settings.CHECK_POINTS, 2)
     # Each point lies on a chord, so all are inside, however thin the table is.
     spots = boundary.locate(s * boundary.perimeter)

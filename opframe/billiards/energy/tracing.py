@@ -37,16 +37,16 @@ class Tracer:
     """Follows the strongest beams until some number of them cover the average point."""
 
     def __init__(self, losses: Losses, resolution: float) -> None:
-        self.losses, self.resolution, structure = losses, resolution, losses.structure
-        self.boundary, self.attenuation = structure._boundary, losses.attenuation
+        self.losses, self.resolution, joined = losses, resolution, losses.joined
+        self.boundary, self.attenuation = joined.boundary, losses.attenuation
         #: For each cell: its width, the root of its area, and a step that misses no wall.
-        self._size = structure._measure(lambda own: own.size)
-        self._root = structure._measure(lambda own: math.sqrt(own.area))
-        self._finest = structure._measure(lambda own: own.finest)
+        self._size = joined.measure(lambda own: own.size)
+        self._root = joined.measure(lambda own: math.sqrt(own.area))
+        self._finest = joined.measure(lambda own: own.finest)
 
     def trace(self, source: complex, cell: int, paths: float) -> Trace:
         """For a source of unit power."""
-        trace, boundary = Trace(Ledger.empty(self.losses.structure)), self.boundary
+        trace, boundary = Trace(Ledger.empty(self.losses.joined)), self.boundary
         beams = self._collide(self._launch(source, cell), trace)
         trace.flights.clear()  # the direct field has a formula
         covered, count, least, waiting = 0.0, 0, 1 / self._root[cell], beams
@@ -141,7 +141,7 @@ class Tracer:
         edge = np.where(run[0] == run[1], [[0], [1]], stronger)  # a torn beam goes to one side
         own = (edge * stronger.size + np.arange(stronger.size)).ravel()
         here = Spots(at.piece.ravel(), at.tau.ravel()).take(own)
-        there = self.losses.structure._across(here)
+        there = self.losses.joined.across(here)
         p = transmission.refracted(here.piece, beams.p.ravel()[own]).reshape(2, -1)
         tangent = boundary.tangent(there).reshape(2, -1)
         depths = a[beams.cell] * (beams.length - beams.length.min(axis=0))

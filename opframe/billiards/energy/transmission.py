@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from opframe.billiards.energy.wall_shares import as_shares, takes
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.core.arrays import Flags, Integers, Reals
 from opframe.core.callables import Routine, evaluate
 from opframe.core.errors import InputError, InputTypeError
@@ -28,13 +28,13 @@ class Transmission:
         Whether a piece is an interface without a law of the user's. It then loses nothing.
     """
 
-    def __init__(self, structure: Structure, given: object) -> None:
-        own, other, speeds = structure._boundary.cell, structure._beyond, structure._speeds
+    def __init__(self, joined: JoinedCells, given: object) -> None:
+        own, other, speeds = joined.boundary.cell, joined.beyond, joined.speeds
         self.ratio: Reals = speeds[other] / speeds[own]
         self._laws: list[float | Routine] = []
         #: For each piece the number of its law, or −1; and whether that takes the angle beyond.
         self._law, self._from_beyond = np.full(own.size, -1), np.zeros(own.size, bool)
-        pairs, known = dict(_pairs(structure, given)), dict[int, int]()
+        pairs, known = dict(_pairs(joined, given)), dict[int, int]()
         for n in np.flatnonzero(own != other):
             pair = int(own[n]), int(other[n])
             self._from_beyond[n] = pair not in pairs
@@ -64,11 +64,11 @@ class Transmission:
         return np.where(np.abs(q) < 1, np.minimum(shares, 1), 0)
 
 
-def _pairs(structure: Structure, given: object) -> Iterator[tuple[tuple[int, int], object]]:
+def _pairs(joined: JoinedCells, given: object) -> Iterator[tuple[tuple[int, int], object]]:
     """Cells that touch, with the one first in which the law's angle is taken."""
     if given is None:
         return
-    touching = structure.interfaces
+    touching = joined.interfaces
     if not touching:
         raise InputError("transmission= is for interfaces, but no two cells share a wall.")
     if not isinstance(given, Mapping):
@@ -79,7 +79,7 @@ def _pairs(structure: Structure, given: object) -> Iterator[tuple[tuple[int, int
             raise InputTypeError(
                 f"transmission= takes pairs of cells, as in {{(0, 1): 0.1}}, not {key!r}: {law!r}."
             )
-        pairs = itertools.product(*(structure._numbers(cell, "transmission") for cell in key))
+        pairs = itertools.product(*(joined.numbers(cell, "transmission") for cell in key))
         if not (found := [pair for pair in pairs if (min(pair), max(pair)) in touching]):
             raise InputError(f"The transmission is given for {key!r}, but those share no wall.")
         yield from (((i, j), law) for i, j in found)

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.billiards.boundary import Spots
-from opframe.billiards.structure import Structure
+from opframe.billiards.joined_cells import JoinedCells
 from opframe.billiards.table import Table
 from opframe.core.arrays import Flags, Numbers, Reals
 from opframe.core.callables import Routine, evaluate
@@ -32,12 +32,12 @@ class WallShare:
         The share at each piece of the boundary, or NaN where a function gives it.
     """
 
-    def __init__(self, structure: Structure, entries: Sequence[object], name: str) -> None:
-        self._structure, self._name, boundary = structure, name, structure._boundary
+    def __init__(self, joined: JoinedCells, entries: Sequence[object], name: str) -> None:
+        self._joined, self._name, boundary = joined, name, joined.boundary
         #: Each function, the cell whose coordinates it may take, and the pieces that it is for.
         self._rules: list[tuple[Routine | Function, int, Flags]] = []
         walls, shared = [], dict[int, list[int]]()
-        for n, (table, given) in enumerate(zip(structure.cells, entries, strict=True)):
+        for n, (table, given) in enumerate(zip(joined.cells, entries, strict=True)):
             reject_string(given, f"The {name}")
             count = len(table._outline.walls)
             if isinstance(given, Function) or (isinstance(given, sp.Expr) and given.free_symbols):
@@ -50,13 +50,13 @@ class WallShare:
                 continue
             walls.append(np.full(count, np.nan))
         for cells in shared.values():
-            routine = self._read_callable(structure.cells[cells[0]], entries[cells[0]])
+            routine = self._read_callable(joined.cells[cells[0]], entries[cells[0]])
             self._rules.append((routine, cells[0], np.isin(boundary.cell, cells)))
         self.numbers: Reals = np.concatenate(walls)[boundary.wall]
 
     def _read_numbers(self, table: Table, given: object, cell: int) -> Reals:
         count, name = len(table._outline.walls), self._name
-        within = f" in {self._structure._name(cell)}" * (len(self._structure.cells) > 1)
+        within = f" in {self._joined.name(cell)}" * (len(self._joined.cells) > 1)
         if is_scalar(given):
             values = [as_real(given, f"The {name}")] * count
         elif isinstance(given, Iterable) and not isinstance(given, dict | set):
@@ -93,7 +93,7 @@ class WallShare:
         return bool(self._rules)
 
     def at(self, spots: Spots, p: Reals) -> Reals:
-        shares, boundary = self.numbers[spots.piece], self._structure._boundary
+        shares, boundary = self.numbers[spots.piece], self._joined.boundary
         for rule, cell, pieces in self._rules:
             if not (own := np.flatnonzero(pieces[spots.piece])).size:
                 continue
@@ -103,8 +103,8 @@ class WallShare:
             if isinstance(rule, Routine):
                 values = evaluate(rule.function, points, f"The {self._name}")
             else:
-                s = boundary.arc_length(here) - self._structure._starts[cell]
-                values = rule(*self._structure.cells[cell]._from_birkhoff((s, p[own])))
+                s = boundary.arc_length(here) - self._joined.starts[cell]
+                values = rule(*self._joined.cells[cell]._from_birkhoff((s, p[own])))
             shares[own] = as_shares(values, self._name, points)
         return shares
 

@@ -98,11 +98,10 @@ class Boxed(Node):
             inside, points = self.support.select(cloud.points)
             found = self.inside(points)
         except NotFinite as error:
-            if error.is_undefined and "support=" not in str(error):
-                advice = (
+            if error.is_undefined:
+                error.advise(
                     "If it is defined on part of the domain only, declare that part with support=."
                 )
-                error.args = (f"{error} {advice}",)
             raise
         values = np.zeros(cloud.size, found.dtype)
         values[inside] = found

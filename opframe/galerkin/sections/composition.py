@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opframe.bases.basis import subspace
-from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.basis import modes_of, subspace
 from opframe.bases.gram import accuracy_floor, total
 from opframe.bases.matrices import Matrix, dense, weighted_product
 from opframe.bases.nufft import attainable
@@ -163,11 +162,12 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     weight, map, _, rows, columns = integrand
     smooth = not is_piecewise(weight) and not any(breaks_of(map))
     grid: QuadratureNodes | None
-    if smooth and isinstance(rows, Fourier) and isinstance(columns, Fourier):
-        waves = [(chain(map.domain), modes_of(rows).reach), (map, modes_of(columns).reach)]
+    row_modes, column_modes = modes_of(rows), modes_of(columns)
+    if smooth and row_modes and column_modes:
+        waves = [(chain(map.domain), row_modes.reach), (map, column_modes.reach)]
         first, mesh = first_grid(weight, waves, tol), None
         grid = first and _best_grid(first, weight, waves, tol)
-        floor = max(attainable(modes_of(rows)), attainable(modes_of(columns)))
+        floor = max(attainable(row_modes), attainable(column_modes))
     else:
         floor = accuracy_floor(subspace(rows), subspace(columns))
         grid = mesh = first_mesh(integrand.typical(), max(tol, floor))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from opframe.bases.basis import Basis, subspace
-from opframe.bases.matrices import Matrix, is_sparse, scale_rows
+from opframe.bases.matrices import Matrix, as_matrix, dense, scale_rows, stacked
 from opframe.core.arrays import Points, chunks
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
@@ -67,11 +67,10 @@ def _summed(sum_: Summed, values: BasisImages, width: int, points: Points) -> Ma
         weights, images = sum_.fan(tuple(p[part] for p in points))
         at = np.arange(weights.size)
         gather = scipy.sparse.csr_array((weights.ravel(), (at % weights.shape[1], at)))
-        parts.append(gather @ values(images))
-    sparse = is_sparse(parts[0])
-    return scipy.sparse.vstack(parts, format="csr") if sparse else np.concatenate(parts)
+        parts.append(as_matrix(gather @ values(images)))
+    return stacked(parts)
 
 
 def _quick(values: BasisImages, line: Domain, size: int) -> BasisImages:
-    series = interpolated(lambda t: values((t,)), line.axes[0].ends, 2 * size + 48)
+    series = interpolated(lambda t: dense(values((t,))), line.axes[0].ends, 2 * size + 48)
     return lambda points: series(*points)

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from opframe.bases.matrices import Matrix
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Complexes, Integers, Numbers, largest
 from opframe.galerkin.sections.section import Section, Sparse
@@ -74,18 +73,20 @@ class Chains:
         self._rest = rest = np.flatnonzero(left)
         if rest.size:
             inside = np.where(at[rest] < 0, -1, np.searchsorted(rest, at[rest]))
-            matrix: Matrix = b / a * Shift(rest.size, inside, shift.values[rest]).sparse()
-            matrix += scipy.sparse.eye_array(rest.size, format="csc")
-            self._factors: Matrix = scipy.sparse.linalg.splu(matrix, panel_size=1, relax=1)
+            matrix = b / a * Shift(rest.size, inside, shift.values[rest]).sparse()
+            matrix = matrix + scipy.sparse.eye_array(rest.size, format="csc", dtype=complex)
+            self._factors = scipy.sparse.linalg.splu(matrix, panel_size=1, relax=1)
 
     def __call__(self, f: Complexes, adjoint: bool) -> Complexes:
         at, x = self._shift.at, np.zeros(f.size + 1, complex)  # with a slot for what leaves
         a, ratio = self._a, -self._b / self._a
         np.multiply(f, 1 / (a.conjugate() if adjoint else a), out=x[:-1])
-        for front in () if adjoint else self._fronts:
-            x[at[front]] += ratio * self._shift.values[front] * x[front]
+        if not adjoint:
+            for front in self._fronts:
+                x[at[front]] += ratio * self._shift.values[front] * x[front]
         if self._rest.size:
-            x[self._rest] = self._factors.solve(x[self._rest], "H" if adjoint else "N")
-        for front in reversed(self._fronts) if adjoint else ():
-            x[front] += np.conj(ratio * self._shift.values[front]) * x[at[front]]
+            x[self._rest] = self._factors.solve(x[self._rest], "H" if adjoint else "N")  # type: ignore[call-overload]
+        if adjoint:
+            for front in reversed(self._fronts):
+                x[front] += np.conj(ratio * self._shift.values[front]) * x[at[front]]
         return x[:-1]

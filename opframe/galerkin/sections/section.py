@@ -207,7 +207,7 @@ class GramSection(Section):
     adjoint = apply
 
     def sparse(self) -> Sparse:
-        return self._gram.sparse()  # type: ignore[no-any-return]
+        return self._gram.sparse()
 
 
 class Orthonormal(Section):

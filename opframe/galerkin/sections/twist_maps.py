@@ -3,10 +3,9 @@
 import numpy as np
 import scipy.sparse
 
-from opframe.bases.basis import subspace, tensor_factors
-from opframe.bases.fourier import Fourier
-from opframe.bases.matrices import is_sparse, times, weighted_product
-from opframe.core.arrays import Complexes, weighted_norm
+from opframe.bases.basis import modes_of, subspace, tensor_factors
+from opframe.bases.matrices import as_matrix, dense, is_sparse, times, weighted_product
+from opframe.core.arrays import Complexes, Numbers, weighted_norm
 from opframe.core.resources import require_memory
 from opframe.functions.expressions.arithmetic import Applied, FunctionProduct, FunctionSum
 from opframe.functions.expressions.formula import Formula
@@ -29,7 +28,7 @@ def twisted_axis(integrand: Integrand) -> int | None:
             n for n in weight.walk() if not isinstance(n, FunctionSum | FunctionProduct | Applied)
         )
         if (
-            isinstance(modes, Fourier)
+            modes_of(modes) is not None
             and modes == tensor_factors(columns)[axis]
             and not (formulas[axis] - x).has(x)
             and formulas[1 - axis] == symbols[1 - axis]
@@ -52,14 +51,14 @@ class TwistSection(Section):
         x = np.full(y.size, map.domain.axes[axis].ends[0])
         cloud = CachedPoints((y, x) if axis else (x, y))
         w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis].length
-        phases = subspace(modes).values((cloud.image(map).points[axis] - x,))
-        self._weights: Complexes = phases * (omega * w)[:, None]
+        phases = dense(subspace(modes).values((cloud.image(map).points[axis] - x,)))
+        self._weights: Numbers = phases * (omega * w)[:, None]
         self._left, self._right = (
             subspace(tensor_factors(b)[1 - axis]).values((y,)) for b in (rows, columns)
         )
         self.shape, self.size = (rows.size, columns.size), weighted_norm(omega, w)
         if is_sparse(self._left) and is_sparse(self._right):
-            self.entries = modes.size * (abs(self._left).T @ abs(self._right)).nnz
+            self.entries = modes.size * as_matrix(abs(self._left).T @ abs(self._right)).size
 
     def apply(self, v: Complexes) -> Complexes:
         values = times(self._right, self._by_mode(v)) * self._weights

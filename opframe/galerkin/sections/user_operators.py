@@ -5,12 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opframe.bases.basis import Basis, subspace
-from opframe.bases.fourier import Fourier, modes_of
-from opframe.bases.matrices import Matrix, is_sparse
+from opframe.bases.basis import Basis, modes_of, subspace
+from opframe.bases.matrices import as_matrix
 from opframe.core.arrays import Complexes, Numbers, Points, norm
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.resources import progress, require_at_most
@@ -18,8 +16,9 @@ from opframe.galerkin.sections.integrand import Images, own_images, sampled_sect
 from opframe.galerkin.sections.mode_shifts import Shift
 from opframe.galerkin.sections.section import AdjointSection, NoAdjoint, Section, Stored
 from opframe.maps.cached_points import CachedPoints
-from opframe.operators.algebra import Adjoint, Operator, act, declared_symbol, multiply
+from opframe.operators.algebra import Adjoint, Operator, act, multiply
 from opframe.operators.expansion import Word
+from opframe.operators.methods import declared_symbol
 from opframe.operators.multipliers import symbol_values
 from opframe.operators.pairing import act_weakly, weak_sides
 
@@ -37,12 +36,12 @@ def own_section(leaf: Operator, rows: Basis, columns: Basis, tol: float) -> Sect
     if isinstance(leaf, Adjoint):
         found = own_section(leaf.operator, columns, rows, tol)
         return found and AdjointSection(found)
-    given: Matrix = leaf.section(rows, columns, tol)
-    if given is None or given is NotImplemented:
+    answer = leaf.section(rows, columns, tol)
+    if answer is None or answer is NotImplemented:
         return symbol_section(leaf, rows, columns)
     name, shape = f"The section of {leaf!r}", (rows.size, columns.size)
+    given = answer if isinstance(answer, LinearOperator) else as_matrix(answer)
     if not isinstance(given, LinearOperator):
-        given = scipy.sparse.csr_array(given) if is_sparse(given) else np.asarray(given)
         if given.dtype.kind not in "biufc":
             raise InputTypeError(
                 f"{name} must be an array of numbers, a sparse array, a LinearOperator or None."
@@ -60,11 +59,10 @@ def own_section(leaf: Operator, rows: Basis, columns: Basis, tol: float) -> Sect
 
 
 def symbol_section(leaf: Operator, rows: Basis, columns: Basis) -> Section | None:
-    symbol = declared_symbol(leaf)
-    if symbol is None or not (isinstance(rows, Fourier) and isinstance(columns, Fourier)):
+    symbol, row_modes, modes = declared_symbol(leaf), modes_of(rows), modes_of(columns)
+    if symbol is None or row_modes is None or modes is None:
         return None
-    modes = modes_of(columns)
-    at = np.broadcast_to(modes_of(rows).locate(modes.axes()), modes.shape).ravel()
+    at = np.broadcast_to(row_modes.locate(modes.axes()), modes.shape).ravel()
     return Shift(rows.size, at, symbol_values(symbol, leaf.domain, modes).ravel())
 
 

@@ -16,7 +16,6 @@ import numpy as np
 import sympy as sp
 from flint import acb
 
-from opframe.bases.fourier import Fourier, modes_of
 from opframe.bases.modes import Modes
 from opframe.core.arrays import Flags, tensor
 from opframe.core.balls import BallFormula, NoBall
@@ -35,14 +34,15 @@ from opframe.core.intervals.pieces import SWITCHES, argument_of
 from opframe.core.precision import precision
 from opframe.core.values import descendants
 from opframe.norms.enclosure import OWN_DECLARATIONS, UNKNOWN, Bound, least
+from opframe.norms.known.mode_images import mode_image
 from opframe.operators.algebra import Operator
-from opframe.operators.elementary import Projection
+from opframe.operators.composition import Composition
 from opframe.operators.expansion import exact_words
-from opframe.operators.multipliers import some_modes, symbol_of, symbol_values
+from opframe.operators.inspection import is_own
+from opframe.operators.multipliers import some_modes, symbol_values
 from opframe.spaces.space import Space
 from opframe.spaces.structure import mode_weight
 from opframe.symbolic.attempts import SYMPY_FAILURES
-from opframe.symbolic.relations import is_own
 
 _METHOD = "supremum of the Fourier symbol"
 _ROUNDING = 1e-12
@@ -54,18 +54,14 @@ _CutSymbol = tuple[sp.Expr, list[Modes]]
 
 
 def cut_symbols(operator: Operator) -> list[_CutSymbol] | None:
-    """The terms of an operator for which every mode is an eigenfunction."""
+    """The terms of an operator without compositions, for which every mode is an eigenfunction."""
     terms = []
     for word, c in exact_words(operator).items():
-        cuts = []
-        for factor in word:
-            if isinstance(factor, Projection) and isinstance(factor.basis, Fourier):
-                cuts.append(modes_of(factor.basis))
-            elif (symbol := symbol_of(factor)) is None:
-                return None
-            else:
-                c *= symbol
-        terms.append((c, cuts))
+        if not operator.domain.is_torus or any(isinstance(f, Composition) for f in word):
+            return None
+        if (image := mode_image(word, operator.domain)) is None:
+            return None
+        terms.append((c * image.factor, [modes for modes, _ in image.cuts]))
     return terms
 
 

@@ -10,8 +10,9 @@ from opframe.norms.known import weighted_compositions
 from opframe.norms.known.branch_sums import branch_sum_norm
 from opframe.norms.known.fourier_multipliers import multiplier_norm
 from opframe.norms.known.kernel_operators import kernel_bounds
+from opframe.norms.known.mode_images import is_shift
 from opframe.norms.known.sampled_inputs import as_read
-from opframe.norms.known.weighted_shifts import is_shift, shift_norm
+from opframe.norms.known.weighted_shifts import shift_norm
 from opframe.operators.algebra import Adjoint, Operator, Power
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import dominance, reordered_inverse

@@ -8,7 +8,7 @@ import sympy as sp
 
 from opframe.core.evidence import Evidence, weakest
 from opframe.core.values import descendants, unknowns_in
-from opframe.maps.map import claims_inverse, known_inverse, links_of, was_supplied
+from opframe.maps.map import claims_inverse, known_inverse, links_of
 from opframe.norms.enclosure import Bound
 from opframe.norms.known.weighted_compositions import is_undone
 from opframe.operators.algebra import Adjoint, Operator, Power, Scaled
@@ -42,10 +42,10 @@ def _rests_on_an_inverse(operator: Operator) -> bool:
     compositions = (part for part in parts if isinstance(part, Composition))
     maps = [base for C in compositions for base, _ in links_of(C.map)]
     for map in maps:
-        if not (claims_inverse(map) or was_supplied(map)) or unknowns_in(map):
+        if not claims_inverse(map) or unknowns_in(map):
             continue
         inverse = known_inverse(map)
-        is_used = is_inverted or was_supplied(map) or inverse in maps
+        is_used = is_inverted or inverse in maps
         if inverse is None or not is_used:
             continue
         if not (is_undone(map, inverse) and is_undone(inverse, map)):

@@ -15,20 +15,17 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, modes_of
-from opframe.core.arrays import EPS, Flags, Integers, Reals, chunks, tensor
+from opframe.core.arrays import EPS, Integers, Reals, chunks, tensor
 from opframe.core.balls import sign_of
 from opframe.core.domains import Domain
 from opframe.core.evidence import Evidence, unbounded
 from opframe.core.formulas import rational
 from opframe.functions.function import Function
 from opframe.maps.lattice import LatticeMap
-from opframe.maps.map import lattice_of
 from opframe.norms.enclosure import NOTHING, UNKNOWN, Bound, NoBound, combined, scaled
+from opframe.norms.known.mode_images import ModeImage, shift_images
 from opframe.operators.algebra import Operator
-from opframe.operators.composition import Composition
-from opframe.operators.elementary import Derivative, Projection, axis_of, is_fourier_projection
-from opframe.operators.expansion import ExactPolynomial, Word, exact_sum, exact_words
+from opframe.operators.expansion import exact_sum
 from opframe.spaces.space import Space
 from opframe.spaces.structure import sobolev_form
 from opframe.symbolic.scalars import is_zero
@@ -64,19 +61,6 @@ def lattice_weight(space: Space) -> LatticeWeight | None:
     )
 
 
-def is_shift(factor: Operator) -> bool:
-    if isinstance(factor, Composition):
-        return (lattice := lattice_of(factor.map)) is not None and lattice.matrix.det() != 0
-    return is_fourier_projection(factor) or isinstance(factor, Derivative)
-
-
-def keeps_modes(operator: Operator) -> bool:
-    """Whether every mode is an eigenfunction."""
-    words, same = exact_words(operator), LatticeMap.identity(operator.domain.dimension).matrix
-    shifts = all(is_shift(factor) for word in words for factor in word)
-    return shifts and all(_Path(word, operator.domain).lattice.matrix == same for word in words)
-
-
 @functools.lru_cache(maxsize=256)
 def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
     """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
@@ -98,12 +82,12 @@ def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | 
 
 
 def _shifts_of(operator: Operator, H: Space, G: Space) -> "list[_WeightedShift] | None":
-    source, target, words = lattice_weight(H), lattice_weight(G), exact_words(operator)
-    if not (source and target and all(is_shift(factor) for word in words for factor in word)):
+    source, target = lattice_weight(H), lattice_weight(G)
+    if source is None or target is None or (images := shift_images(operator)) is None:
         return None
-    groups: dict[sp.ImmutableMatrix, ExactPolynomial] = defaultdict(dict)
-    for word, c in words.items():
-        groups[_Path(word, H.domain).lattice.matrix][word] = c
+    groups: dict[sp.ImmutableMatrix, list[tuple[sp.Expr, ModeImage]]] = defaultdict(list)
+    for c, image in images:
+        groups[image.lattice.matrix].append((c, image))
     return [_WeightedShift(group, H.domain, source, target) for group in groups.values()]
 
 
@@ -112,7 +96,7 @@ def mode_beyond(operator: Operator, H: Space, G: Space, level: float) -> Bound:
     shifts, d = _shifts_of(operator, H, G), H.domain.dimension
     if not shifts or len(shifts) > 1:
         return NOTHING
-    edges = [path.reach() + step for path in shifts[0].paths if path.cuts for step in (0, 1)]
+    edges = [image.reach() + step for image in shifts[0].images if image.cuts for step in (0, 1)]
     sizes = np.concatenate([np.geomspace(1, 2**20, int(2 ** (16 / d)) // 2), *edges]).round()
     k = np.array(tensor([np.unique([0, *sizes, *-sizes])] * d), np.int64)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -129,44 +113,6 @@ def mode_beyond(operator: Operator, H: Space, G: Space, level: float) -> Bound:
         Evidence.ENCLOSED,
         function=lambda: Function(H.domain, mode),
     )
-
-
-class _Path:
-    """What a word does to a generic mode k."""
-
-    def __init__(self, word: Word, domain: Domain) -> None:
-        self.k = sp.Matrix(sp.symbols(f"k1:{domain.dimension + 1}"))
-        self.lattice, self.factor = LatticeMap.identity(domain.dimension), sp.S.One
-        #: For each projection, its set and the matrix that takes k there.
-        self.cuts = []
-        for letter in reversed(word):
-            matrix = self.lattice.matrix.T
-            if isinstance(letter, Composition):
-                step = lattice_of(letter.map)
-                assert step is not None
-                self.lattice = self.lattice.after(step)
-            elif isinstance(letter, Derivative):
-                axis = domain.axes[axis_of(letter)]
-                self.factor *= (
-                    2
-                    * sp.pi
-                    * sp.I
-                    / (axis.upper - axis.lower)
-                    * (matrix * self.k)[axis_of(letter)]
-                )
-            elif isinstance(letter, Projection):
-                assert isinstance(letter.basis, Fourier)
-                self.cuts.append((modes_of(letter.basis), matrix))
-
-    def reach(self) -> Reals:
-        """A box outside which a word with a projection vanishes."""
-        boxes = (np.abs(np.array(m.inv(), float)) @ modes.reach for modes, m in self.cuts)
-        return np.asarray(np.min(list(boxes), axis=0))
-
-    def holds(self, k: Integers) -> Flags:
-        """Which modes pass all projections."""
-        inside = [modes.locate(np.array(m, np.int64) @ k) >= 0 for modes, m in self.cuts]
-        return np.asarray(np.all(inside, axis=0))
 
 
 def _monomial(k: Reals, powers: tuple[int, ...]) -> Reals:
@@ -209,21 +155,25 @@ class _WeightedShift:
     """Words with one matrix A. Their coefficients are added exactly, and then rounded."""
 
     def __init__(
-        self, words: ExactPolynomial, domain: Domain, source: LatticeWeight, target: LatticeWeight
+        self,
+        words: Sequence[tuple[sp.Expr, ModeImage]],
+        domain: Domain,
+        source: LatticeWeight,
+        target: LatticeWeight,
     ) -> None:
         self.source, self.target, self.domain = source, target, domain
-        self.paths = [_Path(word, domain) for word in words]
-        self.matrix = np.array(self.paths[0].lattice.matrix.T, float)
-        self.scale = sp.Rational(max(abs(c.evalf(20)) for c in words.values()))
-        #: For each term, its coefficient in each path.
+        self.images = [image for _, image in words]
+        self.matrix = np.array(self.images[0].lattice.matrix.T, float)
+        self.scale = sp.Rational(max(abs(c.evalf(20)) for c, _ in words))
+        #: For each term, its coefficient in each image.
         self.terms: dict[_Monomial, dict[int, sp.Expr]] = defaultdict(dict)
-        for n, (c, path) in enumerate(zip(words.values(), self.paths, strict=True)):
-            shift = path.lattice.shift.applyfunc(lambda s: sp.frac(sp.expand(rational(s))))
-            for powers, a in sp.Poly(path.factor, *path.k).terms():
-                self.terms[_Monomial(powers, LatticeMap(path.lattice.matrix, shift))][n] = c * a
-        self.has_floats = any(path.lattice.shift.has(sp.Float) for path in self.paths)
+        for n, (c, image) in enumerate(words):
+            shift = image.lattice.shift.applyfunc(lambda s: sp.frac(sp.expand(rational(s))))
+            for powers, a in sp.Poly(image.factor, *domain.wavenumbers).terms():
+                self.terms[_Monomial(powers, LatticeMap(image.lattice.matrix, shift))][n] = c * a
+        self.has_floats = any(image.lattice.shift.has(sp.Float) for image in self.images)
         # Far out, the projections are gone and m(k) is a polynomial for each phase.
-        far = self._coefficients([not path.cuts for path in self.paths])
+        far = self._coefficients([not image.cuts for image in self.images])
         phases: dict[tuple[int, ...], dict[LatticeMap, complex]] = defaultdict(dict)
         for term, c in zip(self.terms, far, strict=True):
             if c:
@@ -233,7 +183,7 @@ class _WeightedShift:
         self.is_plain = all(len({tuple(t.turns) for t in w}) == len(w) for w in phases.values())
 
     def _coefficients(self, present: Sequence[bool]) -> list[complex]:
-        """Of each term, over `scale`, where these paths pass their projections."""
+        """Of each term, over `scale`, where these images pass their projections."""
         sums = (exact_sum([c for n, c in cs.items() if present[n]]) for cs in self.terms.values())
         return [complex(c / self.scale) or float(c != 0) * sys.float_info.min for c in sums]
 
@@ -256,7 +206,9 @@ class _WeightedShift:
 
     def ends(self) -> tuple[Bound, Bound]:
         d = self.domain.dimension
-        reach = np.max([np.zeros(d), *(path.reach() for path in self.paths if path.cuts)], axis=0)
+        reach = np.max(
+            [np.zeros(d), *(image.reach() for image in self.images if image.cuts)], axis=0
+        )
         reach = np.maximum(
             np.ceil(reach) + 2, int(2 ** (17 / d)) // 2 if self.monomials else 0
         ).astype(int)
@@ -283,7 +235,7 @@ class _WeightedShift:
 
     def gains(self, k: Integers) -> tuple[Reals, Reals]:
         """Of these modes, with the rounding taken off and added."""
-        cut = [path.holds(k) for path in self.paths if path.cuts]
+        cut = [image.passes(k) for image in self.images if image.cuts]
         which = np.zeros(k.shape[1], np.int64)
         for inside in cut:  # a number for each way of passing the projections
             which = 2 * which + inside
@@ -291,7 +243,7 @@ class _WeightedShift:
         table = []
         for at in (int(np.argmax(which == n)) for n in range(which.max() + 1)):
             passes = (inside[at] for inside in cut)
-            table.append(self._coefficients([not p.cuts or next(passes) for p in self.paths]))
+            table.append(self._coefficients([not p.cuts or next(passes) for p in self.images]))
         m, size = np.zeros(k.shape[1], complex), np.zeros(k.shape[1])
         for term, c in zip(self.terms, np.transpose(table), strict=True):
             values = c[which] * _monomial(k.astype(float), term.powers)

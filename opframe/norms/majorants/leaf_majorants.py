@@ -5,10 +5,10 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from typing import TypeAlias
 
 import sympy as sp
 
+from opframe.core.differentiation import Orders, raised
 from opframe.core.domains import Periodic
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import Evidence, weakest
@@ -16,6 +16,7 @@ from opframe.core.formulas import rational
 from opframe.core.values import unknowns_in
 from opframe.functions.expressions.derivatives import derivative
 from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.product_rule import differentiated
 from opframe.functions.function import tree_of
 from opframe.functions.suprema import has_short_formulas
 from opframe.maps import closed_forms
@@ -31,25 +32,18 @@ from opframe.symbolic.normal_form import Substitute, Weight
 from opframe.symbolic.normaliser import Normaliser
 from opframe.symbolic.scalars import tidy
 
-#: The orders of a mixed derivative.
-Index: TypeAlias = tuple[int, ...]
 
-
-def moved(alpha: Index, axis: int, by: int = 1) -> Index:
-    return tuple(n + by * (i == axis) for i, n in enumerate(alpha))
-
-
-def _below(alpha: Index) -> list[Index]:
+def _below(alpha: Orders) -> list[Orders]:
     return list(itertools.product(*(range(n + 1) for n in alpha)))
 
 
 @functools.lru_cache(maxsize=512)
-def _slope(weight: Node, alpha: Index) -> Node:
+def _slope(weight: Node, alpha: Orders) -> Node:
     axis = next((i for i, n in enumerate(alpha) if n), None)
-    return weight if axis is None else derivative(_slope(weight, moved(alpha, axis, -1)), axis)
+    return weight if axis is None else derivative(_slope(weight, raised(alpha, axis, -1)), axis)
 
 
-def by_leibniz(weight: Node, alpha: Index) -> dict[Index, tuple[int, Node]]:
+def by_leibniz(weight: Node, alpha: Orders) -> dict[Orders, tuple[int, Node]]:
     """The terms c · u · D^β f of D^α (w f), as β ↦ (c, u)."""
     return {
         beta: (
@@ -69,21 +63,19 @@ def short_formulas(map: Map) -> Formulas | None:
 
 
 @functools.lru_cache(maxsize=512)
-def by_chain_rule(images: Formulas, z: Formulas, alpha: Index) -> dict[Index, sp.Expr]:
+def by_chain_rule(images: Formulas, z: Formulas, alpha: Orders) -> dict[Orders, sp.Expr]:
     """The terms u · (D^β f) ∘ φ of D^α (f ∘ φ), as β ↦ u."""
     axis = next((i for i, n in enumerate(alpha) if n), None)
     if axis is None:
         return {alpha: sp.S.One}
-    terms: dict[Index, sp.Expr] = defaultdict(int)
-    for beta, u in by_chain_rule(images, z, moved(alpha, axis, -1)).items():
-        terms[beta] += u.diff(z[axis])
-        for i, image in enumerate(images):
-            terms[moved(beta, i)] += u * image.diff(z[axis])
-    return {beta: u for beta, total in terms.items() if (u := tidy(total)) != 0}
+    before = by_chain_rule(images, z, raised(alpha, axis, -1))
+    slopes = [image.diff(z[axis]) for image in images]
+    parts = differentiated(before, lambda u: u.diff(z[axis]), slopes, sp.Mul)
+    return {beta: u for beta, terms in parts.items() if (u := tidy(sp.Add(*terms))) != 0}
 
 
 @functools.lru_cache(maxsize=512)
-def smoothness(leaf: Multiplication | Composition, alpha: Index) -> tuple[Assumption, ...]:
+def smoothness(leaf: Multiplication | Composition, alpha: Orders) -> tuple[Assumption, ...]:
     """What it takes for D^α to pass the leaf. Raises `NoBound`, or `UnboundedError` at a jump."""
     axes = [i for i, n in enumerate(alpha) if n]
     has_formulas = isinstance(leaf, Composition) or tree_of(leaf.weight).formula is not None

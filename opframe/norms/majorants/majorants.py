@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from opframe.core.balls import sign_of
+from opframe.core.differentiation import Orders, raised
 from opframe.core.domains import Domain, Periodic
 from opframe.core.evidence import Evidence, weakest
 from opframe.core.formulas import rational, text
@@ -19,10 +20,8 @@ from opframe.maps import closed_forms
 from opframe.maps.map import links_of
 from opframe.norms.enclosure import OWN_DECLARATIONS, Assumption, Bound, NoBound, Step
 from opframe.norms.majorants.leaf_majorants import (
-    Index,
     by_chain_rule,
     by_leibniz,
-    moved,
     short_formulas,
     smoothness,
 )
@@ -45,8 +44,6 @@ from opframe.operators.algebra import (
     Power,
     Scaled,
     Times,
-    closed_adjoint,
-    declared_symbol,
     inverse_of,
     multiply,
 )
@@ -54,6 +51,7 @@ from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, axis_of, is_fourier_projection
 from opframe.operators.expansion import split_identity
 from opframe.operators.indexed import Indexed, Product, is_infinite, written_out
+from opframe.operators.methods import declared_symbol
 from opframe.spaces.space import Space
 from opframe.spaces.structure import SobolevForm, sobolev_form
 from opframe.symbolic.inequalities import at_most, largest_of
@@ -76,7 +74,7 @@ class Majorants:
 
     def __init__(self, domain: Domain, in_l2: Callable[[Operator], Bound], exact: bool) -> None:
         self._domain, self._in_l2, self._exact = domain, in_l2, exact
-        self.zero: Index = (0,) * domain.dimension
+        self.zero: Orders = (0,) * domain.dimension
         self._record: dict[Step | Assumption, None] = {}
         self._evidence = Evidence.EXACT
         self.row = functools.cache(self._row)
@@ -109,14 +107,14 @@ class Majorants:
         self._evidence = weakest(self._evidence, found.evidence)
         return found.value if self._exact else sp.Float(found.value, 30)
 
-    def _seminorm(self, alpha: Index, *factors: Operator) -> sp.Expr:
+    def _seminorm(self, alpha: Orders, *factors: Operator) -> sp.Expr:
         slopes = (
             Derivative(self._domain, z) ** n
             for z, n in zip(self._domain.symbols, alpha, strict=True)
         )
         return Seminorm(Held(multiply(*slopes, *factors)))
 
-    def shown(self, X: Operator, alpha: Index) -> Row:
+    def shown(self, X: Operator, alpha: Orders) -> Row:
         """A row, which is also written down as a step."""
         row = self.row(X, alpha)
         if self._exact:
@@ -124,7 +122,7 @@ class Majorants:
             self._note(Step(self._seminorm(alpha, X), right, _reason(X)))
         return row
 
-    def _row(self, X: Operator, alpha: Index) -> Row:
+    def _row(self, X: Operator, alpha: Orders) -> Row:
         if not X.domain == X.codomain == self._domain:
             raise NoBound(f"{X!r} leaves its domain.")
         match X:
@@ -145,10 +143,10 @@ class Majorants:
                 return self._product(X, alpha)
             case Adjoint(operator=Multiplicative()):
                 raise NoBound(f"A derivative in {X!r} may meet a jump.")
-            case Adjoint() if (closed := closed_adjoint(X)) is not None:
+            case Adjoint() if (closed := X.closed()) is not None:
                 return self.row(closed, alpha)
             case Derivative():
-                return {moved(alpha, axis_of(X)): sp.S.One}
+                return {raised(alpha, axis_of(X)): sp.S.One}
             case Multiplication():
                 self._note(*smoothness(X, alpha))
                 terms = by_leibniz(tree_of(X.weight), alpha).items()
@@ -163,13 +161,13 @@ class Majorants:
                 return {alpha: self._size(X)}
         raise NoBound(f"No rule says what {X!r} does to derivatives.")
 
-    def _through(self, alpha: Index, *factors: Operator) -> Row:
+    def _through(self, alpha: Orders, *factors: Operator) -> Row:
         row = {alpha: sp.S.One}
         for factor in factors:
             row = combination((c, self.row(factor, beta)) for beta, c in row.items())
         return row
 
-    def _composition(self, C: Composition, alpha: Index) -> Row:
+    def _composition(self, C: Composition, alpha: Orders) -> Row:
         links, images = links_of(C.map), short_formulas(C.map)
         if not is_read_whole(C):
             if len(links) != 1:
@@ -182,7 +180,7 @@ class Majorants:
         row = {beta: self._number(supremum_on(self._domain, u)) for beta, u in terms}
         return combination([(self._size(C), row)])
 
-    def _power(self, base: Operator, n: sp.Expr, alpha: Index) -> Row:
+    def _power(self, base: Operator, n: sp.Expr, alpha: Orders) -> Row:
         if isinstance(base, Composition) and _is_twist(base):
             return self.row(Composition(base.map**n), alpha)
         if not n.is_negative:
@@ -198,7 +196,7 @@ class Majorants:
             self._note(*threshold(rate, parts[1]))
         return combination([(self._number(1 / sp.Abs(parts[0])), powers.neumann(alpha))])
 
-    def _repeated(self, X: Operator, n: sp.Expr, alpha: Index) -> Row:
+    def _repeated(self, X: Operator, n: sp.Expr, alpha: Orders) -> Row:
         if n == 1:
             return self.row(X, alpha)
         if n.is_Integer and (n <= _WRITTEN_OUT or not self._exact or isinstance(X, Derivative)):
@@ -207,7 +205,7 @@ class Majorants:
         require_count(n)
         return self.powers(X).power(alpha, n)
 
-    def _product(self, X: Product, alpha: Index) -> Row:
+    def _product(self, X: Product, alpha: Orders) -> Row:
         """If all factors have one majorant, it is a power."""
         require_count(count := sp.expand(X.upper - X.lower + 1))
         powers = self.powers(X.body)
@@ -228,7 +226,7 @@ class Majorants:
         return T
 
     def shares(
-        self, beta: Index, form: SobolevForm, H: Space, X: Operator
+        self, beta: Orders, form: SobolevForm, H: Space, X: Operator
     ) -> list[tuple[int, sp.Expr]]:
         """‖D^β f‖ ≤ θ_0 ‖f‖ + Σ θ_j ‖D_j^s_j f‖, with θ_j = β_j/s_j and a sum of 1."""
         shares = {
@@ -279,11 +277,11 @@ def whole_form(space: Space) -> SobolevForm:
     return form
 
 
-def norm_terms(form: SobolevForm) -> list[tuple[int, Index, sp.Expr]]:
+def norm_terms(form: SobolevForm) -> list[tuple[int, Orders, sp.Expr]]:
     """The place, the derivative and the weight of each term in a norm of whole orders."""
     zero = (0,) * len(form.orders)
     axes = ((j, int(s), a) for j, (s, a) in enumerate(zip(form.orders, form.factors, strict=True)))
-    return [(0, zero, form.constant), *((j + 1, moved(zero, j, s), a) for j, s, a in axes if s)]
+    return [(0, zero, form.constant), *((j + 1, raised(zero, j, s), a) for j, s, a in axes if s)]
 
 
 def _is_twist(C: Composition) -> bool:

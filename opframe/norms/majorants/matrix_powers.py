@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
+from opframe.core.differentiation import Orders
 from opframe.norms.enclosure import NoBound
-from opframe.norms.majorants.leaf_majorants import Index
 from opframe.symbolic.inequalities import largest_of
 
 #: The entries of a row that are not zero.
-Row: TypeAlias = dict[Index, sp.Expr]
+Row: TypeAlias = dict[Orders, sp.Expr]
 
 
 def expanded(a: sp.Expr, b: sp.Expr) -> sp.Expr:
@@ -27,7 +27,7 @@ def expanded(a: sp.Expr, b: sp.Expr) -> sp.Expr:
 
 def combination(parts: Iterable[tuple[sp.Expr, Row]]) -> Row:
     """A sum of multiples of rows."""
-    terms: dict[Index, list[sp.Expr]] = defaultdict(list)
+    terms: dict[Orders, list[sp.Expr]] = defaultdict(list)
     for c, row in parts:
         for beta, entry in row.items():
             terms[beta].append(expanded(c, entry))
@@ -38,20 +38,20 @@ class _Diagonal(NamedTuple):
     """A block's ρ, as the largest of `rates`, and its Π."""
 
     rates: tuple[sp.Expr, ...]
-    spread: dict[Index, Row]
+    spread: dict[Orders, Row]
 
 
 class MatrixPowers:
     """For a matrix whose rows lead to no derivative of a higher total order than their own."""
 
-    def __init__(self, row: Callable[[Index], Row], name: str) -> None:
+    def __init__(self, row: Callable[[Orders], Row], name: str) -> None:
         self.row, self._name = row, name
         self.reached = functools.cache(self._reached)
         self._diagonal = functools.cache(self._of_block)
         self._paths = functools.cache(self._of_length)
         self.neumann = functools.cache(self._neumann)
 
-    def _reached(self, alpha: Index) -> frozenset[Index]:
+    def _reached(self, alpha: Orders) -> frozenset[Orders]:
         found, todo = {alpha}, [alpha]
         while todo:
             for beta in self.row(todo.pop()).keys() - found:
@@ -61,10 +61,10 @@ class MatrixPowers:
                 todo.append(beta)
         return frozenset(found)
 
-    def _block(self, alpha: Index) -> tuple[Index, ...]:
+    def _block(self, alpha: Orders) -> tuple[Orders, ...]:
         return tuple(sorted(beta for beta in self.reached(alpha) if alpha in self.reached(beta)))
 
-    def _of_block(self, block: tuple[Index, ...]) -> _Diagonal:
+    def _of_block(self, block: tuple[Orders, ...]) -> _Diagonal:
         B = sp.Matrix([[self.row(a).get(b, 0) for b in block] for a in block])
         if len(block) == 1:
             return _Diagonal((B[0],), {block[0]: {block[0]: sp.S.One}})
@@ -80,12 +80,12 @@ class MatrixPowers:
             rates, {a: dict(zip(block, spread.row(i), strict=True)) for i, a in enumerate(block)}
         )
 
-    def rates(self, alphas: Iterable[Index]) -> list[sp.Expr]:
+    def rates(self, alphas: Iterable[Orders]) -> list[sp.Expr]:
         """The spectral radius of the part that these rows reach is at most the largest of these."""
         blocks = sorted({self._block(beta) for alpha in alphas for beta in self.reached(alpha)})
         return list(dict.fromkeys(rate for block in blocks for rate in self._diagonal(block).rates))
 
-    def _onward(self, alpha: Index) -> Row:
+    def _onward(self, alpha: Orders) -> Row:
         """A row of Π E."""
         block = self._block(alpha)
         spread = self._diagonal(block).spread[alpha].items()
@@ -93,13 +93,13 @@ class MatrixPowers:
             (c, {b: e for b, e in self.row(a).items() if b not in block}) for a, c in spread
         )
 
-    def _of_length(self, alpha: Index, j: int) -> Row:
+    def _of_length(self, alpha: Orders, j: int) -> Row:
         """A row of (Π E)ʲ Π."""
         if not j:
             return self._diagonal(self._block(alpha)).spread[alpha]
         return combination((c, self._paths(beta, j - 1)) for beta, c in self._onward(alpha).items())
 
-    def power(self, alpha: Index, n: sp.Expr) -> Row:
+    def power(self, alpha: Orders, n: sp.Expr) -> Row:
         """A row of Σ binomial(n, j) ρⁿ⁻ʲ (Π E)ʲ Π, which lies above Nⁿ."""
         rate = largest_of(self.rates([alpha]))
         if rate == 0:
@@ -108,7 +108,7 @@ class MatrixPowers:
         row = combination((sp.binomial(n, j) / rate**j, self._paths(alpha, j)) for j in lengths)
         return combination([(rate**n, row)])
 
-    def _neumann(self, alpha: Index) -> Row:
+    def _neumann(self, alpha: Orders) -> Row:
         """A row above Σ Nⁿ, if all the rates are below 1."""
         rates, spread = self._diagonal(self._block(alpha))
         gain = 1 / (1 - largest_of(rates))

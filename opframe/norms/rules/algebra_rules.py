@@ -22,7 +22,7 @@ from opframe.norms.enclosure import (
     scaled,
     sum_of,
 )
-from opframe.norms.known.weighted_shifts import is_shift
+from opframe.norms.known.mode_images import is_shift
 from opframe.norms.majorants.majorants import require_count, threshold
 from opframe.norms.quantities import with_values
 from opframe.norms.rules.search import Search

@@ -85,7 +85,7 @@ class FormulaSearch(Search):
             else entry
             for entry in end.record
         )
-        return end._replace(value=sp.S(end.value).xreplace(self._values), record=tuple(record))
+        return end._replace(value=end.formula.xreplace(self._values), record=tuple(record))
 
     def concluded(self, quantity: sp.Expr, ends: Iterable[Bound]) -> list[Bound]:
         """The finite ones, the best first, each with a last step and with its formula in full."""
@@ -95,7 +95,7 @@ class FormulaSearch(Search):
                 self.sampled.append(quantity)
             elif end.is_finite:
                 reason = end.method.split("; ")[0] or "the norm of a multiple"
-                step = Step(quantity, sp.S(end.value), reason)
+                step = Step(quantity, end.formula, reason)
                 found.append(self.resolved(end._replace(record=(*end.record, step))))
         boxes = (part for part in descendants(quantity.args[0].value) if isinstance(part, Box))
         sizes = {K for box in boxes for size in box.sizes for K in size.free_symbols}
@@ -183,14 +183,14 @@ def as_formula_bound(end: Bound) -> Bound:
 
 def _rank(sizes: Collection[sp.Symbol], end: Bound) -> sp.Expr:
     """The value for huge boxes, large powers and small weights: a guess at which bound is best."""
-    value = end.value.replace(lambda e: isinstance(e, sp.Sum | sp.Product), _typical)
+    value = end.formula.replace(lambda e: isinstance(e, sp.Sum | sp.Product), _typical)
     (value, evidence), small = above(value), sp.Float(1e-6, 30)
     value = value.xreplace(dict.fromkeys(value.atoms(Magnitude), small))
     powers = {s: -20 if s in sizes else -1 if s.is_integer else 1 for s in value.free_symbols}
     value = value.xreplace({s: small**n for s, n in powers.items()}).evalf(30)
     if not (value.is_Number and value.is_nonnegative):
         return sp.oo
-    is_rounded = not weakest(evidence, end.evidence).decides or end.value.has(sp.Float)
+    is_rounded = not weakest(evidence, end.evidence).decides or end.formula.has(sp.Float)
     return value * (1 + 1e-6) if is_rounded else value
 
 

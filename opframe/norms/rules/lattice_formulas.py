@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from opframe.bases.fourier import Fourier, index_set_of
+from opframe.bases.basis import index_set_of
 from opframe.bases.index_sets import Box
+from opframe.core.differentiation import raised
 from opframe.core.domains import Domain
 from opframe.core.evidence import Evidence
 from opframe.core.formulas import text
@@ -14,9 +15,9 @@ from opframe.functions.expressions.formula import constant_value
 from opframe.functions.function import tree_of
 from opframe.maps.map import links_of
 from opframe.norms.enclosure import Assumption, Bound, NoBound
-from opframe.norms.majorants.leaf_majorants import moved, short_formulas
+from opframe.norms.majorants.leaf_majorants import short_formulas
 from opframe.norms.majorants.majorants import Majorants
-from opframe.operators.algebra import Identity, Operator, Plus, declared_symbol, leaves_of
+from opframe.operators.algebra import Identity, Operator, Plus, leaves_of
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import (
     Derivative,
@@ -25,6 +26,7 @@ from opframe.operators.elementary import (
     is_fourier_projection,
 )
 from opframe.operators.indexed import Sum
+from opframe.operators.methods import declared_symbol
 from opframe.spaces.space import Space
 from opframe.spaces.structure import SobolevForm, sobolev_form
 from opframe.symbolic.inequalities import at_most, follows, largest_of
@@ -57,7 +59,7 @@ def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
     omega, gain = _frequencies(H.domain), majorants.shown(X, zero).get(zero, sp.S.Zero)
     columns, needs = [target.constant] + [sp.S.Zero] * len(zero), []
     for j, (t, weight) in enumerate(zip(target.orders, target.factors, strict=True)):
-        row = majorants.shown(X, moved(zero, j)) if t != 0 and gain != 0 else {}
+        row = majorants.shown(X, raised(zero, j)) if t != 0 and gain != 0 else {}
         spread = largest_of([sp.S.One, sp.S(len(row)) ** (2 * t - 1)]) if len(row) > 1 else 1
         for beta, entry in row.items():
             s = source.orders[i := beta.index(1)]
@@ -66,7 +68,7 @@ def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
             b = sp.Add(*(c * sp.powsimp(u) for c, u in terms))
             columns[i + 1] += weight * spread * b ** (2 * t) * omega[i] ** (2 * (t - s))
         # At the order 0, the term is 1 at every mode.
-        if row and t.is_zero is None and not (t == source.orders[j] and moved(zero, j) in row):
+        if row and t.is_zero is None and not (t == source.orders[j] and raised(zero, j) in row):
             columns[0] += weight
     pairs = zip(columns, (source.constant, *source.factors), strict=True)
     value = gain * sp.sqrt(largest_of(c / a for c, a in pairs if c != 0))
@@ -76,7 +78,7 @@ def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
 
 def tail_bounds(P: Projection, H: Space, G: Space) -> Iterator[Bound]:
     """For I − P: outside a box, some |k_j| is at least K."""
-    box = index_set_of(P.basis) if isinstance(P.basis, Fourier) else None
+    box = index_set_of(P.basis)
     if not isinstance(box, Box):
         return
     source, target, omega = _form(H), _form(G), _frequencies(H.domain)

@@ -18,14 +18,15 @@ from opframe.norms.known.known_norms import known_ends
 from opframe.norms.majorants.leaf_majorants import composition_size
 from opframe.norms.quantities import Norm, OnSpaces, Sup, above, supremum_on, unknowns_of
 from opframe.norms.rules.search import Search
-from opframe.operators.algebra import BuiltIn, Combinator, Operator, declared_symbol, is_plugin
+from opframe.operators.algebra import BuiltIn, Combinator, Operator
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, is_fourier_projection
+from opframe.operators.inspection import is_own, is_plugin
+from opframe.operators.methods import declared_symbol
 from opframe.spaces.sobolev import as_sobolev
 from opframe.spaces.space import Space
 from opframe.spaces.structure import density_of, is_plain, is_same, mode_weight
 from opframe.symbolic.inequalities import direction
-from opframe.symbolic.relations import is_own
 
 
 def by_known_norm(_: Search, X: Operator, H: Space, G: Space) -> Iterator[Bound]:

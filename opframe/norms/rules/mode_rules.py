@@ -19,7 +19,6 @@ from opframe.operators.algebra import (
     Scaled,
     Times,
     add,
-    is_opaque,
     leaves_of,
     split,
 )
@@ -32,6 +31,7 @@ from opframe.operators.elementary import (
 )
 from opframe.operators.expansion import exact_words
 from opframe.operators.indexed import Indexed
+from opframe.operators.inspection import is_opaque
 from opframe.spaces.space import Space
 from opframe.spaces.structure import is_plain, mode_weight, sobolev_form
 from opframe.symbolic.attempts import Unsupported

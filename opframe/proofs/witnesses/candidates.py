@@ -9,16 +9,17 @@ import sympy as sp
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
-from opframe.bases.fourier import Fourier, modes_of
+from opframe.bases.basis import modes_of
 from opframe.bases.usual import usual_basis
 from opframe.core.domains import Periodic
 from opframe.core.formulas import rational
 from opframe.core.values import descendants, unknowns_in
 from opframe.functions.expressions.support import Support
 from opframe.maps.map import Map
-from opframe.operators.algebra import Identity, Operator, domains_in
+from opframe.operators.algebra import Identity, Operator
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection
+from opframe.operators.inspection import domains_in
 from opframe.operators.symbols import OperatorSymbol, Parameters, symbols_in
 from opframe.symbolic.calculus import periods_of, undefined_periods
 
@@ -179,8 +180,8 @@ def functions(claim: Operator) -> list[sp.Expr]:
     unit = np.eye(domain.dimension, dtype=int)
     modes = [0 * unit[0], *unit, unit.sum(axis=0), -unit[-1]]
     for basis in dict.fromkeys(p.basis for p in descendants(claim) if isinstance(p, Projection)):
-        if isinstance(basis, Fourier) and basis.domain == domain and not unknowns_in(basis):
-            found, reach = modes_of(basis), np.array(modes_of(basis).reach)
+        if basis.domain == domain and not unknowns_in(basis) and (found := modes_of(basis)):
+            reach = np.array(found.reach)
             modes += [*unit[::-1] * (reach + 1), *unit * reach, reach, reach + 1, -reach]
             if found.listed is not None:
                 modes += [*found.listed.T[:3], *found.listed.T[-3:]]

@@ -22,7 +22,7 @@ from opframe.operators.multipliers import FourierMultiplier
 from opframe.operators.pairing import has_no_values, pairing
 from opframe.operators.rank_one import RankOne
 from opframe.operators.rounding import rough_size, rounding_error
-from opframe.operators.symbols import Parameters
+from opframe.operators.symbols import Parameters, applied
 from opframe.proofs.premises import has_meaning
 from opframe.proofs.verdict import Witness
 from opframe.proofs.witnesses import candidates as witness_candidates

@@ -11,7 +11,6 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -26,11 +25,11 @@ from opframe.operators.algebra import Combinator, Identity, Operator, Plus
 from opframe.operators.elementary import Multiplication
 from opframe.operators.symbols import (
     ExactMatrices,
+    Matrices,
     NoMatrix,
     OperatorSymbol,
     Parameters,
     applied,
-    as_matrix,
     cell_of,
     symbols_in,
 )
@@ -46,16 +45,14 @@ _ENTRIES = np.array([0, 0, 0, 0, 1, 1, 1, -1, 2])
 _SMALL = 1e-9
 
 
-class _Batch(NamedTuple):
+class _Batch(Matrices[Numbers]):
     """Numerical matrices, many at a time. The inverse of a singular one is NaN."""
 
-    size: int
+    def scalar(self, c: sp.Expr) -> Numbers:
+        return _number(c) * np.eye(self.size)
 
-    def scalar(self, value: sp.Expr) -> Numbers:
-        return _number(value) * np.eye(self.size)
-
-    def adjoint(self, matrix: Numbers) -> Numbers:
-        return np.swapaxes(matrix, -1, -2).conj()
+    def adjoint(self, value: Numbers) -> Numbers:
+        return np.swapaxes(value, -1, -2).conj()
 
     def inverse(self, matrix: Numbers) -> Numbers:
         good = (np.abs(np.linalg.det(np.nan_to_num(matrix))) > 1e-7)[..., None, None]
@@ -93,7 +90,7 @@ class MatrixSearch:
                 else self._random.permutation(np.array(self._symbols, object)).tolist()
             )
             with np.errstate(all="ignore"), contextlib.suppress(NoMatrix, np.linalg.LinAlgError):
-                found = self._trial(lhs - rhs, given, order, _Batch(_SIZES[place]))
+                found = self._trial(lhs - rhs, given, order, _SIZES[place])
                 if found and (witness := _exactly(lhs, rhs, given, values, found)):
                     return witness
         return None
@@ -109,33 +106,31 @@ class MatrixSearch:
             for size in itertools.islice(itertools.cycle(_SIZES), trials):
                 failures = OpframeError, NoMatrix, np.linalg.LinAlgError
                 with np.errstate(all="ignore"), contextlib.suppress(*failures):
-                    given, batch = [applied(zero, values) for zero in self._given], _Batch(size)
-                    if found := self._trial(Identity(whole.domain), given, self._symbols, batch):
-                        matrices = (as_matrix(applied(A, values), found, batch) for A in operators)
+                    given = [applied(zero, values) for zero in self._given]
+                    if found := self._trial(Identity(whole.domain), given, self._symbols, size):
+                        matrices = (_Batch(size, found).of(applied(A, values)) for A in operators)
                         if all(np.abs(np.linalg.eigvals(m)).max() < 1 - 1e-3 for m in matrices):
                             return True
         return False
 
     def _trial(
-        self, claim: Operator, given: list[Operator], order: Sequence[Operator], batch: _Batch
+        self, claim: Operator, given: list[Operator], order: Sequence[Operator], size: int
     ) -> dict[Operator, Numbers] | None:
         chosen: dict[Operator, Numbers] = {}
         needs = {hypothesis: set(symbols_in(hypothesis)) for hypothesis in given}
         is_complex = self._random.random() < 0.25
         while left := [symbol for symbol in order if symbol not in chosen]:
             open_ = [h for h in given if not needs[h] <= set(chosen)]
-            group = left if self._is_linear(open_, left, chosen, batch) else left[:1]
+            group = left if self._is_linear(open_, left, chosen, size) else left[:1]
             due = [h for h in open_ if needs[h] <= {*chosen, *group}]
-            linear = [h for h in due if self._is_linear([h], group, chosen, batch)]
-            candidates = self._candidates(linear, group, chosen, batch, is_complex)
+            linear = [h for h in due if self._is_linear([h], group, chosen, size)]
+            candidates = self._candidates(linear, group, chosen, size, is_complex)
             good = (
-                np.abs(_values(due, group, candidates, chosen, batch)).max(axis=1, initial=0)
+                np.abs(_values(due, group, candidates, chosen, size)).max(axis=1, initial=0)
                 < _SMALL
             )
             if len(group) == len(left):
-                good &= (
-                    np.abs(_values([claim], group, candidates, chosen, batch)).max(axis=1) > 1e-6
-                )
+                good &= np.abs(_values([claim], group, candidates, chosen, size)).max(axis=1) > 1e-6
             if not good.any():
                 return None
             # The zero matrix satisfies much, and so would be drawn far too often.
@@ -148,11 +143,11 @@ class MatrixSearch:
         given: Sequence[Operator],
         group: Sequence[Operator],
         chosen: Mapping[Operator, Numbers],
-        batch: _Batch,
+        size: int,
     ) -> bool:
-        a, b = self._random.normal(size=(2, len(group), batch.size, batch.size))
+        a, b = self._random.normal(size=(2, len(group), size, size))
         points = np.array([a, b, a + b, 0 * a]) + 0j
-        first, second, both, neither = _values(given, group, points, chosen, batch)
+        first, second, both, neither = _values(given, group, points, chosen, size)
         return bool(np.abs(first + second - both - neither).max(initial=0) < _SMALL)
 
     def _candidates(
@@ -160,11 +155,11 @@ class MatrixSearch:
         linear: Sequence[Operator],
         group: Sequence[Operator],
         chosen: Mapping[Operator, Numbers],
-        batch: _Batch,
+        size: int,
         is_complex: bool,
     ) -> Numbers:
         """Among them is the least solution, which is often the one that a further law asks for."""
-        shape, choice = (len(group), batch.size, batch.size), self._random.choice
+        shape, choice = (len(group), size, size), self._random.choice
         found = choice(_ENTRIES, (_CANDIDATES, *shape)) / choice([1, 1, 2], (_CANDIDATES, 1, 1, 1))
         found = found * (choice([1, 1, 1j], found.shape) if is_complex else 1 + 0j)
         found[0] = 0
@@ -172,7 +167,7 @@ class MatrixSearch:
             return np.asarray(found)
         # An adjoint is linear over the reals only.
         units = np.eye(2 * math.prod(shape)).view(complex).reshape(-1, *shape)
-        base, *columns = _values(linear, group, np.array([found[0], *units]), chosen, batch).view(
+        base, *columns = _values(linear, group, np.array([found[0], *units]), chosen, size).view(
             float
         )
         slopes, flat = np.array(columns) - base, found.reshape(_CANDIDATES, -1).view(float)
@@ -193,16 +188,16 @@ def _values(
     group: Sequence[Operator],
     candidates: Numbers,
     chosen: Mapping[Operator, Numbers],
-    batch: _Batch,
+    size: int,
 ) -> Numbers:
     """For each candidate, all entries of all the operators."""
     leaves, count = (
         {**chosen, **dict(zip(group, candidates.swapaxes(0, 1), strict=True))},
         len(candidates),
     )
-    shape = count, batch.size, batch.size
+    shape = count, size, size
     parts = [
-        np.broadcast_to(as_matrix(A, leaves, batch), shape).reshape(count, -1) for A in operators
+        np.broadcast_to(_Batch(size, leaves).of(A), shape).reshape(count, -1) for A in operators
     ]
     return np.hstack([np.empty((count, 0), complex), *parts])
 
@@ -225,7 +220,7 @@ def _exactly(
         for A, m in found.items()
     }
     n = len(next(iter(found.values())))
-    left, right, *zeros = (as_matrix(A, leaves, ExactMatrices(n)) for A in (lhs, rhs, *given))
+    left, right, *zeros = (ExactMatrices(n, leaves).of(A) for A in (lhs, rhs, *given))
     if not all(is_zero(sp.expand(a)) for matrix in zeros for a in matrix):
         return None
     for i, j in np.ndindex(n, n):

@@ -16,11 +16,10 @@ from opframe.operators.algebra import (
     Plus,
     Power,
     add,
-    domains_in,
-    is_plugin,
     leaves_of,
     multiply,
 )
+from opframe.operators.inspection import domains_in, is_plugin
 from opframe.operators.symbols import OperatorSymbol, symbols_in
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.ideals.certificates import multiplies_out
