@@ -71,9 +71,7 @@ def test_each_layer_imports_only_earlier_ones():
         # Python has no public way to catch the warnings of one thread.
         others = set(imports(module)) - {"core.errors"}
         assert {layer(other) for other in others} <= set(allowed), module
-    listed = re.findall(
-        r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`[^|]*)\|", PAGE.read_text("utf-8")))
-    )
+    listed = re.findall(r"(?m)^\| `(\w+)` \|", PAGE.read_text("utf-8"))
     assert [name for name in listed if name in LAYERS] == LAYERS[:-1]
 
 

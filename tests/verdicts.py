@@ -5,13 +5,13 @@ from unittest import mock
 
 import opframe as of
 from opframe.proofs.witnesses.function_witnesses import WitnessSearch
-from opframe.proofs.witnesses.inequality_witnesses import ExcessSearch
+from opframe.proofs.witnesses.inequality_witnesses import InequalitySearch
 from opframe.proofs.witnesses.matrix_witnesses import MatrixSearch
 from opframe.symbolic.attempts import out_of_time
 
 PATIENCE = 600
 SEARCHES = [(WitnessSearch, name) for name in ("exact", "numerical", "weak")]
-SEARCHES += [(MatrixSearch, "run"), (ExcessSearch, "run")]
+SEARCHES += [(MatrixSearch, "run"), (InequalitySearch, "run")]
 
 
 def finished(*claim, **options):

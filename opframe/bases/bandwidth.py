@@ -20,7 +20,7 @@ from opframe.maps.map import chain, links_of
 
 
 def degrees(function: Node) -> tuple[int, ...] | None:
-    """For a formula that is written as a trigonometric polynomial, its degree on each axis."""
+    """The degree on each axis of a formula that is written as a trigonometric polynomial."""
     domain, formula = function.domain, function.formula
 
     def degree(e: sp.Expr, symbol: sp.Symbol, period: sp.Expr) -> float:
@@ -51,8 +51,8 @@ def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
     It is read from the spectra along many lines. An axis with an edge has no such index.
     """
     domain = function.domain
-    cut = [(frame, box) for frame, box in function.supports() if not box.is_whole]
-    if any(links_of(frame) for frame, _ in cut) or is_piecewise(function):
+    cut = [(inner_map, box) for inner_map, box in function.supports() if not box.is_whole]
+    if any(links_of(inner_map) for inner_map, _ in cut) or is_piecewise(function):
         return limits
     segments = next(charts(function, chain(domain))).segments
     if not all(segments):
@@ -90,8 +90,8 @@ def finite_modes(f: Node) -> Modes | None:
     if max(modes.reach) > 0.9 * limit or any(not box.is_whole for _, box in f.supports()):
         return None
     # A wave beyond the limit poses as a slow one in `bandwidth`, but then the series misses it.
-    cloud = CachedPoints(f.domain.sample(256))
-    size, noise = f.rounding(cloud)
+    point_set = CachedPoints(f.domain.sample(256))
+    size, noise = f.rounding(point_set)
     series = Trigonometric(f.domain, modes, expand(f, modes, 1e-13).coefficients)
-    miss = largest(series.evaluate(cloud) - f.evaluate(cloud))
+    miss = largest(series.evaluate(point_set) - f.evaluate(point_set))
     return modes if miss <= 1e-11 * size + 100 * noise else None

@@ -66,7 +66,7 @@ class Basis(PlugIn, ABC):
         return ()
 
     def derivative(self, points: Points, orders: tuple[int, ...]) -> BasisValues:
-        """Like `evaluate`, for the derivative with these orders. The default interpolates."""
+        """The matrix of a derivative's values, with these orders. The default interpolates."""
         values: BasisValues = defaults.differenced(self, points, orders)
         return values
 
@@ -105,7 +105,7 @@ class Basis(PlugIn, ABC):
         return tensor_product(self, other) if isinstance(other, Basis) else NotImplemented
 
     def _split(self) -> Sequence["Basis"]:
-        """Its factors in a larger tensor product."""
+        """The factors that this basis brings to a larger tensor product."""
         return self._factors
 
     def _joined(self, domain: Domain, factors: Sequence["Basis"]) -> "Basis | None":
@@ -123,7 +123,7 @@ class Basis(PlugIn, ABC):
     @functools.cached_property
     def _key(self) -> Hashable:
         # Equal arguments are not enough: a constructor may draw random numbers.
-        answer = dense(self._subspace.glimpse @ np.cos(np.arange(self.size))).round(8)
+        answer = dense(self._subspace.sample_values @ np.cos(np.arange(self.size))).round(8)
         return frozenset([(self._identity(), answer.tobytes())])
 
     def _parts(self) -> tuple[object, ...]:

@@ -28,7 +28,7 @@ def checked_values(
     """What `evaluate` or `derivative` returns, as a finite matrix of the right shape."""
     name, shape = type(basis).__name__, (points[0].size, basis.size)
     if not shape[0]:
-        return basis._subspace.glimpse[:0]
+        return basis._subspace.sample_values[:0]
     if any(orders):
         name += ".derivative"
         answer = call(lambda *p: basis.derivative(p, orders), points, name)

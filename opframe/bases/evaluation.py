@@ -181,7 +181,7 @@ class _ByWaves(_Separated):
 
 def chebyshev_in_angle(basis: "Subspace", order: int) -> AngleSeries | None:
     """T_n(cos θ) = cos nθ, so any smooth function on an interval is a Fourier series in θ."""
-    if is_sparse(basis.glimpse) or basis.size > 4096:
+    if is_sparse(basis.sample_values) or basis.size > 4096:
         return None
     line, least = basis.domain.axes[0], 3 * basis.size // 2 + 16
     series = chebyshev_series(

@@ -9,7 +9,7 @@ import numpy as np
 
 from opframe.bases.basis import Basis, larger
 from opframe.bases.fourier_coefficients import FourierSubspace
-from opframe.bases.index_sets import Box, Given, IndexSet, LinearImage, Listed, read_matrix
+from opframe.bases.index_sets import Box, FoundModes, IndexSet, LinearImage, Listed, read_matrix
 from opframe.bases.modes import Modes
 from opframe.bases.subspace import Subspace
 from opframe.core.arrays import Complexes, Integers, Points
@@ -132,5 +132,5 @@ class Fourier(Basis):
 
 def fourier_basis(domain: Domain, modes: Modes) -> Fourier:
     basis = object.__new__(Fourier)
-    fill(basis, domain=domain, _index_set=Given(modes), _modes=modes)
+    fill(basis, domain=domain, _index_set=FoundModes(modes), _modes=modes)
     return basis

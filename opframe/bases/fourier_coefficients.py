@@ -122,14 +122,16 @@ def expand(function: Node, modes: Modes, tol: float) -> Projected:
     modes.require_room(4)
     series, rest = split_series(function)
     parts, others = [], []
-    for term in terms_of(rest) if rest else ():
-        scale, bare = split_scale(term)
-        if isinstance(bare, Spectral):
-            values, error, size = bare.expansion(modes, tol)
-            parts.append(Projected(scale * values, abs(scale) * error, abs(scale) * size))
-        else:
-            others.append(term)
-    parts += [_integrate(piece, modes, tol) for piece in pieces(add(*others))] if others else []
+    if rest:
+        for term in terms_of(rest):
+            scale, bare = split_scale(term)
+            if isinstance(bare, Spectral):
+                values, error, size = bare.expansion(modes, tol)
+                parts.append(Projected(scale * values, abs(scale) * error, abs(scale) * size))
+            else:
+                others.append(term)
+    if others:
+        parts += [_integrate(piece, modes, tol) for piece in terms_by_support(add(*others))]
     if series is not None:
         values = series.modes.transfer(series.coefficients, modes)
         parts.append(Projected(values, 0.0, norm(series.coefficients)))
@@ -137,7 +139,7 @@ def expand(function: Node, modes: Modes, tol: float) -> Projected:
     return Projected(total, sum(part.error for part in parts), sum(part.size for part in parts))
 
 
-def pieces(function: Node) -> list[Node]:
+def terms_by_support(function: Node) -> list[Node]:
     """The function as a sum, in which the terms that have the same edges stay together."""
     groups: dict[object, list[Node]] = {}
     for term in itertools.chain.from_iterable(map(_multiplied_out, terms_of(function))):
@@ -147,9 +149,13 @@ def pieces(function: Node) -> list[Node]:
 
 def _multiplied_out(term: Node) -> list[Node]:
     """(1 − patch) w as two terms, so that the patch's edges do not slow the whole of w."""
-    factors = [pieces(f) if f is not term else [f] for f in factors_of(term)]
-    frames = [frame for frame, box in term.supports() if not box.is_whole]
-    if not frames or any(map(links_of, frames)) or not 1 < math.prod(map(len, factors)) <= 8:
+    factors = [terms_by_support(f) if f is not term else [f] for f in factors_of(term)]
+    inner_maps = [inner_map for inner_map, box in term.supports() if not box.is_whole]
+    if (
+        not inner_maps
+        or any(map(links_of, inner_maps))
+        or not 1 < math.prod(map(len, factors)) <= 8
+    ):
         return [term]
     parts = list(itertools.starmap(multiply, itertools.product(*factors)))
     return parts if any(all(box.is_whole for _, box in p.supports()) for p in parts) else [term]
@@ -172,12 +178,12 @@ def _integrate(function: Node, modes: Modes, tol: float) -> Projected:
 
     def compute(grid: Grid) -> Trial[None]:
         points, values, size = [], [], 0.0
-        for cloud, weights in grid.blocks():
-            f = function.evaluate(cloud)
+        for point_set, weights in grid.blocks():
+            f = function.evaluate(point_set)
             size = math.hypot(size, weighted_norm(weights, f))
             values.append(weights * f)
             if not grid.chart.is_plain:
-                points.append(cloud.points)
+                points.append(point_set.points)
         weighted: Numbers = np.concatenate(values)
         del values
         if points:

@@ -77,7 +77,7 @@ class Gram:
         return along_axes(actions, self.sizes, values)
 
     def solve(self, values: Numbers, adjoint: bool = False) -> Numbers:
-        """The same with the inverse: from orthonormal coefficients, or inner products."""
+        """R⁻¹ or R⁻ᴴ times a vector: the first takes orthonormal coefficients to plain ones."""
 
         def divide(root: Matrix, columns: Numbers) -> Numbers:
             if is_sparse(root):
@@ -109,9 +109,9 @@ def accuracy_floor(*bases: "Subspace") -> float:
 
 def small_blocks(width: int, mesh: QuadratureNodes) -> Iterator[tuple[Points, Reals]]:
     """The nodes and weights, so few at a time that `width` values at each fit in the cache."""
-    for cloud, weights in mesh.blocks():
-        for part in chunks(cloud.size, 2**20 // width):
-            yield tuple(p[part] for p in cloud.points), weights[part]
+    for point_set, weights in mesh.blocks():
+        for part in chunks(point_set.size, 2**20 // width):
+            yield tuple(p[part] for p in point_set.points), weights[part]
 
 
 def total(terms: Iterable[Matrix]) -> Matrix:
@@ -188,10 +188,10 @@ def moments(basis: "Subspace", function: Node, tol: float) -> Projected:
 
     def compute(mesh: QuadratureNodes) -> Trial[None]:
         products, size = np.zeros(basis.size, complex), 0.0
-        for cloud, weights in mesh.blocks():
-            f = function.evaluate(cloud)
+        for point_set, weights in mesh.blocks():
+            f = function.evaluate(point_set)
             size = math.hypot(size, weighted_norm(weights, f))
-            products += basis.sampler(cloud.points).analyse(weights * f)
+            products += basis.sampler(point_set.points).analyse(weights * f)
         return Trial(None, gram.solve(products, adjoint=True), size)
 
     trial, error = refine(compute, mesh, tol)

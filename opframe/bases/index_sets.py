@@ -100,7 +100,7 @@ class Listed(IndexSet):
 
 
 @dataclass(frozen=True, repr=False)
-class Given(IndexSet):
+class FoundModes(IndexSet):
     """Modes that the numerical code has already found."""
 
     found: Modes

@@ -19,7 +19,7 @@ def attainable(modes: Modes) -> float:
 
 
 def _plan(modes: Modes, eps: float, work: int, batch: int = 1):  # type: ignore[no-untyped-def]
-    """A FINUFFT plan that sums over the centred box of `modes`; its adjoint finds coefficients."""
+    """A FINUFFT plan. Each process makes its own, or it would wait for its parent's threads."""
     import finufft  # loads OpenMP, which nothing else needs
 
     shape = Modes.centred(modes.reach).shape

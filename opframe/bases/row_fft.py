@@ -26,7 +26,7 @@ from opframe.core.threads import for_each, get_threads
 _OVERSAMPLING = 3
 #: The points that one thread takes at a time.
 _BLOCK = 2**15
-#: The bytes of the matrix that are kept. That is all of it at K = 256, and most of a sketch at 512.
+#: The bytes of the matrix that are kept. That is all of it at K = 256.
 _KEPT = 420_000_000
 #: The points whose powers fit in the cache.
 _TILE = 2**13
@@ -115,12 +115,12 @@ class RowTransform:
         self._room, self._uses = min(_KEPT, machine_memory() // 16) // per_point, 0
 
     @functools.cached_property
-    def sketch(self) -> "RowTransform":
-        """The same to about 1e-5, in single precision. Its matrix has a third of the bytes."""
-        sketch = copy.copy(self)
-        sketch._prepare(1e-4, np.float32)
+    def single_precision(self) -> "RowTransform":
+        """This transform in single precision: good to about 1e-5, with a third of the bytes."""
+        rough = copy.copy(self)
+        rough._prepare(1e-4, np.float32)
         self._uses = -16  # from now on this one is seldom used, and not worth its memory
-        return sketch
+        return rough
 
     def synthesise(self, coefficients: Complexes) -> Numbers:
         """Σ_k c_k e_k(z_j), for each point."""

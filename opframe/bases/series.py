@@ -66,7 +66,7 @@ class Coefficients(Node):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spanned(Coefficients):
+class BasisSeries(Coefficients):
     """A series in any basis, or a derivative of one."""
 
     basis: "Basis"
@@ -74,7 +74,7 @@ class Spanned(Coefficients):
     orders: tuple[int, ...]
 
     @classmethod
-    def of(cls, basis: "Basis", coefficients: Numbers) -> "Spanned":
+    def of(cls, basis: "Basis", coefficients: Numbers) -> "BasisSeries":
         series = cls(basis.domain, basis, coefficients, (0,) * basis.domain.dimension)
         if basis._subspace.is_real and series.is_real:
             return replace(series, coefficients=coefficients.real.copy())
@@ -85,8 +85,8 @@ class Spanned(Coefficients):
         mirror = self.basis._subspace.mirror
         return mirror is not None and self._is_conjugate(self.coefficients[mirror])
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        values = self.basis._subspace.sampler(cloud.points, self.orders).synthesise(
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        values = self.basis._subspace.sampler(point_set.points, self.orders).synthesise(
             self.coefficients
         )
         return values.real if self.is_real else values
@@ -112,7 +112,8 @@ class Spanned(Coefficients):
         return self.domain, self.basis, self.orders
 
     def __repr__(self) -> str:
-        return f"{'derivative of a ' * any(self.orders)}series in {self.basis!r}"
+        name = f"series in {self.basis!r}"
+        return f"derivative of a {name}" if any(self.orders) else name
 
 
 class Series(Function):

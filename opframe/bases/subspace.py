@@ -22,7 +22,7 @@ from opframe.bases.evaluation import (
 from opframe.bases.gram import Gram, moments
 from opframe.bases.matrices import Matrix, is_sparse, row_products
 from opframe.bases.modes import Modes
-from opframe.bases.series import Projected, Series, Spanned
+from opframe.bases.series import BasisSeries, Projected, Series
 from opframe.core.arrays import Complexes, Integers, Numbers, Points, Reals, norm
 from opframe.core.domains import read_breakpoints
 from opframe.functions.expressions.arithmetic import split_scale
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 class Subspace:
-    """By default everything is found from the basis's values. A subclass may know better."""
+    """The span of a basis. All is found from its values, unless a subclass knows better."""
 
     #: The Fourier modes that its functions are, in their order, if they are such.
     modes: Modes | None = None
@@ -54,12 +54,12 @@ class Subspace:
         return defaults.checked_values(self._basis, points, orders, is_piecewise)
 
     def sampler(self, points: Points, orders: tuple[int, ...] = (), eps: float = 0.0) -> Sampler:
-        """The same matrix, applied in the cheapest way."""
+        """The matrix of `values`, in the form that is cheapest to apply."""
         return choose_sampler(self, points, orders, eps)
 
     def series(self, coefficients: Numbers) -> Series:
-        """From flat coefficients in the basis itself."""
-        return cast("Series", function_of(Spanned.of(self._basis, coefficients), Series))
+        """The function with these flat coefficients in the basis itself."""
+        return cast("Series", function_of(BasisSeries.of(self._basis, coefficients), Series))
 
     def member(self, k: int) -> Node:
         """The function e_k."""
@@ -68,13 +68,13 @@ class Subspace:
     def expand(self, function: Node, tol: float) -> Projected:
         """The orthonormal coefficients of the projection."""
         scale, bare = split_scale(function)
-        if isinstance(bare, Spanned) and bare.basis == self._basis and not any(bare.orders):
+        if isinstance(bare, BasisSeries) and bare.basis == self._basis and not any(bare.orders):
             known = scale * self.gram.apply(bare.coefficients)
             return Projected(known, 0.0, norm(known))
         return moments(self, function, tol)
 
     def constant(self) -> Numbers:
-        """The same for the function 1."""
+        """The orthonormal coefficients of the constant function 1."""
         return self.expand(constant(self.domain, 1), 1e-13).coefficients
 
     def probe(self, seed: int = 0) -> Complexes:
@@ -120,22 +120,22 @@ class Subspace:
         return defaults.edges(self)
 
     @functools.cached_property
-    def glimpse(self) -> Matrix:
+    def sample_values(self) -> Matrix:
         """The values at five points."""
         return self.values(self.domain.sample(5))
 
     @property
     def width(self) -> int:
         """The number of stored values for each point."""
-        return max(int(self.glimpse.size) // 5, 1)
+        return max(int(self.sample_values.size) // 5, 1)
 
     @property
     def is_local(self) -> bool:
-        return is_sparse(self.glimpse)
+        return is_sparse(self.sample_values)
 
     @property
     def is_real(self) -> bool:
-        return not np.iscomplexobj(self.glimpse)
+        return not np.iscomplexobj(self.sample_values)
 
     @property
     def mirror(self) -> Integers | None:

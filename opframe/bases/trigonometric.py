@@ -24,8 +24,10 @@ class Trigonometric(Coefficients):
     #: The shape in which a user sees the coefficients, if it is not that of the modes.
     shown_shape: tuple[int, ...] | None = None
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        values = Transform.at(self.domain, self.modes, cloud.points).synthesise(self.coefficients)
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        values = Transform.at(self.domain, self.modes, point_set.points).synthesise(
+            self.coefficients
+        )
         return values.real if self.is_real else values
 
     @functools.cached_property

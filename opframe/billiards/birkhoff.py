@@ -20,7 +20,7 @@ from opframe.maps.map import Map, images_of
 
 @dataclass(frozen=True)
 class Birkhoff(Table):
-    """The same table with the phase space (s, p), on which the collision map preserves area.
+    """A table with the phase space (s, p), on which the collision map preserves area.
 
     The arc length s starts at the polar angle 0.
 

@@ -13,14 +13,14 @@ from opframe.core.arrays import EPS, Complexes, Flags, Integers, Numbers, Reals,
 _FEW = 40
 
 
-class Spots(NamedTuple):
+class BoundaryPoints(NamedTuple):
     """Points of the boundary: a piece, and the parameter τ in [−1, 1] on it."""
 
     piece: Integers
     tau: Reals
 
-    def take(self, at: Integers) -> "Spots":
-        return Spots(self.piece[at], self.tau[at])
+    def take(self, at: Integers) -> "BoundaryPoints":
+        return BoundaryPoints(self.piece[at], self.tau[at])
 
 
 def cross(a: Complexes, b: Complexes) -> Reals:
@@ -74,7 +74,7 @@ class Boundary:
         every, sizes = np.arange(self.count), [len(walls) for _, walls in loops]
         self.loops = np.split(every, np.cumsum(sizes)[:-1])
         self._next = np.concatenate([np.roll(loop, -1) for loop in self.loops])
-        first, last = (Spots(every, np.full(self.count, tau)) for tau in (-1.0, 1.0))
+        first, last = (BoundaryPoints(every, np.full(self.count, tau)) for tau in (-1.0, 1.0))
         self.vertices = self.position(first)
         self.tangents = self.tangent(first), self.tangent(last)
         self.turn: Reals = np.angle(self.tangents[1] / self.tangents[0]) * self.is_curved
@@ -101,10 +101,13 @@ class Boundary:
     def thinnest(self) -> float:
         """About the least way from a curved wall, through the outside, back into the table."""
         curved, tau = np.flatnonzero(self.is_curved), np.linspace(-0.999, 0.999, 9)
-        spots, least = Spots(np.repeat(curved, tau.size), np.tile(tau, curved.size)), np.inf
-        z, normals = self.position(spots), 1j * self.tangent(spots)
+        wall_points, least = (
+            BoundaryPoints(np.repeat(curved, tau.size), np.tile(tau, curved.size)),
+            np.inf,
+        )
+        z, normals = self.position(wall_points), 1j * self.tangent(wall_points)
         for part in self._batches(z.size):
-            far = -self._exits(z[part], normals[part], self.cell[spots.piece[part]])[2]
+            far = -self._exits(z[part], normals[part], self.cell[wall_points.piece[part]])[2]
             least = min(least, far[far > 0].min(initial=np.inf))
         return float(least)
 
@@ -118,45 +121,48 @@ class Boundary:
         """A row of coefficients for each piece."""
         return self._series.T
 
-    def locate(self, s: Reals) -> Spots:
+    def locate(self, s: Reals) -> BoundaryPoints:
         piece = np.searchsorted(self.ends[1:-1], s, "right")
         return self._inset(piece, (s - self.ends[piece]) / self._halves[piece] - 1)
 
-    def _inset(self, piece: Integers, tau: Reals) -> Spots:
-        """Spots moved off the pieces' ends, so that rounding never puts one on another wall."""
+    def _inset(self, piece: Integers, tau: Reals) -> BoundaryPoints:
+        """Points moved off the pieces' ends, so that rounding never puts one on another wall."""
         most = np.maximum(1 - 16 * EPS * self.perimeter / self._halves, 0)[piece]
-        return Spots(piece, np.clip(tau, -most, most))
+        return BoundaryPoints(piece, np.clip(tau, -most, most))
 
-    def arc_length(self, at: Spots) -> Reals:
+    def arc_length(self, at: BoundaryPoints) -> Reals:
         return self.ends[at.piece] + (at.tau + 1) * self._halves[at.piece]
 
-    def position(self, at: Spots) -> Complexes:
+    def position(self, at: BoundaryPoints) -> Complexes:
         return horner(_columns(self._series, at.piece), at.tau)
 
-    def tangent(self, at: Spots) -> Complexes:
+    def tangent(self, at: BoundaryPoints) -> Complexes:
         velocity = horner(_columns(_derivative(self._series), at.piece), at.tau)
         return np.asarray(velocity / np.abs(velocity))
 
-    def curvature(self, at: Spots) -> Reals:
+    def curvature(self, at: BoundaryPoints) -> Reals:
         bend = horner(_columns(_derivative(_derivative(self._series)), at.piece), at.tau)
         return np.asarray(cross(self.tangent(at), bend) / self._halves[at.piece] ** 2)
 
     def drawn(self) -> list[Complexes]:
         """Points along each loop, with the first again at the end."""
         tau = np.linspace(-1, 1, 33)
-        spots = (Spots(np.repeat(loop, tau.size), np.tile(tau, loop.size)) for loop in self.loops)
-        return [self.position(at) for at in spots]
+        wall_points = (
+            BoundaryPoints(np.repeat(loop, tau.size), np.tile(tau, loop.size))
+            for loop in self.loops
+        )
+        return [self.position(at) for at in wall_points]
 
-    def parallel(self, piece: Integers, u: Complexes) -> Spots:
-        """On curved pieces whose tangent turns through ±u, the spots where it does."""
+    def parallel(self, piece: Integers, u: Complexes) -> BoundaryPoints:
+        """On curved pieces whose tangent turns through ±u, the points where it does."""
         slope = _derivative(cross(u, _columns(self._series, piece)))
         lower, upper = (horner(slope, np.full(piece.size, end)) for end in (-1.0, 1.0))
         guess, one = (lower + upper) / np.where(lower == upper, 1, lower - upper), np.ones(u.size)
-        return Spots(piece, _root(slope * np.sign(upper - lower), -one, one, guess))
+        return BoundaryPoints(piece, _root(slope * np.sign(upper - lower), -one, one, guess))
 
     def shoot(
         self, z: Complexes, u: Complexes, cell: Integers | None = None
-    ) -> tuple[Spots, Reals]:
+    ) -> tuple[BoundaryPoints, Reals]:
         """Where the rays from z along the unit vectors u first leave their cells, and how far on.
 
         A ray that never does has the distance infinity.
@@ -241,7 +247,9 @@ class Boundary:
         else:
             ray, piece = self._index.candidates(z, u, cell)
             a, b, c, (y, x, _) = u.real[ray], u.imag[ray], offset[ray], self._hull
-            corners = [piece, self._next[piece], *[piece + self.count] * (y.size > self.count)]
+            corners = [piece, self._next[piece]]
+            if y.size > self.count:
+                corners.append(piece + self.count)
             first, last, *tips = (a * y[at] + b * x[at] - c for at in corners)
             start, end, tip = first >= 0, last >= 0, (tips or [first])[0] >= 0
         leaves = end > start
@@ -255,7 +263,7 @@ class Boundary:
 
     def _exits(
         self, z: Complexes, u: Complexes, cell: Integers | int = 0
-    ) -> tuple[Integers, Spots, Reals]:
+    ) -> tuple[Integers, BoundaryPoints, Reals]:
         """Every point at which the line z + t u leaves its cell: the line, the spot, and t.
 
         There the boundary passes from the line's right to its left. Each vertex is put on one side
@@ -269,7 +277,7 @@ class Boundary:
             tau[bent] = self._curved_exit(piece[bent], u[bent], offset[ray[bent]], *ends)
             hit = tau < 2
             ray, piece, tau, u = ray[hit], piece[hit], tau[hit], u[hit]
-        at = Spots(piece, tau)
+        at = BoundaryPoints(piece, tau)
         return ray, at, dot(u, self.position(at) - z[ray])
 
     def _curved_exit(

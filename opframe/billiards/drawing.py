@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opframe.billiards.boundary import Spots
+from opframe.billiards.boundary import BoundaryPoints
 from opframe.billiards.joined_cells import JoinedCells
 from opframe.billiards.structure import Structure, joined_cells_of
 from opframe.billiards.table import Table
@@ -37,8 +37,8 @@ def draw_walls(table: Table | Structure, ax: "Axes | None") -> "Axes":
         styles = {"color": "black"}, {"color": "tab:cyan", "linestyle": "--", "linewidth": 1}
         for chosen, style in zip((twin < 0, twin > np.arange(twin.size)), styles, strict=True):
             piece = np.flatnonzero(chosen)
-            spots = Spots(np.repeat(piece, tau.size), np.tile(tau, piece.size))
-            z = boundary.position(spots) + boundary.origin
+            wall_points = BoundaryPoints(np.repeat(piece, tau.size), np.tile(tau, piece.size))
+            z = boundary.position(wall_points) + boundary.origin
             ax.plot(z.real, z.imag, **style)  # type: ignore[arg-type]
     ax.set_aspect("equal")
     return ax
@@ -56,7 +56,7 @@ def pixel_grid(joined: JoinedCells, pixels: int) -> list[Reals]:
 
 
 def _write_names(joined: JoinedCells, xs: Reals, ys: Reals, ax: "Axes") -> None:
-    """Each at the pixel that is deepest inside its cell."""
+    """Write each cell's name at the pixel that is deepest inside it."""
     from scipy.ndimage import distance_transform_edt
 
     named = [n for n, name in enumerate(joined.names) if name != str(n)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opframe.billiards.boundary import Boundary, Spots, cross, dot
+from opframe.billiards.boundary import Boundary, BoundaryPoints, cross, dot
 from opframe.core.arrays import Complexes, Flags, Integers, Points, Reals, chunks, ragged
 from opframe.functions.quadrature.axis_rules import gauss, rooted_gauss
 from opframe.maps.graph import Graph
@@ -22,7 +22,7 @@ def fly(boundary: Boundary, s: Reals, p: Reals) -> tuple[Reals, Reals, Reals]:
     return np.where(stays, s, moved[0]), np.where(stays, p, moved[1]), np.where(stays, 0, length)
 
 
-def sine(boundary: Boundary, at: Spots, u: Complexes) -> Reals:
+def sine(boundary: Boundary, at: BoundaryPoints, u: Complexes) -> Reals:
     """p = sin y for rays along u, which reflection does not change."""
     return np.clip(dot(boundary.tangent(at), u), -1, 1)
 

@@ -142,7 +142,9 @@ def _warn_of_gaps(
     a, b = pieces.series[own, 1], pieces.at(other, tau, 1)
     near = (i != j) & (twin[own] < 0) & (twin[other] < 0) & (np.abs(tau) < 1)
     near &= distance < np.minimum(np.minimum(reach[i], reach[j]), np.abs(a) / 50)
-    for n in np.flatnonzero(near & (dot(a, b) < -0.9999 * np.abs(a * b)))[:1]:
+    facing = np.flatnonzero(near & (dot(a, b) < -0.9999 * np.abs(a * b)))
+    if facing.size:
+        n = facing[0]
         message = (
             f"There is a gap of {distance[n]:.2g} between {name(i[n])} and {name(j[n])} at "
             f"{shown(middles[own[n]], origin, pieces.series[:, 1])}, so no energy passes there."

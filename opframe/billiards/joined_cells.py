@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opframe.billiards.boundary import Boundary, Spots
+from opframe.billiards.boundary import Boundary, BoundaryPoints
 from opframe.billiards.interfaces import GAP, join
 from opframe.billiards.table import Table
 from opframe.core.arrays import Complexes, Integers, Reals
 from opframe.core.domains import Domain, Interval, Periodic
 from opframe.core.errors import InputError
-from opframe.core.formulas import as_real
+from opframe.core.formulas import as_real, counted
 from opframe.core.values import Value
 
 if TYPE_CHECKING:
@@ -95,13 +95,15 @@ class JoinedCells(Value):
     def _flights(self) -> "dict[object, Flight]":
         return {}
 
-    def across(self, spots: Spots) -> Spots:
-        """The same points on the other side of an interface. Those on a wall stay."""
-        twin = self.twin[spots.piece]
-        return Spots(np.where(twin < 0, spots.piece, twin), np.where(twin < 0, 1, -1) * spots.tau)
+    def across(self, wall_points: BoundaryPoints) -> BoundaryPoints:
+        """These points as seen from the other side of an interface. Those on a wall stay."""
+        twin = self.twin[wall_points.piece]
+        return BoundaryPoints(
+            np.where(twin < 0, wall_points.piece, twin), np.where(twin < 0, 1, -1) * wall_points.tau
+        )
 
     def net(self, outwards: Reals) -> dict[tuple[int, int], float]:
-        """From an amount for each piece, what goes from i to j less what comes back, for i < j."""
+        """The net amount from cell i to cell j, for i < j, from an amount for each piece."""
         found: dict[tuple[int, int], float] = {}
         for n in np.flatnonzero(self.twin >= 0):
             i, j = int(self.boundary.cell[n]), int(self.beyond[n])
@@ -168,6 +170,4 @@ class JoinedCells(Value):
         return self.cells, tuple(self.speeds), self.names
 
     def __repr__(self) -> str:
-        return (
-            "Structure(1 cell)" if len(self.cells) == 1 else f"Structure({len(self.cells)} cells)"
-        )
+        return f"Structure({counted(len(self.cells), 'cell')})"

@@ -15,7 +15,7 @@ from opframe.billiards.walls import Arc, Segment, Wall
 from opframe.core.arrays import Integers, Points, Reals
 from opframe.core.domains import read_coordinates
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_real
+from opframe.core.formulas import as_real, counted
 from opframe.maps.graph import Graph
 from opframe.maps.map import Map
 
@@ -80,8 +80,10 @@ class Outline(Table):
 
     def __repr__(self) -> str:
         holes = len(self._loops) - 1
-        count = f"{len(self.walls)} wall{'s' * (len(self.walls) > 1)}"
-        return f"{type(self).__name__}({count}{f', {holes} hole' * (holes > 0)}{'s' * (holes > 1)})"
+        count = counted(len(self.walls), "wall")
+        if holes:
+            count += f", {counted(holes, 'hole')}"
+        return f"{type(self).__name__}({count})"
 
 
 class Polygon(Outline):

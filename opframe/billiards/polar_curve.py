@@ -58,7 +58,7 @@ class Chords(NamedTuple):
 
 
 def _power(z: Complexes, n: int) -> Complexes:
-    """By squaring, which for a small n is several times as fast as NumPy's."""
+    """zⁿ by squaring, which for a small n is several times as fast as NumPy's power."""
     half = _power(z * z, n // 2) if n > 1 else z
     return half * z if n > 1 and n % 2 else half
 

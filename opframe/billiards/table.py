@@ -116,7 +116,7 @@ class Table(Value):
 
     @property
     def _outline(self) -> "Outline":
-        """The same table as walls. The next three methods convert to and from its coordinates."""
+        """This table as walls. The next three methods convert to and from its coordinates."""
         raise NotImplementedError
 
     def _to_birkhoff(self, points: Points) -> Points:
@@ -193,8 +193,10 @@ class ChordLength(Node):
     def map(self) -> Map:
         return self.table._maps[self.direction]
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        here, there = (self.table._position(c.points[0]) for c in (cloud, cloud.image(self.map)))
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        here, there = (
+            self.table._position(c.points[0]) for c in (point_set, point_set.image(self.map))
+        )
         return np.abs(there - here)
 
     def supports(self) -> Iterator[tuple[Map, Support]]:

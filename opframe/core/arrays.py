@@ -48,7 +48,7 @@ def largest(values: Numbers | np.inexact[Any]) -> float:
 
 
 def require_finite(values: Numbers, what: str) -> None:
-    """For a result of finite parts."""
+    """Refuse a result that has overflowed, although its inputs were finite."""
     if not np.isfinite(values).all():
         raise InputError(f"{what} is beyond double precision, which ends at 1.8e308.")
 

@@ -356,7 +356,7 @@ class LongNumber(sp.AtomicExpr):  # type: ignore[misc]
         return (self.formula,)
 
     def ball(self) -> acb:
-        """At Arb's present precision."""
+        """A ball that holds the constant, at Arb's present precision."""
         if ctx.prec not in self._balls:
             self._balls[ctx.prec] = ball_of(self.formula)
         return self._balls[ctx.prec]

@@ -9,6 +9,7 @@ import numpy as np
 
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.errors import InputError, OpframeError, muted_warnings
+from opframe.core.formulas import counted
 
 #: The least and the greatest value of each argument.
 Ends = Sequence[tuple[float, float]]
@@ -219,7 +220,7 @@ def call(function: Callable[..., object], points: Points, name: str) -> object:
     except (TypeError, ValueError, NameError) as error:
         raise _WrongCall(
             f"{name} failed on arrays ({type(error).__name__}: {error}). It must be vectorised: "
-            f"take {len(points)} NumPy array{'s' * (len(points) > 1)} and work elementwise."
+            f"take {counted(len(points), 'NumPy array')} and work elementwise."
         ) from error
 
 
@@ -234,7 +235,7 @@ def _components(
         except InputError:
             raise
         except Exception:
-            arrays = f"{len(points)} NumPy array{'s' * (len(points) > 1)}"
+            arrays = counted(len(points), "NumPy array")
             raise InputError(
                 f"{name} works neither on {arrays} nor on single numbers "
                 f"({type(error.__cause__).__name__}: {error.__cause__})."

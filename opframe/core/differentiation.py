@@ -1,4 +1,8 @@
-"""Derivatives of functions that are known only by their values."""
+"""Derivatives of functions that are known only by their values.
+
+A Chebyshev interpolant is differentiated, on a window that shrinks round each point until the
+series falls to noise there. Where no window does that, finite differences take over.
+"""
 
 import functools
 import itertools

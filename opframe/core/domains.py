@@ -47,7 +47,7 @@ class Axis(Value):
         return self.ends[1] - self.ends[0]
 
     def fold(self, values: Reals) -> Reals:
-        """The same points, between the two ends."""
+        """Points, moved by whole periods to lie between the two ends."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -160,7 +160,7 @@ class Domain(Value):
         return self.symbols
 
     def fold(self, points: Sequence[Reals]) -> Points:
-        """The same points with periodic coordinates between their ends. Others must be there."""
+        """Points with periodic coordinates moved between their ends. Others must lie there."""
         return tuple(axis.fold(p) for axis, p in zip(self.axes, points, strict=True))
 
     def sample(self, count: int) -> Points:
@@ -190,7 +190,7 @@ def angles_of(domain: Domain, points: Points) -> list[Reals]:
 
 
 def volume_of(domain: Domain) -> sp.Expr:
-    """In Lebesgue's measure."""
+    """The volume of a domain in Lebesgue's measure."""
     return sp.Mul(*(axis.upper - axis.lower for axis in domain.axes))
 
 

@@ -6,7 +6,7 @@ from opframe.core.errors import UnboundedError
 
 
 class Evidence(enum.IntEnum):
-    """From the strongest to the weakest.
+    """What a bound or a fact rests on, from the strongest kind to the weakest.
 
     Attributes
     ----------

@@ -61,9 +61,10 @@ def _removed_at_signals(folder: str) -> Iterator[None]:
     with contextlib.ExitStack() as undo:
         _scratch_folders.add(entry := (os.getpid(), folder))
         undo.callback(_scratch_folders.remove, entry)
-        for number in _ENDINGS if threading.current_thread() is threading.main_thread() else ():
-            if signal.getsignal(number) == signal.SIG_DFL:
-                undo.callback(signal.signal, number, signal.signal(number, _end))
+        if threading.current_thread() is threading.main_thread():
+            for number in _ENDINGS:
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    undo.callback(signal.signal, number, signal.signal(number, _end))
         yield
 
 

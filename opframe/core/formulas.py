@@ -69,7 +69,7 @@ def as_real(value: object, what: str) -> float:
 
 
 def with_its_digits(number: sp.Expr) -> sp.Expr:
-    """The same constant. If its terms cancel too far for SymPy's `evalf`, it is in one piece."""
+    """A constant in a form that `evalf` gets right, however far its terms cancel."""
     may_cancel = number.has(sp.Add, sp.Function) and not number.has(sp.Float)
     return LongNumber(number) if may_cancel and (bits_lost(number) or 0) > 128 else number
 
@@ -163,7 +163,7 @@ def require_numeric(symbols: Iterable[sp.Basic], what: object) -> None:
     if names := sorted(map(str, symbols)):
         raise InputError(
             f"A numerical job needs numbers, but {what} has the free symbol"
-            f"{'s' * (len(names) > 1)} {', '.join(names)}. "
+            f"{'s' if len(names) > 1 else ''} {', '.join(names)}. "
             f"Substitute first, as in .subs({names[0]}, ...)."
         )
 
@@ -223,3 +223,8 @@ def latex_sentence(sentence: str) -> str:
 def latex_word(word: str) -> str:
     """Text from the user's program, safe to show in LaTeX."""
     return r"\mathrm{" + printable(word).strip("<>").translate(str.maketrans(_ESCAPED)) + "}"
+
+
+def counted(n: int, noun: str) -> str:
+    """Such as "1 wall" or "3 walls", for a message."""
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"

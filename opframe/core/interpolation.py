@@ -49,7 +49,7 @@ class ChebyshevFit(NamedTuple):
 
     @classmethod
     def of(cls, values: Callable[[Points], Numbers], box: Window, n: int) -> "ChebyshevFit":
-        """From n nodes along each axis. The last quarter of the coefficients counts as noise."""
+        """The fit from n nodes on each axis. The last quarter of its terms counts as noise."""
         axes = range(len(box))
         found = values(tensor([_nodes(ends, n) for ends in box]))
         series = _coefficients(found.reshape([n] * len(box)), axes)

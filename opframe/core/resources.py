@@ -37,7 +37,7 @@ def _shared_memory() -> int:
 
 
 def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
-    """Those of the process's own group and of each one above it, in both versions of cgroups."""
+    """The memory limits of the process's control group and those above it, in both versions."""
     groups = {Path()}
     with contextlib.suppress(OSError):
         for line in membership.read_text(errors="surrogateescape").splitlines():

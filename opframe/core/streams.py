@@ -21,7 +21,7 @@ class _Switch:
         return getattr(self._own if is_own else self.shared, name)
 
     def release(self) -> None:
-        """From now on it leads to `shared` alone, for anyone who has kept it."""
+        """Send all further text to `shared`, for anyone who has kept this stream."""
         self._own = self.shared
 
 

@@ -120,7 +120,8 @@ def run_cases(
 def report_failures(cases: Sequence[Case[T]]) -> None:
     if failed := [case for case in cases if case.error is not None]:
         lines = [f"{_written(c.parameters)}: {type(c.error).__name__}: {c.error}" for c in failed]
-        lines[10:] = ["…"] * (len(lines) > 10)
+        if len(lines) > 10:
+            lines[10:] = ["…"]
         warn(FailureWarning("\n  ".join([f"{len(failed)} of {len(cases)} cases failed:", *lines])))
 
 

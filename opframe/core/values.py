@@ -55,7 +55,7 @@ class Value:
         return hash((type(self), self._parts()))
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the caches."""
+        """The attributes to pickle, without the caches."""
         kind, cached = type(self), functools.cached_property
         return {k: v for k, v in vars(self).items() if not isinstance(getattr(kind, k, 0), cached)}
 
@@ -155,7 +155,7 @@ def tex_of(value: Value) -> str:
 
 
 def unknowns_in(value: Parametric) -> set[sp.Basic]:
-    """Its free symbols and undefined functions."""
+    """The free symbols and undefined functions of a value."""
     return value._unknowns()
 
 

@@ -22,7 +22,7 @@ _GAP = 1e-7
 def sampled_supremum(
     domain: Domain, values: Callable[[CachedPoints], Reals], edges: Sequence[Node] = ()
 ) -> Supremum:
-    """Of a nonnegative function: on a grid that crowds at the ends, then zooming in on its peaks.
+    """The largest value seen of a function ≥ 0: on a grid, then zooming in on its peaks.
 
     The supports of the functions in `edges` get samples of their own.
     """
@@ -60,10 +60,10 @@ def _peak(
     n = min(4001, int(30_000 ** (1 / d)))
     ends = np.geomspace(gap, 0.5 / n, max(2, min(8, n // 8)))
     shares = np.concatenate([ends, (np.arange(1, n) + 0.0137) / n, 1 - ends])
-    clouds: list[Points] = [tensor(list(lower + length * shares)), domain.sample(4096)]
-    for frame, box in dict.fromkeys(item for node in edges for item in node.supports()):
-        if not box.is_whole and (back := known_inverse(frame)) is not None:
-            clouds.append(images_of(back, box.domain.fold(box.sample(1024))))
+    point_sets: list[Points] = [tensor(list(lower + length * shares)), domain.sample(4096)]
+    for inner_map, box in dict.fromkeys(item for node in edges for item in node.supports()):
+        if not box.is_whole and (back := known_inverse(inner_map)) is not None:
+            point_sets.append(images_of(back, box.domain.fold(box.sample(1024))))
 
     def at(points: Reals) -> tuple[Reals, Reals]:
         points = np.clip(points, lower + gap * length, upper - gap * length)
@@ -72,7 +72,7 @@ def _peak(
                 values(CachedPoints(tuple(points))), nan=0.0, posinf=np.inf
             )
 
-    points, found = at(np.concatenate(clouds, axis=1))
+    points, found = at(np.concatenate(point_sets, axis=1))
     heights = [found.max()]
     best, radius = points[:, np.argsort(found)[-24:]], length / n
     stencil = np.array(tensor([np.linspace(-1, 1, 5 if d < 3 else 3)] * d))

@@ -38,7 +38,7 @@ def has_short_formulas(map: Map) -> bool:
 
 def formula_of(node: Node) -> sp.Expr | None:
     """The function's formula, if it has one of a workable length."""
-    short = all(has_short_formulas(frame) for frame, _ in node.supports())
+    short = all(has_short_formulas(inner_map) for inner_map, _ in node.supports())
     return node.formula if short else None
 
 
@@ -48,7 +48,7 @@ def supremum(
     values: Callable[[CachedPoints], Reals],
     edges: Sequence[Node] = (),
 ) -> Supremum:
-    """Of a function that is given twice: by a formula or None, and by its moduli at points."""
+    """The supremum of a function, from its formula if it has one, and else from its moduli."""
     found = None if formula is None else suprema.sup_modulus(formula, box_of(domain))
     if found is not None and found.evidence.certifies:
         return found
@@ -61,15 +61,15 @@ def supremum(
 
 @functools.lru_cache(maxsize=256)
 def sup_modulus(node: Node) -> Supremum:
-    def values(cloud: CachedPoints) -> Reals:
-        return np.abs(node.evaluate(cloud))
+    def values(point_set: CachedPoints) -> Reals:
+        return np.abs(node.evaluate(point_set))
 
     require_values(node)
     return supremum(node.domain, formula_of(node), values, [node])
 
 
 def inf_modulus(node: Node) -> Supremum:
-    """Its lower end is what matters."""
+    """An enclosure of the least value of the modulus."""
     if (formula := formula_of(node)) is not None:
         return Supremum(
             suprema.inf_modulus(formula, box_of(node.domain)), math.inf, Evidence.ENCLOSED

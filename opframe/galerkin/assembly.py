@@ -1,4 +1,9 @@
-"""The rules that turn an operator into a section, and the cache of what they have built."""
+"""The rules that turn an operator into a section, and the cache of what they have built.
+
+The operator is multiplied out into words, and each word is cut at its projections and inverses. In
+a run between two cuts, the derivatives move to the right and all weights and maps become one pair.
+That pair has an exact section if the map sends modes to modes, and else one by quadrature.
+"""
 
 import functools
 import itertools
@@ -23,15 +28,15 @@ from opframe.galerkin.inverse_sections import Inversion
 from opframe.galerkin.reordering import DifferentialTerm, reorder
 from opframe.galerkin.sections.composition import graph_section
 from opframe.galerkin.sections.convolution import Convolution, WeightSpectrum
-from opframe.galerkin.sections.infinite_sums import fan_section
+from opframe.galerkin.sections.infinite_sums import infinite_sum_section
 from opframe.galerkin.sections.integrand import Integrand
 from opframe.galerkin.sections.mode_shifts import diagonal, shift
 from opframe.galerkin.sections.section import (
     AdjointSection,
-    Cascade,
     Combination,
     GramSection,
     Orthonormal,
+    ProductSection,
     Section,
 )
 from opframe.galerkin.sections.user_operators import column_section, own_section, symbol_section
@@ -124,9 +129,9 @@ class Assembler:
             return self.section(product, rows, columns)
         # A multiplier commutes with the projection onto the Fourier modes beside it.
         if len(word) > 1 and (first := symbol_section(word[0], rows, rows)):
-            return Cascade([first, self._word(word[1:], rows, columns, None)])
+            return ProductSection([first, self._word(word[1:], rows, columns, None)])
         if len(word) > 1 and (last := symbol_section(word[-1], columns, columns)):
-            return Cascade([self._word(word[:-1], rows, columns, None), last])
+            return ProductSection([self._word(word[:-1], rows, columns, None), last])
         build = functools.partial(self._resolve, word, rows, columns)
         return self.cached(("word", word, rows, columns), 9 * columns.size, build)
 
@@ -195,7 +200,7 @@ class Assembler:
             opaque = functools.partial(self._opaque_run, run, rows, columns)
             return self.cached((run, rows, columns), max(rows.size, columns.size), opaque)
         if any(isinstance(factor, Sum) for factor in run):
-            build = functools.partial(fan_section, run, rows, columns, self.tol)
+            build = functools.partial(infinite_sum_section, run, rows, columns, self.tol)
             return self.cached((run, rows, columns), max(rows.size, columns.size), build)
         terms = self._terms(columns.domain, run, modes_of(rows) is not None)
         parts = [(term.scale, self._term(term, rows, columns)) for term in terms]
@@ -288,7 +293,7 @@ def _plain(basis: Basis) -> Basis:
 
 
 def _product(factors: list[Section]) -> Section:
-    return factors[0] if len(factors) == 1 else Cascade(factors)
+    return factors[0] if len(factors) == 1 else ProductSection(factors)
 
 
 def _split(word: Word) -> tuple[list[Word], list[Operator]]:

@@ -24,7 +24,7 @@ _DENSE, _DENSE_AT_MOST = 400, 1600
 
 
 class Conditioning:
-    """For eigenpairs of a section in orthonormal coefficients.
+    """The errors of a section's eigenvalues, from its eigenpairs in orthonormal coefficients.
 
     A cautious figure for E comes first. Where that gives more than `slack`, E x is measured, by
     projecting the image of the eigenfunction under the `exact` operator.

@@ -274,14 +274,14 @@ def _distance_to(reference: Function, space: Space) -> Callable[[Function], floa
     if weight is None or split_series(tree_of(reference))[1] is None:
         return lambda f: space.norm(f - reference, tol=1e-3)
     # A ray sum has edges along every image of the source's, which no tensor grid can follow.
-    cloud = CachedPoints(space.domain.sample(2**17))
-    values, density = tree_of(reference).evaluate(cloud), np.abs(weight.evaluate(cloud))
+    point_set = CachedPoints(space.domain.sample(2**17))
+    values, density = tree_of(reference).evaluate(point_set), np.abs(weight.evaluate(point_set))
 
     def distance(f: Function) -> float:
-        gaps = np.sqrt(density) * np.abs(tree_of(f).evaluate(cloud) - values)
+        gaps = np.sqrt(density) * np.abs(tree_of(f).evaluate(point_set) - values)
         squares: Reals = (gaps / (unit := unit_of(largest(gaps)))) ** 2
         mean = float(squares.mean())
-        if (error := float(squares.std()) / (2 * mean * math.sqrt(cloud.size) or 1)) > 0.1:
+        if (error := float(squares.std()) / (2 * mean * math.sqrt(point_set.size) or 1)) > 0.1:
             warn_inaccurate(
                 f"The sampled error is uncertain by {error:.0%}: it sits on few points.", error
             )

@@ -75,7 +75,7 @@ class Eigenpairs:
         return self.tol * largest(self.values)
 
     def distances(self, other: "Eigenpairs") -> Reals:
-        """From each eigenvalue to its partner."""
+        """The distance from each eigenvalue to its partner among the `other` ones."""
         from scipy.optimize import linear_sum_assignment
 
         table = np.abs(self.values[:, None] - other.values)
@@ -98,14 +98,14 @@ class Eigenpairs:
         converged = (errors <= self.slack) & (np.abs(values) > np.maximum(self.slack, 100 * errors))
         basis, one = self.basis, subspace(self.basis).constant()
         functions = (
-            subspace(basis).series(subspace(basis).gram.solve(_turned(v, one)))
+            subspace(basis).series(subspace(basis).gram.solve(_normalised(v, one)))
             for v in self.vectors.T[kept]
         )
         spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
         return Spectrum(values, tuple(functions), errors, converged, basis, spurious)
 
 
-def _turned(v: Complexes, one: Complexes) -> Complexes:
+def _normalised(v: Complexes, one: Complexes) -> Complexes:
     """A vector at length 1, with a positive mean or else a positive largest entry."""
     mean = np.vdot(one, v)
     pivot = mean if abs(mean) > 1e-8 * norm(v) else v[np.argmax(np.abs(v).round(10))]

@@ -21,7 +21,7 @@ from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, images_of, known_inverse
 from opframe.operators.algebra import Operator
 from opframe.operators.expansion import as_transfer, exact_words, split_identity
-from opframe.operators.folding import WeightedComposition
+from opframe.operators.weighted_composition import WeightedComposition
 
 _RAYS = 2**14
 #: The rays and the steps on which a map must look like a shear.
@@ -39,7 +39,7 @@ def stretched_smoothness(operator: Operator, source: Function) -> float:
     """
     try:
         split = split_identity(operator)
-        pair = split and as_transfer(split[1], exact_words(split[1]))
+        pair = as_transfer(split[1], exact_words(split[1])) if split else None
     except OpframeError:
         return math.inf
     if not pair:
@@ -54,14 +54,14 @@ def stretched_smoothness(operator: Operator, source: Function) -> float:
 def _critical_order(pair: WeightedComposition, source: Node) -> float:
     from scipy.optimize import brentq
 
-    cloud = CachedPoints(pair.map.domain.sample(4 * _RAYS))
-    signed, weights = source.evaluate(cloud), np.abs(pair.weight.evaluate(cloud))
+    point_set = CachedPoints(pair.map.domain.sample(4 * _RAYS))
+    signed, weights = source.evaluate(point_set), np.abs(pair.weight.evaluate(point_set))
     if not (values := np.abs(signed)).any() or (np.ptp(signed) == 0 and np.ptp(weights) == 0):
         return math.inf
     # With an inverse, each ray can start in the source. Otherwise those that end there count.
     inverse, floor = known_inverse(pair.map), 1e-8 * values.max()
-    chosen = np.flatnonzero(values > floor if inverse else np.ones(cloud.size))[:_RAYS]
-    starts = tuple(axis[chosen] for axis in cloud.points)
+    chosen = np.flatnonzero(values > floor if inverse else np.ones(point_set.size))[:_RAYS]
+    starts = tuple(axis[chosen] for axis in point_set.points)
     trials = (_SHORT_TRIAL, _LONG_TRIAL)
     if all(_is_shear(inverse or pair.map, starts, *trial) for trial in trials):
         return math.inf

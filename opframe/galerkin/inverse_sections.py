@@ -21,10 +21,10 @@ from opframe.core.errors import ConvergenceError
 from opframe.functions.function import tree_of
 from opframe.galerkin.sections.section import (
     AdjointSection,
-    Cascade,
     Combination,
     GramSection,
     Orthonormal,
+    ProductSection,
     Section,
 )
 from opframe.galerkin.solvers import Inverse, Solver
@@ -83,7 +83,7 @@ class Inversion:
         self._is_square = (found is not None and not found.moves) or self._stays_bounded(wider)
 
     def section(self, wide: Basis) -> tuple[Section, Basis]:
-        """From inner products with the basis that is returned, to coefficients in `wide`."""
+        """The inverse, from inner products with the returned basis to coefficients in `wide`."""
         return self._square(wide) if self._is_square else self._least_squares(wide)
 
     def missed(self, wide: Basis) -> float:
@@ -98,9 +98,9 @@ class Inversion:
         rows = image_basis(self._operator, wide).basis
         matrix = self._build(self._operator, rows, wide)
         back = [AdjointSection(matrix), GramSection(subspace(rows).gram, inverse=True)]
-        normal = Combination((wide.size, wide.size), [(1, Cascade([*back, matrix]))])
+        normal = Combination((wide.size, wide.size), [(1, ProductSection([*back, matrix]))])
         solver = Solver(normal, wide, wide, repr(self._operator), many=True)
-        return Cascade([Inverse(solver, self._tol), *back]), rows
+        return ProductSection([Inverse(solver, self._tol), *back]), rows
 
     def _stays_bounded(self, wider: Iterable[Basis]) -> bool:
         before = math.inf
@@ -122,6 +122,6 @@ class Inversion:
             inverse,
             self._build(identity, source, narrow),
         ]
-        terms = [(1, Cascade(path)), (-1, self._build(identity, rows, narrow))]
+        terms = [(1, ProductSection(path)), (-1, self._build(identity, rows, narrow))]
         gap = Combination((rows.size, narrow.size), terms)
         return norm(Orthonormal(gap, rows, narrow).apply(v)) / norm(v)

@@ -1,4 +1,8 @@
-"""Restarted GMRES, in real arithmetic where the problem is real."""
+"""Restarted GMRES, in real arithmetic where the problem is real.
+
+A real function's Fourier coefficients are c_(−k) = conj(c_k), so Re c + Im c holds all of them. If
+the operator keeps functions real, the iteration runs on that vector at half the cost.
+"""
 
 import math
 from collections.abc import Callable
@@ -106,7 +110,7 @@ class Gmres:
 
         self._last, self._slack = None, 0.1 * goal / norm(r)
         try:
-            return self._unfold(run(self._real_image, self._fold(r, check=True)))
+            return self._to_complex(run(self._real_image, self._to_real(r, check=True)))
         except _Complex:
             return run(lambda v: self._image(v).copy(), r)
 
@@ -122,9 +126,9 @@ class Gmres:
 
     def _real_image(self, v: Reals) -> Reals:
         is_first = self._last is None
-        return self._fold(self._image(self._unfold(v)), check=is_first)
+        return self._to_real(self._image(self._to_complex(v)), check=is_first)
 
-    def _fold(self, c: Complexes, check: bool) -> Reals:
+    def _to_real(self, c: Complexes, check: bool) -> Reals:
         """A real function's coefficients as one real vector of the same norm: Hartley's form."""
         mirror = self._mirror
         if mirror is None:
@@ -133,7 +137,7 @@ class Gmres:
             raise _Complex
         return np.asarray(c.real + c.imag)
 
-    def _unfold(self, v: Reals) -> Complexes:
+    def _to_complex(self, v: Reals) -> Complexes:
         c, half = np.empty(v.size, complex), v / 2
         mirrored = half[self._mirror]
         np.add(half, mirrored, out=c.real)

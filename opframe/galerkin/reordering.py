@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from opframe.bases.fourier_coefficients import pieces
+from opframe.bases.fourier_coefficients import terms_by_support
 from opframe.core.differentiation import Orders, raised
 from opframe.core.domains import Domain
 from opframe.functions.expressions import arithmetic
@@ -10,9 +10,9 @@ from opframe.functions.expressions.derivatives import derivative, jacobian_entry
 from opframe.functions.expressions.formula import constant, constant_value
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.expressions.product_rule import differentiated
-from opframe.functions.quadrature.adaptive import require_weak_derivative, wavy
+from opframe.functions.quadrature.adaptive import asymmetric_wave, require_weak_derivative
 from opframe.maps.map import Map, cancelled, chain, lattice_of
-from opframe.operators.algebra import folded
+from opframe.operators.algebra import as_weighted_composition
 from opframe.operators.elementary import Derivative, axis_of
 from opframe.operators.expansion import Word
 
@@ -41,13 +41,13 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTe
         if isinstance(factor, Derivative):
             weights = _differentiate(weights, map, axis_of(factor))
         else:
-            step = folded(factor)
+            step = as_weighted_composition(factor)
             assert step is not None
             weights = {orders: step.act(weight) for orders, weight in weights.items()}
             map = map @ step.map
     terms = []
     for inner, weight in weights.items():
-        for piece in pieces(weight):
+        for piece in terms_by_support(weight):
             scale, rest = arithmetic.split_scale(piece)
             if scale:
                 terms.append(DifferentialTerm(scale, outer, rest, cancelled(map), inner))
@@ -57,7 +57,7 @@ def reorder(domain: Domain, word: Word, keep_outer: bool) -> list[DifferentialTe
 def _differentiate(weights: dict[Orders, Node], map: Map, axis: int) -> dict[Orders, Node]:
     """The weights after one more derivative. Raises an error if that would meet a jump."""
     domain = map.codomain
-    wave = wavy(domain, min(axis, domain.dimension - 1)).compose(map)
+    wave = asymmetric_wave(domain, min(axis, domain.dimension - 1)).compose(map)
     for weight in weights.values():
         if constant_value(weight) is None or lattice_of(map) is None:
             name = f"The image of M[{weight!r}] @ C[{map!r}]"

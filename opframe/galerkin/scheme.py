@@ -23,7 +23,7 @@ from opframe.functions.function import FunctionLike, as_node, function_of
 from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.galerkin.assembly import Assembler, is_dense
 from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum, eigenpairs
-from opframe.galerkin.sections.section import Cascade, GramSection, Orthonormal, Section
+from opframe.galerkin.sections.section import GramSection, Orthonormal, ProductSection, Section
 from opframe.galerkin.solution import Solution
 from opframe.galerkin.solvers import MOST_ITERATIONS, Inverse, Solver
 from opframe.galerkin.system import System
@@ -89,7 +89,7 @@ class Galerkin(Value):
         return matrix.real.copy() if self._is_real(matrix) else matrix
 
     def sparse_matrix(self, operator: Operator) -> "scipy.sparse.csr_array[Any]":
-        """The same matrix in sparse form.
+        """The matrix [l, k] = (A e_k, e_l) in sparse form.
 
         That needs piecewise bases such as `Ulam`, or Fourier modes and affine maps with an integer
         matrix.
@@ -108,7 +108,7 @@ class Galerkin(Value):
         return matrix.real.copy() if self._is_real(matrix.data) else matrix
 
     def linear_operator(self, operator: Operator) -> "LinearOperator[np.complex128]":
-        """The same matrix as a SciPy operator that knows its adjoint, and is never formed."""
+        """The matrix of A as a SciPy operator that knows its adjoint, and is never formed."""
         return self._section(operator).as_scipy()
 
     def solve(
@@ -157,7 +157,7 @@ class Galerkin(Value):
         return self._eigenpairs(operator, count).values
 
     def spectrum(self, operator: Operator, count: int) -> Spectrum:
-        """The same eigenvalues, with their functions, and errors from a finer basis."""
+        """The section's leading eigenvalues and their functions, with errors from a finer basis."""
         found = self._eigenpairs(operator, count)
         finer = replace(self, basis=self.basis.refined(), test=self.test and self.test.refined())
         others = finer._eigenpairs(operator, min(count + 2, finer.basis.size))
@@ -175,7 +175,7 @@ class Galerkin(Value):
             mixed = self._assembler.section(Identity(columns.domain), rows, columns)
             name = f"The matrix of inner products of {columns!r} and {rows!r}"
             inverse = Inverse(Solver(mixed, rows, columns, name), max(self.tol / 20, 1e-13))
-            section = Cascade([GramSection(subspace(columns).gram), inverse, section])
+            section = ProductSection([GramSection(subspace(columns).gram), inverse, section])
         section = Orthonormal(section, columns, columns)
         pairs = eigenpairs(section, int(count), self.tol)
         return Eigenpairs(columns, section, operator if rows == columns else None, *pairs, self.tol)

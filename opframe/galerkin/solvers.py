@@ -47,10 +47,10 @@ class Solver:
         self._many = many
         self.section, self.rows, self.columns, self.name = section, rows, columns, name
         self._orthonormal = Orthonormal(section, rows, columns)
-        self._advice = " (I - L) f = f0 needs some loss: a damping below 1." * damped
+        self._advice = " (I - L) f = f0 needs some loss: a damping below 1." if damped else ""
 
     def reject_lossless(self) -> None:
-        """Without damping, an operator or its adjoint keeps the constants. That shows at once."""
+        """Raise `SingularError` if the operator or its adjoint sends the constants to zero."""
         if self._is_fourier and self._identity_outweighs(1.04):
             return
         sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
@@ -135,11 +135,13 @@ class Solver:
         b = np.asarray(b, complex)
         if self._direct is None:
             mirror = subspace(self.columns).mirror if self.rows == self.columns else None
-            # A solve of a few steps repays a sketch only if the section is too large to be kept.
+            # Single precision repays a solve of a few steps only if the section is very large.
             is_quick = self._identity_outweighs(2.5) and b.size < 2**19
-            sketch = self.section if is_quick else self.section.sketch()
-            cheap = Orthonormal(sketch, self.rows, self.columns)
-            rough = None if sketch is self.section else cheap.adjoint if adjoint else cheap.apply
+            cheaper = self.section if is_quick else self.section.single_precision()
+            rough = None
+            if cheaper is not self.section:
+                cheap = Orthonormal(cheaper, self.rows, self.columns)
+                rough = cheap.adjoint if adjoint else cheap.apply
             gmres = Gmres(apply, rough, mirror, self.name, self._advice)
             return gmres.solve(b, target, limit, guess, unit_of(self.section.size))
         x = self._direct(b, adjoint)

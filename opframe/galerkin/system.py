@@ -87,7 +87,7 @@ class System:
         return [self._slab(centre - half, centre + half) for centre in centres]
 
     def solve(self, source: Projected, tol: float, limit: int, fixed: bool) -> Outcome:
-        """Unless the quadrature's tolerance is `fixed`, it is tightened as the solution needs."""
+        """Solve. The quadrature is tightened as the solution needs, unless it is `fixed`."""
         outcome, settled = self._solve(source, tol / 4, limit, None)
         # Weak damping makes the solution large, and with it the effect of a quadrature error.
         excess, assembler = outcome.quadrature_error / tol, self._assembler

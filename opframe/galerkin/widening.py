@@ -51,8 +51,10 @@ def wider_bases(
 ) -> list[dict[Domain, Basis]]:
     """For each size, a basis on each domain that the widened factors meet."""
     domains = list(dict.fromkeys(d for f in widened for d in (f.domain, f.codomain)))
-    ladders = [_ladder(_elementary(word), rows, nearest_basis(d, rows, columns)) for d in domains]
-    return [dict(zip(domains, level, strict=True)) for level in zip(*ladders, strict=False)]
+    sequences = [
+        _growing_bases(_elementary(word), rows, nearest_basis(d, rows, columns)) for d in domains
+    ]
+    return [dict(zip(domains, level, strict=True)) for level in zip(*sequences, strict=False)]
 
 
 def nearest_basis(domain: Domain, rows: Basis, columns: Basis) -> Basis:
@@ -61,7 +63,7 @@ def nearest_basis(domain: Domain, rows: Basis, columns: Basis) -> Basis:
     return own or usual_basis(domain, max(subspace(basis).reach for basis in (rows, columns)) + 1)
 
 
-def _ladder(factors: Sequence[Operator], rows: Basis, start: Basis) -> Iterator[Basis]:
+def _growing_bases(factors: Sequence[Operator], rows: Basis, start: Basis) -> Iterator[Basis]:
     domain = start.domain
     leaves = (f for f in factors if is_opaque(f) and f.domain == domain)
     if modes_of(start) or any(declared_symbol(f) is not None for f in leaves):

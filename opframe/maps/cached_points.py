@@ -23,9 +23,9 @@ class CachedPoints:
         path = steps(cancelled(map))
         if len(path) > 64:  # too many stations to keep
             return CachedPoints(map._apply(self.points))
-        cloud = self
+        point_set = self
         for step in path:
-            if step not in cloud._images:
-                cloud.record(step, CachedPoints(step._apply(cloud.points)))
-            cloud = cloud._images[step]
-        return cloud
+            if step not in point_set._images:
+                point_set.record(step, CachedPoints(step._apply(point_set.points)))
+            point_set = point_set._images[step]
+        return point_set

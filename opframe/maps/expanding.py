@@ -139,7 +139,7 @@ class ExpandingMap(Map):
 
 
 def inverse_branches(map: Map) -> list[Branch] | BranchFamily | None:
-    """Those that a map knows of itself. A branch has the one that leads back."""
+    """The inverse branches that a map knows of itself. A branch has the one leading back."""
     if isinstance(map, _OneBranch):
         return [map.way_back()]
     if isinstance(map, ExpandingMap):
@@ -291,9 +291,9 @@ class _OneBranch(_OfPiece):
         if self._exact:
             formula, _, lower, upper = self._exact[self._is_inverse]
             line = self.domain.axes[0]
-            where = f" on [{lower}, {upper}]" * ((lower, upper) != (line.lower, line.upper))
+            where = f" on [{lower}, {upper}]" if (lower, upper) != (line.lower, line.upper) else ""
             return f"Map({text(formula)}{where})"
-        turn = f", turn {self._turn}" * bool(self._turn)
+        turn = f", turn {self._turn}" if self._turn else ""
         a, b = self._piece.ends
         name = "inverse" if self._is_inverse else "branch"
         return f"{name}({self._piece.map!r} on [{a:.6g}, {b:.6g}]{turn})"

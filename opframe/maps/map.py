@@ -226,7 +226,7 @@ class Map(PlugIn):
         return f"No inverse of {self!r} is known. If it has one, pass it as Map(..., inverse=)."
 
     def __getstate__(self) -> dict[str, object]:
-        """With the inverse, which may be known only because this map was made as its inverse."""
+        """The attributes to pickle. The inverse is kept, since it may not be found again."""
         return super().__getstate__() | {
             k: v for k, v in vars(self).items() if k == "_inverse_or_reason"
         }

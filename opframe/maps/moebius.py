@@ -24,7 +24,7 @@ class OneToOne(NamedTuple):
         return sp.radsimp(self.formula.subs(self.symbol, value))
 
     def inverse(self, y: sp.Symbol) -> "OneToOne | None":
-        """None unless it is a Möbius function with no pole between its ends."""
+        """The inverse of a Möbius function with no pole between its ends, or else None."""
         t, parts = self.symbol, sp.cancel(self.formula).as_numer_denom()
         if not all(
             p.free_symbols <= {t} and p.is_polynomial(t) and sp.degree(p, t) <= 1 for p in parts
@@ -40,8 +40,11 @@ class OneToOne(NamedTuple):
 
     def held_still(self, axis: Axis) -> sp.Expr:
         """A formula for the whole axis, which stands still beyond the ends."""
-        cases = [(self(self.lower), self.symbol < self.lower)] * (self.lower != axis.lower)
-        cases += [(self(self.upper), self.symbol > self.upper)] * (self.upper != axis.upper)
+        cases = []
+        if self.lower != axis.lower:
+            cases.append((self(self.lower), self.symbol < self.lower))
+        if self.upper != axis.upper:
+            cases.append((self(self.upper), self.symbol > self.upper))
         return sp.Piecewise(*cases, (self.formula, True))
 
     def has_simple_ends(self, axis: Axis) -> bool:

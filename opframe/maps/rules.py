@@ -33,7 +33,7 @@ class Method:
     @property
     def __name__(self) -> str:
         name = repr(self.map) if self._has_repr else written_call(self.map)
-        return name + ".inverse" * (self.name != "evaluate")
+        return name if self.name == "evaluate" else f"{name}.inverse"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Method) and self.key == other.key

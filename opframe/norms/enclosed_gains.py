@@ -14,7 +14,7 @@ from opframe.core.arrays import Numbers, Reals
 from opframe.core.domains import Axis, Periodic
 from opframe.core.errors import OpframeError, admitted_errors
 from opframe.core.formulas import rational
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.precision import precision
 from opframe.functions.function import Function
 from opframe.norms.known.kernel_operators import kernel_pairing, squared_norm
@@ -93,7 +93,7 @@ def enclosed_gain(operator: Operator, f: Function, H: Space, G: Space, inverted:
             square = _squared_part_of_image(operator, f, G) / size
         else:
             return 0.0
-        least = Span.of(square.lower().sqrt()).floats()[0] if square > 0 else 0.0
+        least = RealInterval.of(square.lower().sqrt()).floats()[0] if square > 0 else 0.0
     return least if math.isfinite(least) else 0.0
 
 

@@ -97,7 +97,7 @@ def least(ends: Iterable[Bound]) -> Bound:
 
 
 def greatest(ends: Iterable[Bound]) -> Bound:
-    """The best lower bound, likewise."""
+    """The best lower bound. One that rests on sampling must be clearly better to be chosen."""
     known = (end for end in ends if end.value >= 0)
     return max([NOTHING, *known], key=lambda end: end.value / _handicap(end))
 

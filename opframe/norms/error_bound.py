@@ -17,7 +17,7 @@ from opframe.spaces.space import Space, norm_with_error, require_space
 
 
 def _error_bound(A: Operator, source: Function, solution: Function, space: Space) -> float:
-    """For `Solution.error_bound`, which loads this module only when it is called."""
+    """A bound on the distance from `solution` to the true solution of A f = source."""
     require_concrete(require_space(space, A, A.domain))
     parts = split_identity(A)
     if parts is None:

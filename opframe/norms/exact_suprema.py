@@ -46,7 +46,7 @@ def ceiling(w: sp.Expr, domain: Domain, otherwise: Callable[[sp.Expr], sp.Expr])
 
 @functools.lru_cache(maxsize=1024)
 def exact_supremum(w: sp.Expr, domain: Domain) -> sp.Expr | None:
-    """For a formula in the coordinates or in the wavenumbers. None if it is not found."""
+    """sup |w| as a formula, for w in the coordinates or the wavenumbers; or None."""
     if w.has(AppliedUndef) or sp.count_ops(w) > 40:
         return None
     if not is_affordable(w, dict.fromkeys(w.free_symbols, sp.Rational(7, 3))):

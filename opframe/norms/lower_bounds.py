@@ -1,4 +1,8 @@
-"""Lower bounds on norms: ‖A f‖ / ‖f‖ for particular functions, less the error of that ratio."""
+"""Lower bounds on norms: ‖A f‖ / ‖f‖ for particular functions, less the error of that ratio.
+
+The power method on a finite section finds a function with a large gain. Any function gives a true
+lower bound, so the search need not converge; only its last ratio has to be evaluated with care.
+"""
 
 import contextlib
 import itertools
@@ -50,7 +54,7 @@ from opframe.symbolic.relations import has_declarations
 _TOL = 1e-6
 
 
-class _Stretched(NamedTuple):
+class _FoundGain(NamedTuple):
     """A function f, and a number below its gain.
 
     For an inverse B⁻¹, f is the image: the function that B⁻¹ stretches is B f.
@@ -77,7 +81,7 @@ def lower_bound(operator: Operator, H: Space, G: Space, K: int | None, enough: f
 def decisive_lower_bound(
     operator: Operator, H: Space, G: Space, K: int | None, enough: float
 ) -> Bound:
-    """Likewise without sampling: a function that quadrature found is shortened to a formula."""
+    """A lower bound free of sampling: the best function found is shortened to a formula."""
     candidates = sorted(
         _stretched(operator, H, G, K, enough), key=lambda candidate: -candidate.value
     )
@@ -93,14 +97,14 @@ def decisive_lower_bound(
                 value = enclosed_gain(operator**-1, f, G, H, inverted=True)
             method = "the gain of a formula, by enclosed integrals"
             found.append(
-                _Stretched(value, method, Evidence.ENCLOSED, f, candidate.inverted).as_bound()
+                _FoundGain(value, method, Evidence.ENCLOSED, f, candidate.inverted).as_bound()
             )
     return greatest(found)
 
 
 def _stretched(
     operator: Operator, H: Space, G: Space, K: int | None, enough: float
-) -> list[_Stretched]:
+) -> list[_FoundGain]:
     words = exact_words(operator)
     if not words or _rounding(operator) > 0.01:
         return []
@@ -108,7 +112,7 @@ def _stretched(
         max(abs(c.evalf(20)) for c in words.values())
     )  # so that units do not matter
     operator, word = operator / scale, next(iter(words))
-    found: list[_Stretched] = []
+    found: list[_FoundGain] = []
     by_modes = mode_weight(H) is not None and mode_weight(G) is not None
     bases = [factor.base for factor in reversed(word) if isinstance(factor, Power)]
     is_inverse = len(words) == 1 and 0 < len(bases) == len(word) and H.domain == G.domain
@@ -171,7 +175,7 @@ def _roots(space: Space, basis: Basis) -> Reals:
     return np.asarray(np.sqrt(np.maximum(squares, 1e-300)))
 
 
-def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Stretched:
+def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _FoundGain:
     basis, rows = Fourier(H.domain, K), Fourier(G.domain, K)
     into, out = _roots(H, basis), _roots(G, rows)
     section, error = _section(operator, rows, basis)
@@ -186,11 +190,11 @@ def _by_section(operator: Operator, H: Space, G: Space, K: int) -> _Stretched:
         v = section.adjoint(out * image / gain) / into
     value = max(gain - error * norm(f) * float(out.max()), 0.0)
     evidence = Evidence.ENCLOSED if _is_whole(operator, basis) else Evidence.SAMPLED
-    return _Stretched(value, f"finite section with K = {K}", evidence, basis.series(f))
+    return _FoundGain(value, f"finite section with K = {K}", evidence, basis.series(f))
 
 
-def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Stretched:
-    """For B⁻¹: the series g that B shrinks the most."""
+def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _FoundGain:
+    """A lower bound on the norm of B⁻¹, from the series g that B shrinks the most."""
     dense = math.ceil(300 ** (1 / B.domain.dimension) / 2)
     basis = Fourier(B.domain, K if is_exact(B) else min(K, dense))
     rows, is_whole = image_basis(B, basis)
@@ -209,7 +213,7 @@ def _by_preimage(B: Operator, H: Space, G: Space, K: int) -> _Stretched:
         value = ratio_of(B, basis.series(g), G, H, inverted=True)
     method = f"the image of B g under B⁻¹, for a series g with K = {subspace(basis).reach + 1}"
     evidence = Evidence.ENCLOSED if is_whole else Evidence.SAMPLED
-    return _Stretched(value, method, evidence, basis.series(g), B)
+    return _FoundGain(value, method, evidence, basis.series(g), B)
 
 
 def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
@@ -232,7 +236,7 @@ def _most_shrunk(section: Section, rows: Reals, columns: Reals) -> Complexes:
 
 def _by_functions(
     operator: Operator, H: Space, G: Space, inverted: bool = False
-) -> Iterator[_Stretched]:
+) -> Iterator[_FoundGain]:
     domain = H.domain
     shares = [
         (s - a.lower) / (a.upper - a.lower)
@@ -247,16 +251,16 @@ def _by_functions(
 
 def _by_quadrature(
     operator: Operator, f: Function, H: Space, G: Space, inverted: bool, name: str
-) -> _Stretched:
+) -> _FoundGain:
     value = ratio_of(operator, f, H, G, inverted)
     if inverted:
-        return _Stretched(value, f"the preimage of {name}", Evidence.SAMPLED, f, operator)
-    return _Stretched(value, f"the image of {name}", Evidence.SAMPLED, f)
+        return _FoundGain(value, f"the preimage of {name}", Evidence.SAMPLED, f, operator)
+    return _FoundGain(value, f"the image of {name}", Evidence.SAMPLED, f)
 
 
 def _by_ritz(
     operator: Operator, H: Space, G: Space, K: int | None, inverted: bool = False
-) -> list[_Stretched]:
+) -> list[_FoundGain]:
     """The function in a small basis that gains the most, or the least, as far as sections tell."""
     size = K or {1: 16, 2: 5}.get(max(H.domain.dimension, G.domain.dimension), 3)
     columns, rows = usual_basis(H.domain, size), usual_basis(G.domain, size + 2)
@@ -270,7 +274,7 @@ def _by_ritz(
         if is_plain(H) and is_plain(G) and not inverted:
             section, error = _section(operator, rows, columns)
             value = max(norm(section.apply(best + 0j)) / norm(best) - error, 0)
-            return [_Stretched(value, f"the image of {name}", Evidence.SAMPLED, f)]
+            return [_FoundGain(value, f"the image of {name}", Evidence.SAMPLED, f)]
         return [_by_quadrature(operator, f, H, G, inverted, name)]
     return []
 
@@ -283,10 +287,10 @@ def ratio_of(operator: Operator, f: Function, H: Space, G: Space, inverted: bool
         if sum(divergent) > 1e-4:  # f may lie outside the space
             return 0.0
         with admitted_errors() as errors:
-            image, cloud = operator(f), CachedPoints(operator.codomain.sample(64))
-            unit = max(tree_of(image).rounding(cloud)[0], 1.0)  # so that its square is a float
+            image, point_set = operator(f), CachedPoints(operator.codomain.sample(64))
+            unit = max(tree_of(image).rounding(point_set)[0], 1.0)  # so that its square is a float
             gain = unit * G.norm(image / unit, tol=_TOL)
-            noise = tree_of(image).rounding(cloud)[1] * (1 + 2.5e14 * rounding_error(operator))
+            noise = tree_of(image).rounding(point_set)[1] * (1 + 2.5e14 * rounding_error(operator))
             noise *= 100 * size / (largest(f(*f.domain.sample(64))) or math.inf)
     except (ConvergenceError, InputError):  # the image has no pointwise formula
         return 0.0

@@ -276,7 +276,7 @@ def over_a_period(formula: sp.Expr) -> sp.Expr | None:
 
 
 def supremum_on(domain: Domain, formula: sp.Expr) -> sp.Expr:
-    """Of a formula in the coordinates, or in the wavenumbers."""
+    """The `Sup` of a formula in the coordinates or the wavenumbers of a domain."""
     return Sup(formula, Held(domain))
 
 
@@ -294,7 +294,7 @@ def unknowns_of(e: sp.Basic) -> set[sp.Basic]:
 def with_values(
     e: sp.Basic, rules: Mapping[sp.Basic, sp.Basic], operators: Mapping[Any, Operator] | None = None
 ) -> sp.Basic:
-    """With values for symbols, undefined functions and operator symbols, inside quantities too."""
+    """A formula with values put in for its unknowns, inside norms and suprema too."""
     if isinstance(e, Held):
         return Held(with_stand_ins(substitute(e.value, rules), operators or {}))  # type: ignore[arg-type]
     if not (e.has(Magnitude) or e.is_Relational):
@@ -305,7 +305,7 @@ def with_values(
 
 @functools.lru_cache(maxsize=1024)
 def ends_of(sup: Sup) -> Supremum:
-    """For one with a domain."""
+    """An enclosure of a `Sup` that has a domain."""
     require_numeric(unknowns_of(sup), sup)
     w, domain = sup.args[0], sup.args[1].value
     if isinstance(w, Held) or w.has(*domain.symbols):

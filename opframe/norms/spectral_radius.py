@@ -50,7 +50,7 @@ _GROWTH = "growth of the powers: polynomial, times the map's and the weight's"
 
 
 def radius_ends(operator: Operator, H: Space, search: NumberSearch = BEST) -> tuple[Bound, Bound]:
-    """With no weaker evidence than the search allows."""
+    """Both ends of a spectral radius, with no weaker evidence than the search allows."""
     found = (as_read(operator, end) for end in _lower(operator, H))
     lowers = (end for end in found if end.evidence <= search.weakest)
     return greatest(lowers), _least_upper(search, operator, H)
@@ -143,7 +143,7 @@ def _of_majorant(majorants: Majorants, operator: Operator, H: Space) -> Bound:
 
 
 def _of_weighted_shift(operator: Operator, H: Space) -> sp.Expr | None:
-    """For a bounded product of weights, Fourier projections and affine maps of a torus.
+    """A bound for a product of weights, Fourier projections and affine maps of a torus.
 
     As in the paper's Lemma 2.9, the derivatives of Lⁿ f gain only powers of n, and of the map's own
     derivative, over the product of the weights.

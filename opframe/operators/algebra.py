@@ -37,11 +37,11 @@ from opframe.functions.expressions.formula import constant
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import Function, FunctionLike, as_node, function_of
 from opframe.maps.map import chain
-from opframe.operators.folding import WeightedComposition
 from opframe.operators.methods import OperatorMethods, declared_symbol
 from opframe.operators.plugin_images import plugin_image
 from opframe.operators.repetition import repeated
 from opframe.operators.weak_derivatives import weak_derivatives
+from opframe.operators.weighted_composition import WeightedComposition
 
 if TYPE_CHECKING:
     from opframe.norms.typed_operator import TypedOperator
@@ -95,7 +95,7 @@ class Operator(OperatorMethods):
 
     @property
     def inverse(self) -> "Operator":
-        """The same as ``self**-1``."""
+        """The inverse operator, ``self**-1``."""
         return self**-1
 
     @property
@@ -267,7 +267,7 @@ class Identity(Combinator):
     def exact_inverse(self) -> Operator:
         return self
 
-    def _folded(self) -> WeightedComposition:
+    def _as_weighted_composition(self) -> WeightedComposition:
         return WeightedComposition.identity(self.domain)
 
     def __repr__(self) -> str:
@@ -303,9 +303,10 @@ class Scaled(Combinator):
         factor = rational(self.scalar)
         return scale((factor.evalf(40) if abs(n) > 1000 else factor) ** n, self.operator**n)
 
-    def _folded(self) -> WeightedComposition | None:
+    def _as_weighted_composition(self) -> WeightedComposition | None:
         factor = WeightedComposition(constant(self.codomain, self.scalar), chain(self.codomain))
-        return (inner := self.operator._folded()) and factor.after(inner)
+        inner = self.operator._as_weighted_composition()
+        return None if inner is None else factor.after(inner)
 
     def exact_inverse(self) -> Operator | None:
         return None if self.scalar.is_zero else (self.operator**-1).__truediv__(self.scalar)
@@ -391,10 +392,10 @@ class Times(Multiplicative):
                 return None
         return multiply(*(factor**-1 for factor in reversed(self.factors)))
 
-    def _folded(self) -> WeightedComposition | None:
+    def _as_weighted_composition(self) -> WeightedComposition | None:
         total = WeightedComposition.identity(self.domain)
         for factor in reversed(self.factors):
-            if (step := factor._folded()) is None:
+            if (step := factor._as_weighted_composition()) is None:
                 return None
             total = step.after(total)
         return total
@@ -471,7 +472,7 @@ class Adjoint(Combinator):
         return self.operator._act_adjoint(function)
 
     def closed(self) -> Operator | None:
-        """The same operator without an adjoint in it, where that can be had."""
+        """An expression without an adjoint in it for this operator, where that can be had."""
         return self.operator._closed_adjoint()
 
     @property
@@ -479,7 +480,8 @@ class Adjoint(Combinator):
         return self.operator
 
     def exact_inverse(self) -> Operator | None:
-        return (inverse := inverse_of(self.operator)) and inverse.adjoint
+        inverse = inverse_of(self.operator)
+        return None if inverse is None else inverse.adjoint
 
     def fourier_symbol(self) -> sp.Expr | None:
         symbol = declared_symbol(self.operator)
@@ -511,9 +513,9 @@ def act(operator: Operator, function: Node) -> Node:
     return operator._act(function)
 
 
-def folded(operator: Operator) -> WeightedComposition | None:
+def as_weighted_composition(operator: Operator) -> WeightedComposition | None:
     """A product of scalars, weights and compositions as one weighted composition."""
-    return operator._folded()
+    return operator._as_weighted_composition()
 
 
 def factors_in(product: Multiplicative) -> tuple[Operator, ...]:

@@ -17,15 +17,15 @@ from opframe.core.formulas import Scalar, text
 from opframe.core.values import tex_of
 from opframe.functions.expressions.derivatives import jacobian_entry
 from opframe.functions.expressions.formula import Formula, constant, constant_value
-from opframe.functions.expressions.nodes import Boxed, Node
+from opframe.functions.expressions.nodes import Node, SupportedLeaf
 from opframe.functions.expressions.support import Support
 from opframe.functions.function import Function, FunctionLike, function_of, tree_of
 from opframe.maps.expanding import BranchFamily, as_expanding, inverse_branches
 from opframe.maps.map import Map, claims_inverse, known_inverse, lattice_of, links_of, steps
 from opframe.operators.algebra import BuiltIn, Identity, Operator, add, multiply, scale
 from opframe.operators.elementary import Multiplication
-from opframe.operators.folding import WeightedComposition
 from opframe.operators.indexed import Sum
+from opframe.operators.weighted_composition import WeightedComposition
 
 #: |det Dψ| for an inverse branch ψ.
 VOLUME = sp.Dummy("volume", dummy_index=1, positive=True)
@@ -86,7 +86,7 @@ class Composition(BuiltIn):
     def _raised(self, n: sp.Expr) -> Operator:
         return Composition(self.map**n)
 
-    def _folded(self) -> WeightedComposition:
+    def _as_weighted_composition(self) -> WeightedComposition:
         return WeightedComposition(constant(self.codomain, 1), self.map)
 
     def __repr__(self) -> str:
@@ -162,7 +162,7 @@ def _term(inverse: Map, support: Support, gain: sp.Expr) -> Operator:
     elif (formula := determinant(inverse)) is not None:
         weight = Formula(domain, support, gain.xreplace({VOLUME: sp.Abs(formula)}))
     else:
-        weight = Gain(domain, support, inverse, sp.Lambda(VOLUME, gain))
+        weight = JacobianWeight(domain, support, inverse, sp.Lambda(VOLUME, gain))
     if constant_value(weight) == 1:
         return Composition(inverse)
     return Multiplication(domain, function_of(weight)) @ Composition(inverse)
@@ -179,7 +179,7 @@ def determinant(map: Map) -> sp.Expr | None:
 
 
 @dataclass(frozen=True, repr=False)
-class Gain(Boxed):
+class JacobianWeight(SupportedLeaf):
     """A function of |det Dψ|, for a map without formulas."""
 
     map: Map

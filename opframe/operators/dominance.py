@@ -38,7 +38,7 @@ class Dominance(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def dominance(operator: Operator) -> Dominance | None:
-    """For an operator without free symbols."""
+    """The term that outweighs the others, in a sum without free symbols; or None."""
     domain, words = operator.domain, exact_words(operator)
     if operator.codomain != domain:
         return None

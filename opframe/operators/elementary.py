@@ -23,8 +23,8 @@ from opframe.functions.quadrature.adaptive import require_weak_derivative
 from opframe.functions.suprema import formula_of
 from opframe.maps.map import chain
 from opframe.operators.algebra import FEW_STEPS, Adjoint, BuiltIn, Identity, Operator, leaves_of
-from opframe.operators.folding import WeightedComposition
 from opframe.operators.weak_derivatives import weak_context
+from opframe.operators.weighted_composition import WeightedComposition
 
 if TYPE_CHECKING:
     from opframe.spaces.space import Space
@@ -59,7 +59,7 @@ class Multiplication(BuiltIn):
         formula = formula_of(tree_of(self.weight))
         return formula is not None and is_smooth_and_periodic(formula, self.domain)
 
-    def _folded(self) -> WeightedComposition:
+    def _as_weighted_composition(self) -> WeightedComposition:
         return WeightedComposition(tree_of(self.weight), chain(self.domain))
 
     def exact_inverse(self) -> Operator | None:
@@ -186,7 +186,7 @@ def holds_derivative(operator: Operator) -> bool:
 
 
 def is_smooth_and_periodic(formula: sp.Expr, domain: Domain) -> bool:
-    """At first sight. An undefined function of the coordinates counts as such."""
+    """Whether that shows at first sight. An undefined function of the coordinates is so."""
     own = (f for f in formula.atoms(AppliedUndef) if set(f.args) <= set(domain.symbols))
     plain = formula.xreplace({f: sp.Dummy() for f in own if not hasattr(f, "_imp_")})
     for z, axis in zip(domain.symbols, domain.axes, strict=True):

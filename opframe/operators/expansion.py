@@ -26,15 +26,15 @@ from opframe.operators.algebra import (
     Scaled,
     Times,
     add,
-    folded,
+    as_weighted_composition,
     inverse_of,
     multiply,
     scale,
 )
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication, Projection
-from opframe.operators.folding import WeightedComposition
 from opframe.operators.indexed import Indexed, is_infinite
+from opframe.operators.weighted_composition import WeightedComposition
 
 #: A product of factors that cannot be multiplied out. The empty word is the identity.
 Word: TypeAlias = tuple[Operator, ...]
@@ -54,7 +54,7 @@ def multiply_out(operator: Operator) -> Polynomial:
 
 
 def exact_words(operator: Operator) -> ExactPolynomial:
-    """The same before rounding. Whether terms cancel decides whether an operator is bounded."""
+    """The words and their exact coefficients. Cancellation may decide if A is bounded."""
     if exact_words not in operator._memo:
         operator._memo[exact_words] = _exact_words(operator)
     return dict(operator._memo[exact_words])
@@ -118,7 +118,7 @@ def _sum(parts: list[tuple[sp.Expr, ExactPolynomial]]) -> ExactPolynomial:
 
 
 def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
-    """It is 0 only if they cancel. A number that grows long is kept in one piece."""
+    """The sum of constants. It is 0 only if they cancel, and a long one is kept whole."""
     total = sp.Add(*numbers)
     if total.is_Rational:
         return total if max(abs(total.p), total.q).bit_length() < 8192 else LongNumber(total)
@@ -139,7 +139,7 @@ def exact_sum(numbers: list[sp.Expr]) -> sp.Expr:
 
 
 def _is_shown_zero(number: sp.Expr) -> bool:
-    """By algebra. SymPy's `equals` would take agreeing digits for a proof."""
+    """Whether algebra shows it to be 0. SymPy's `equals` takes digits for a proof."""
     while pieces := number.atoms(LongNumber):
         number = number.xreplace({piece: piece.formula for piece in pieces})
     if sp.expand(number) == 0 or sp.simplify(sp.expand_complex(number)) == 0:
@@ -194,7 +194,7 @@ def as_transfer(operator: Operator, words: Mapping[Word, sp.Expr]) -> WeightedCo
     """These words of `operator` as one weighted composition, if they are that."""
     identity, pairs = Identity(operator.domain), []
     for word, c in words.items():
-        if (pair := folded(scale(c, multiply(*word, identity)))) is None:
+        if (pair := as_weighted_composition(scale(c, multiply(*word, identity)))) is None:
             return None
         pairs.append(pair)
     maps = {cancelled(pair.map) for pair in pairs} or {chain(operator.codomain)}

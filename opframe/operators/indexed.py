@@ -21,7 +21,7 @@ from opframe.operators.algebra import (
     multiply,
     require_one_domain,
 )
-from opframe.operators.infinite_sums import Summed, summed_adjoint
+from opframe.operators.infinite_sums import InfiniteSumImage, summed_adjoint
 
 _MOST_ITEMS = 100_000
 
@@ -107,7 +107,9 @@ class Sum(Indexed):
 
     def _act(self, function: Node) -> Node:
         return (
-            Summed(self.codomain, self, function) if is_infinite(self) else super()._act(function)
+            InfiniteSumImage(self.codomain, self, function)
+            if is_infinite(self)
+            else super()._act(function)
         )
 
     @property

@@ -34,7 +34,7 @@ from opframe.maps.cached_points import CachedPoints
 from opframe.maps.closed_forms import slope
 from opframe.maps.expanding import BranchFamily, InfiniteMap, locate_branch
 from opframe.maps.map import chain
-from opframe.operators.algebra import Plus, act, folded
+from opframe.operators.algebra import Plus, act, as_weighted_composition
 
 if TYPE_CHECKING:
     from opframe.operators.indexed import Sum
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 _MOST_TERMS = 256
 
 
-class Fan(NamedTuple):
+class WeightedPoints(NamedTuple):
     """(A f)(z_j) = Σ_i weights[i, j] f(images[i, j]), with the images flattened."""
 
     weights: Numbers
@@ -56,7 +56,7 @@ def _formulas(total: "Sum") -> list[tuple[sp.Expr, ...]]:
     """For each term of the body, its weight and its map's coordinates."""
     found = []
     for term in total.body.terms if isinstance(total.body, Plus) else [total.body]:
-        pair = folded(term)
+        pair = as_weighted_composition(term)
         if pair is None or pair.weight.formula is None or pair.map.formulas is None:
             raise InputError(
                 f"An infinite Sum needs terms M @ C with formulas, unlike {term!r}. "
@@ -66,7 +66,7 @@ def _formulas(total: "Sum") -> list[tuple[sp.Expr, ...]]:
     return found
 
 
-def _terms(total: "Sum", n: Reals, points: Points) -> Fan:
+def _terms(total: "Sum", n: Reals, points: Points) -> WeightedPoints:
     """The terms with these indices."""
     domain, name = total.domain, f"A term of {total!r}"
     at = np.repeat(n, points[0].size), *(np.tile(p, n.size) for p in points)
@@ -74,7 +74,9 @@ def _terms(total: "Sum", n: Reals, points: Points) -> Fan:
     parts = [[evaluate(compiled(f, symbols), at, name) for f in term] for term in _formulas(total)]
     weights, *images = np.concatenate(parts, axis=1)
     try:
-        return Fan(weights.reshape(-1, points[0].size), domain.fold([p.real for p in images]))
+        return WeightedPoints(
+            weights.reshape(-1, points[0].size), domain.fold([p.real for p in images])
+        )
     except InputError as error:
         raise InputError(f"{name} leaves its domain. {error}") from None
 
@@ -104,21 +106,21 @@ def _rule(total: "Sum", digits: int, direct: int) -> tuple[Reals, Reals]:
 
 
 @dataclass(frozen=True, repr=False)
-class Summed(Node):
+class InfiniteSumImage(Node):
     """An infinite sum, applied to a function."""
 
     total: "Sum"
     function: Node
 
-    def fan(self, points: Points, digits: int | None = None) -> Fan:
+    def weighted_points(self, points: Points, digits: int | None = None) -> WeightedPoints:
         n, shares = _rule(self.total, digits or self.accuracy[0], self._direct)
         weights, images = _terms(self.total, n, points)
-        return Fan(weights * np.resize(shares, len(weights))[:, None], images)
+        return WeightedPoints(weights * np.resize(shares, len(weights))[:, None], images)
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        if cloud.size > 256 and self.is_smooth:
-            return self._quick(*cloud.points)
-        return self._sum(*cloud.points)
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        if point_set.size > 256 and self.is_smooth:
+            return self._quick(*point_set.points)
+        return self._sum(*point_set.points)
 
     @property
     def is_smooth(self) -> bool:
@@ -138,7 +140,7 @@ class Summed(Node):
         return {name: value for name, value in vars(self).items() if name != "_quick"}
 
     def _terms(self, points: Points, digits: int | None = None) -> Numbers:
-        weights, images = self.fan(points, digits)
+        weights, images = self.weighted_points(points, digits)
         return weights * self.function.evaluate(CachedPoints(images)).reshape(weights.shape)
 
     @property
@@ -259,8 +261,8 @@ class OnOneBranch(Node):
     gain: sp.Lambda
     function: Node
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        n, y = locate_branch(self.map, cloud.points[0])
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        n, y = locate_branch(self.map, point_set.points[0])
         reached, gain = ~np.isnan(y), compiled(self.gain.expr, self.gain.variables)
         found = evaluate(gain, (n[reached], y[reached]), f"The weight of {self!r}")
         found = found * self.function.evaluate(CachedPoints((y[reached],)))

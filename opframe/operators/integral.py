@@ -179,7 +179,8 @@ def kernel_values(operator: IntegralOperator, points: Points) -> Numbers:
 
 @functools.cache
 def _variables(name: str, count: int) -> _Variables:
-    """The same for all kernels, so that equal ones compare equal."""
+    """The variables of a kernel. All kernels share them, so that equal ones compare equal."""
     return tuple(
-        sp.Dummy(name + str(i + 1) * (count > 1), real=True, dummy_index=i) for i in range(count)
+        sp.Dummy(f"{name}{i + 1}" if count > 1 else name, real=True, dummy_index=i)
+        for i in range(count)
     )

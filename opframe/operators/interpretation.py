@@ -68,7 +68,7 @@ class Interpretation(ABC, Generic[T]):
 
     @abstractmethod
     def power(self, base: Operator, n: sp.Expr) -> T:
-        """It gets the base as an operator, since an inverse may need more than its value."""
+        """The value of a power. An inverse may need the base itself, not just its value."""
 
     @abstractmethod
     def leaf(self, operator: Operator) -> T:

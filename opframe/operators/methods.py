@@ -10,7 +10,7 @@ from opframe.core.errors import InputError
 from opframe.core.formulas import Scalar, with_coordinates
 from opframe.core.plugins import Constructed, DefaultDomain
 from opframe.functions.function import Function, FunctionLike
-from opframe.operators.folding import WeightedComposition
+from opframe.operators.weighted_composition import WeightedComposition
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -75,7 +75,7 @@ class OperatorMethods(Constructed):
         """The n-th power, if that can be applied in one step."""
         return None
 
-    def _folded(self) -> WeightedComposition | None:
+    def _as_weighted_composition(self) -> WeightedComposition | None:
         return None
 
     def _closed_adjoint(self) -> "Operator | None":

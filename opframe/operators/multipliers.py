@@ -75,7 +75,7 @@ class FourierMultiplier(Operator):
         node = tree_of(f)
         for value in (self, node):
             require_concrete(value)
-        image = Multiplied(self.domain, self, node)
+        image = MultiplierImage(self.domain, self, node)
         if (modes := finite_modes(node)) is None:
             return function_of(image)
         coefficients = image.expansion(modes, 1e-13).coefficients
@@ -180,7 +180,7 @@ def as_differential(symbol: sp.Expr, domain: Domain) -> Operator | None:
 
 
 @dataclass(frozen=True, repr=False)
-class Multiplied(Spectral):
+class MultiplierImage(Spectral):
     """The image of a function with infinitely many modes. Its values are those of a partial sum."""
 
     operator: FourierMultiplier
@@ -201,10 +201,10 @@ class Multiplied(Spectral):
         share = float(np.abs(outer).sum() / (np.abs(c).sum() or 1))
         return Trigonometric(self.domain, modes, c), share
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         series, error = self._partial_sum
         check_accuracy(repr(self), error, 1e-8, "Its Fourier series converges slowly.")
-        return series.evaluate(cloud)
+        return series.evaluate(point_set)
 
     def __repr__(self) -> str:
         return f"{self.operator!r}({self.function!r})"

@@ -18,7 +18,7 @@ from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.weak_derivatives import weak_derivatives
 
 
-class Paired(NamedTuple):
+class InnerProduct(NamedTuple):
     """An inner product, the size of its terms, and its error relative to that size."""
 
     value: complex
@@ -59,7 +59,7 @@ def act_weakly(word: Word, function: Node, context: str) -> Node:
     return function
 
 
-def pairing(operator: Operator, f: Node, g: Node, tol: float, context: str) -> Paired:
+def pairing(operator: Operator, f: Node, g: Node, tol: float, context: str) -> InnerProduct:
     """`context` starts the error for the derivative of a jump."""
     value, size, error = 0j, 0.0, 0.0
     for word, c in multiply_out(operator).items():
@@ -67,10 +67,12 @@ def pairing(operator: Operator, f: Node, g: Node, tol: float, context: str) -> P
         part = product_integral(act_weakly(X, f, context), act_weakly(Y, g, context), tol)
         value, size = value + c * part.value, size + abs(c) * part.size
         error += abs(c) * part.size * part.error
-    return Paired(value, size, error / (size or 1.0))
+    return InnerProduct(value, size, error / (size or 1.0))
 
 
-def product_integral(f: Node, g: Node, tol: float, *weight: Node) -> Paired:
+def product_integral(f: Node, g: Node, tol: float, *weight: Node) -> InnerProduct:
     """∫ f conj(g) weight, by quadrature."""
     f, g = (arithmetic.add(*(part for part in split_series(h) if part is not None)) for h in (f, g))
-    return Paired(*integrate(arithmetic.multiply(f, Applied(g.domain, CONJUGATE, g), *weight), tol))
+    return InnerProduct(
+        *integrate(arithmetic.multiply(f, Applied(g.domain, CONJUGATE, g), *weight), tol)
+    )

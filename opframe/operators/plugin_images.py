@@ -1,4 +1,8 @@
-"""What a user's operator makes of a function."""
+"""What a user's operator makes of a function.
+
+If `apply` answers with a new callable, the answer is wrapped with the operator and the function
+that it came from, so that it can be compared, pickled and given values for its symbols.
+"""
 
 import dataclasses
 import functools
@@ -58,7 +62,7 @@ def plugin_image(operator: "Operator", function: Node, is_adjoint: bool = False)
 
 @dataclass(frozen=True, repr=False)
 class PlugInImage(Node):
-    """It compares, pickles and takes values for symbols by its origin, as no closure could."""
+    """A user's operator applied to a function. It compares and pickles by those two."""
 
     operator: "Operator"
     function: Node
@@ -72,22 +76,29 @@ class PlugInImage(Node):
     @functools.cached_property
     def answer(self) -> Node:
         name, f = "apply_adjoint" if self.is_adjoint else "apply", _inner(self.function)
-        habits = _habits(self.operator, name)
-        if habits.is_real_only and not _is_real(f):
+        behaviour = _seen_behaviour(self.operator, name)
+        if behaviour.is_real_only and not _is_real(f):
             real, imaginary = (
                 _answer(
-                    self.operator, name, arithmetic.apply(sp.Lambda(VALUE, part(VALUE)), f), habits
+                    self.operator,
+                    name,
+                    arithmetic.apply(sp.Lambda(VALUE, part(VALUE)), f),
+                    behaviour,
                 )
                 for part in (sp.re, sp.im)
             )
             node = arithmetic.add(real, arithmetic.multiply(constant(self.domain, sp.I), imaginary))
         else:
-            node = _answer(self.operator, name, f, habits)
+            node = _answer(self.operator, name, f, behaviour)
         return functools.reduce(derivative, self.along, node)
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        costly = cloud.size > _FEW_POINTS and self._is_concrete and self._is_pointwise
-        return self._quick(cloud.points) if self.is_inner or costly else self._values(cloud.points)
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        costly = point_set.size > _FEW_POINTS and self._is_concrete and self._is_pointwise
+        return (
+            self._quick(point_set.points)
+            if self.is_inner or costly
+            else self._values(point_set.points)
+        )
 
     @functools.cached_property
     def _is_pointwise(self) -> bool:
@@ -135,20 +146,20 @@ class PlugInImage(Node):
         return self.answer.supports() if self._is_concrete else super().supports()
 
     def breaks(self) -> Iterator[Break]:
-        """Where the function was not smooth, its image may well not be."""
+        """The breakpoints of the function, since its image may well not be smooth there."""
         yield from self.answer.breaks() if self._is_concrete else ()
         yield from all_edges(self.function) if self.function.domain == self.domain else ()
 
     @property
     def _name(self) -> str:
-        return repr(self.operator) + ".adjoint" * self.is_adjoint
+        return f"{self.operator!r}.adjoint" if self.is_adjoint else repr(self.operator)
 
     def __repr__(self) -> str:
         slopes = "".join(f"D{self.domain.symbols[axis]}(" for axis in reversed(self.along))
         return f"{slopes}{self._name}({self.function!r})" + ")" * len(self.along)
 
 
-class _Habits(NamedTuple):
+class _SeenBehaviour(NamedTuple):
     #: Whether its callables work on arrays as they are, so that each need not be tried out.
     is_vectorised: bool = False
     #: Whether it loses imaginary parts, as `scipy.integrate.quad` does. It then gets them apart.
@@ -156,8 +167,8 @@ class _Habits(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _habits(operator: "Operator", name: str) -> _Habits:
-    """From one real function f and from i f. What fails here is reported where it matters."""
+def _seen_behaviour(operator: "Operator", name: str) -> _SeenBehaviour:
+    """What an operator is seen to do to a real f and to i f. Failures are reported later."""
     domain = operator.domain if name == "apply" else operator.codomain
     shares = (
         (z - a.lower) / (a.upper - a.lower)
@@ -167,29 +178,31 @@ def _habits(operator: "Operator", name: str) -> _Habits:
     f, imaginary = (Formula(domain, Support.whole(domain), c * formula) for c in (1, sp.I))
     with muted_warnings(), held_warnings():
         try:
-            image = _answer(operator, name, f, _Habits())
-            cloud = CachedPoints(image.domain.sample(4))
-            values = image.evaluate(cloud)
+            image = _answer(operator, name, f, _SeenBehaviour())
+            point_set = CachedPoints(image.domain.sample(4))
+            values = image.evaluate(point_set)
         except Exception:
-            return _Habits()
+            return _SeenBehaviour()
         routine = image.routine.function if isinstance(image, Sampled) else None
-        habits = _Habits(is_vectorised=routine is not None and not isinstance(routine, Pointwise))
+        behaviour = _SeenBehaviour(
+            is_vectorised=routine is not None and not isinstance(routine, Pointwise)
+        )
         try:
-            turned = _answer(operator, name, imaginary, habits).evaluate(cloud)
+            turned = _answer(operator, name, imaginary, behaviour).evaluate(point_set)
         except Exception:
-            return habits._replace(is_real_only=True)
+            return behaviour._replace(is_real_only=True)
     size, gap = largest(values), largest(turned - 1j * values)
     if gap <= 1e-4 * size or size < 1e-9 or largest(turned) <= 1e-9 * size:
-        return habits._replace(is_real_only=gap > 1e-4 * size)
+        return behaviour._replace(is_real_only=gap > 1e-4 * size)
     raise InputError(f"{name} of {operator!r} is not linear: A(i f) is not i A(f).")
 
 
-def _answer(operator: "Operator", name: str, f: Node, habits: _Habits) -> Node:
+def _answer(operator: "Operator", name: str, f: Node, behaviour: _SeenBehaviour) -> Node:
     domain = operator.codomain if name == "apply" else operator.domain
     found = getattr(operator, name)(function_of(f))
     if found is None or found is NotImplemented:
         raise InputTypeError(f"{name} of {operator!r} returned no function, but {found}.")
-    if habits.is_vectorised and isinstance(found, types.FunctionType):
+    if behaviour.is_vectorised and isinstance(found, types.FunctionType):
         return Sampled(domain, Support.whole(domain), Routine(found, ""))
     try:
         return as_node(domain, found)

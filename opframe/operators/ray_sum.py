@@ -63,12 +63,12 @@ class RaySum(Node):
                 f"The ray sum does not converge: the weight {self.weight!r} is nowhere below 1."
             )
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         # A few of the rays get a twin one rounding error away, to see how far that carries.
-        some = np.arange(cloud.size)[:: 1 + cloud.size // 64]
-        points = tuple(np.concatenate([p, p[some]]) for p in cloud.points)
+        some = np.arange(point_set.size)[:: 1 + point_set.size // 64]
+        points = tuple(np.concatenate([p, p[some]]) for p in point_set.points)
         values, height = self._trace(points, twins=some.size)
-        values, twins = values[: cloud.size], values[cloud.size :]
+        values, twins = values[: point_set.size], values[point_set.size :]
         drift = largest(values[some] - twins) / (max(height, largest(values)) or 1.0)
         if drift > self.tol:
             warn_inaccurate(
@@ -91,9 +91,9 @@ class RaySum(Node):
         carried: Numbers = np.ones(live.size)
         with progress("ray sum", -math.log(self.tol)) as bar:
             for n in range(1, _MOST_STEPS):
-                cloud = CachedPoints(points)
-                f, w = self.source.evaluate(cloud), self.weight.evaluate(cloud)
-                images, height = cloud.image(self.map).points, max(height, largest(f))
+                point_set = CachedPoints(points)
+                f, w = self.source.evaluate(point_set), self.weight.evaluate(point_set)
+                images, height = point_set.image(self.map).points, max(height, largest(f))
                 total[live] += carried * f
                 carried = carried * w
                 # At a fixed point, such as a grazing ray, the rest is a geometric series.

@@ -73,7 +73,7 @@ class _Magnification(Interpretation[float]):
         if isinstance(operator, Composition):
             return _stretch(operator.map)
         if isinstance(operator, Multiplication):
-            return max(_stretch(frame) for frame, _ in tree_of(operator.weight).supports())
+            return max(_stretch(inner_map) for inner_map, _ in tree_of(operator.weight).supports())
         return 0.0
 
 

@@ -14,7 +14,7 @@ from opframe.core.domains import gap_along
 from opframe.core.errors import OpframeError, SingularError, admitted_errors
 from opframe.core.values import descendants
 from opframe.functions.function import Function, function_of, tree_of
-from opframe.functions.quadrature.adaptive import integrate, wavy
+from opframe.functions.quadrature.adaptive import asymmetric_wave, integrate
 from opframe.functions.suprema import vanishes_in_places
 from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
 from opframe.operators.algebra import Adjoint, Operator, Power, Scaled, Times
@@ -82,7 +82,7 @@ def _seems_bijective(map: Map) -> bool:
 
 
 def _has_root_in_spectrum(words: ExactPolynomial) -> bool:
-    """For a polynomial in one C whose orbits do not close up, and which is no rotation.
+    """Whether it is a polynomial in a composition C, with a root in the spectrum of C.
 
     That C has the unit circle in its spectrum, and the disc too if a lattice map is not one to one.
     """
@@ -148,8 +148,8 @@ def _test_functions(operator: Operator) -> Iterator[Function]:
 def _loses_integrals(operator: Operator) -> bool:
     """Whether all images have the mean 0, as those of I − L do for a transfer operator L."""
     domain = operator.domain
-    last = function_of(wavy(domain, domain.dimension - 1))
-    for f in (function_of(wavy(domain, 0)), last * last + 1):
+    last = function_of(asymmetric_wave(domain, domain.dimension - 1))
+    for f in (function_of(asymmetric_wave(domain, 0)), last * last + 1):
         total, scale, error = integrate(tree_of(operator(f)), 1e-9)
         if abs(total) > 1e-10 * scale or error > 1e-8:
             return False

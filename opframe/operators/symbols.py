@@ -86,7 +86,7 @@ class OperatorSymbol(Operator):
 
 
 def symbols_in(part: object) -> list[OperatorSymbol]:
-    """In the order in which they first appear."""
+    """The operator symbols in a value, in the order in which they first appear."""
     return list(dict.fromkeys(p for p in descendants(part) if isinstance(p, OperatorSymbol)))
 
 
@@ -162,7 +162,7 @@ class Matrices(Interpretation[M]):
         return functools.reduce(lambda a, b: a @ b, factors)
 
     def power(self, base: Operator, n: sp.Expr) -> M:
-        """By repeated squaring."""
+        """A whole power, by repeated squaring."""
         if not n.is_Integer:
             raise NoMatrix
         step = self.of(base) if n > 0 else self.inverse(self.of(base))
@@ -192,7 +192,7 @@ class ExactMatrices(Matrices[sp.Matrix]):
 
 
 def matrix_inverse(operator: Operator) -> Operator | None:
-    """For an expression in matrices of one size."""
+    """The inverse of an expression in matrices of one size, or else None."""
     leaves: dict[Operator, Any] = {
         p: p.matrix for p in descendants(operator) if isinstance(p, CellMatrix)
     }
@@ -208,7 +208,7 @@ Parameters: TypeAlias = Mapping[Any, Any]
 
 
 def applied(operator: Operator, values: Parameters) -> Operator:
-    """As `subs`, but a symbol with a coordinate's name is still a parameter."""
+    """An operator with values put in. A symbol with a coordinate's name is a parameter."""
     uses = {k: v for k, v in values.items() if isinstance(k, AppliedUndef)}
     operators = {k: v for k, v in values.items() if isinstance(k, Operator)}
     rules = {k: v for k, v in values.items() if k not in uses and k not in operators}

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import arb
 
 from opframe.core.errors import OpframeError
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.values import descendants, unknowns_in
 from opframe.maps.map import Chain, Map, known_inverse
 from opframe.norms.quantities import Norm, OfOperator, Sup, ends_of, spaces_of, unknowns_of
@@ -65,7 +65,7 @@ def _seem_zero(zeros: Sequence[Operator], values: Parameters) -> bool:
 
 
 def _own_values(zero: Operator, values: Parameters) -> Parameters:
-    """So that a long list of hypotheses costs no more than its length."""
+    """The values that one hypothesis needs, so that a long list costs only its length."""
     symbols = symbols_in(zero)
     has_others = unknowns_in(zero) - {name for symbol in symbols for name in unknowns_in(symbol)}
     return values if has_others else {symbol: values[symbol] for symbol in symbols}
@@ -102,7 +102,9 @@ def against_inequality(claim: sp.Basic, facts: Sequence[sp.Basic]) -> str | None
         with attempt():
             instance = at_values(claim, values)
 
-            def span_of(quantity: sp.Expr, confirmed: bool, instance: sp.Basic = instance) -> Span:
+            def interval_of(
+                quantity: sp.Expr, confirmed: bool, instance: sp.Basic = instance
+            ) -> RealInterval:
                 upper = _upper_end(quantity) if instance.gts.has(quantity) else arb(math.inf)
                 if isinstance(quantity, Norm):
                     gain = gains(quantity)
@@ -111,10 +113,11 @@ def against_inequality(claim: sp.Basic, facts: Sequence[sp.Basic]) -> str | None
                     lower = arb(ends_of(quantity).lower * (1 - 1e-4))
                 else:
                     lower = arb(largest_eigenvalue(spaces_of(quantity)[0], 0.0) * (1 - 1e-4))
-                return Span(lower.lower(), max(lower.lower(), upper))
+                return RealInterval(lower.lower(), max(lower.lower(), upper))
 
             truths = (
-                truth_of(instance, functools.partial(span_of, confirmed=c)) for c in (False, True)
+                truth_of(instance, functools.partial(interval_of, confirmed=c))
+                for c in (False, True)
             )
             if all(truth is False for truth in truths):
                 finding = "the inequality fails with the gains that test functions reach"
@@ -155,4 +158,4 @@ def _upper_end(quantity: sp.Expr) -> arb:
 
 
 def _by_upper_ends(fact: sp.Basic) -> bool | None:
-    return truth_of(fact, lambda quantity: Span(arb(0), _upper_end(quantity)))
+    return truth_of(fact, lambda quantity: RealInterval(arb(0), _upper_end(quantity)))

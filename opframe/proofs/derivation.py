@@ -123,7 +123,7 @@ def conditions_of(*ends: Bound) -> list[Assumption]:
 
 
 def sentences_of(*ends: Bound) -> list[str]:
-    """The other assumptions."""
+    """The assumptions of some bounds that are sentences, not inequalities."""
     entries = (entry for end in ends for entry in end.record if isinstance(entry, Assumption))
     return list(
         dict.fromkeys(e.statement for e in entries if isinstance(e.statement, str) and e.statement)
@@ -152,7 +152,7 @@ class Derivation(Parametric):
         """The proof."""
         values = ", ".join(f"{text(old)} = {text(new)}" for old, new in self._values)
         last = Step(self.quantity, self._end.value, f"with {values}")
-        return lines_of(self._end.record + (last,) * bool(values))
+        return lines_of((*self._end.record, last) if values else self._end.record)
 
     @functools.cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -220,7 +220,7 @@ def _facts(symbol: sp.Symbol) -> str:
 def with_checked_values(
     record: Iterable[Step | Assumption], values: Mapping[sp.Basic, sp.Basic]
 ) -> Iterator[Step | Assumption]:
-    """Raises an error if the values break an assumption. One that they settle is dropped."""
+    """A record with values put in. Raises an error if they break an assumption."""
     entries = list(record)
     leaves = [e for e in entries if isinstance(e, Assumption) and e.leaf is not None]
     settled = {sentence for e in leaves for sentence in smoothness(e.leaf, e.orders)}

@@ -16,7 +16,7 @@ from opframe.core.balls import sign_of
 from opframe.core.domains import Domain
 from opframe.core.errors import OpframeError
 from opframe.core.formulas import rational
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
 from opframe.core.precision import precision
 from opframe.core.values import unknowns_in
@@ -139,23 +139,26 @@ def at_values(e: sp.Basic, values: Parameters) -> sp.Basic:
     return with_values(e, rules, operators)
 
 
-def truth_of(inequality: sp.Basic, span_of: Callable[[sp.Expr], Span]) -> bool | None:
+def truth_of(inequality: sp.Basic, interval_of: Callable[[sp.Expr], RealInterval]) -> bool | None:
     """Whether an inequality without symbols holds, by exact or interval arithmetic.
 
-    `span_of` encloses each norm, spectral radius and supremum. None means that this does not tell.
+    `interval_of` encloses each norm, spectral radius and supremum.
+    None means that this does not tell.
     """
     sides = [rational(side) for side in (inequality.lts, inequality.gts)]
     names = {q: sp.Dummy(nonnegative=True) for side in sides for q in side.atoms(Magnitude)}
     lesser, greater = (side.xreplace(names).doit() for side in sides)
     is_strict = inequality.rel_op in {"<", ">"}
     if greater is sp.oo:
-        spans = [span_of(q) for q, name in names.items() if lesser.has(name)]
-        if not is_strict or (lesser.is_finite and all(span.is_finite for span in spans)):
+        intervals = [interval_of(q) for q, name in names.items() if lesser.has(name)]
+        if not is_strict or (
+            lesser.is_finite and all(interval.is_finite for interval in intervals)
+        ):
             return True
         is_multiple = (
-            len(spans) == 1 and lesser.as_coeff_Mul()[1].is_Symbol and lesser.is_nonnegative
+            len(intervals) == 1 and lesser.as_coeff_Mul()[1].is_Symbol and lesser.is_nonnegative
         )
-        return False if is_multiple and not spans[0].lo.is_finite() else None
+        return False if is_multiple and not intervals[0].lo.is_finite() else None
     gap = greater - lesser
     if gap.has(sp.nan, sp.zoo, sp.I):
         return None
@@ -164,19 +167,19 @@ def truth_of(inequality: sp.Basic, span_of: Callable[[sp.Expr], Span]) -> bool |
         if sign == 0 or (sign is None and gap.is_finite and is_zero(gap)):
             return not is_strict
         return None if sign is None else sign > 0
-    spans = [_below_infinity(span_of(q)) for q in names]
+    intervals = [_below_infinity(interval_of(q)) for q in names]
     with contextlib.suppress(NoEnclosure), precision():
-        span = IntervalProgram(elementary(gap), list(names.values()))(spans).span
-        if span is not None and (span.lo > 0 or (span.lo == 0 and not is_strict)):
+        interval = IntervalProgram(elementary(gap), list(names.values()))(intervals).interval
+        if interval is not None and (interval.lo > 0 or (interval.lo == 0 and not is_strict)):
             return True
-        if span is not None and (span.hi < 0 or (span.hi == 0 and is_strict)):
+        if interval is not None and (interval.hi < 0 or (interval.hi == 0 and is_strict)):
             return False
     return None
 
 
-def _below_infinity(span: Span) -> Span:
+def _below_infinity(interval: RealInterval) -> RealInterval:
     """Interval arithmetic has no lower end at infinity, so a huge one stands for it."""
-    return span if span.lo.is_finite() else Span(arb(2) ** 2**40, arb(math.inf))
+    return interval if interval.lo.is_finite() else RealInterval(arb(2) ** 2**40, arb(math.inf))
 
 
 def meets(

@@ -99,7 +99,7 @@ def _small_multiples(whole: Operator, zeros: Sequence[Operator]) -> Iterator[Par
 
 
 def _seems_to_converge(ratio: Operator) -> bool:
-    """In norm, or else on smooth functions."""
+    """Whether a Neumann series is seen to converge: in norm, or else on smooth functions."""
     if not exact_words(ratio):
         return True
     radius = ratio.on(L2(ratio.domain)).spectral_radius()

@@ -1,4 +1,8 @@
-"""Prove an inequality between norms and formulas, refute it, or say why neither was done."""
+"""Prove an inequality between norms and formulas, refute it, or say why neither was done.
+
+Each norm that works against the claim is replaced by an upper bound, and each that works for it by
+a lower bound. What is left is an inequality between scalars, which `symbolic.inequalities` decides.
+"""
 
 import contextlib
 import graphlib
@@ -39,7 +43,7 @@ from opframe.proofs.derivation import conditions_of, sentences_of, upper_formula
 from opframe.proofs.proof_lines import lines_of
 from opframe.proofs.quantity_ends import can_hold, decided, lower_end, upper_end
 from opframe.proofs.verdict import EXACT_FLOATS, Verdict
-from opframe.proofs.witnesses.inequality_witnesses import ExcessSearch
+from opframe.proofs.witnesses.inequality_witnesses import InequalitySearch
 from opframe.spaces.structure import sobolev_form
 from opframe.symbolic.attempts import Unsupported, first_result, out_of_time
 from opframe.symbolic.inequalities import at_most, contradict, direction, follows
@@ -59,7 +63,7 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
     if found is not None:
         floats = (EXACT_FLOATS,) if claim.has(sp.Float) else ()
         return Verdict("proved", steps=found.steps, assumptions=found.assumptions + floats, **sides)
-    search = ExcessSearch(work.claim, work.given, work.best)
+    search = InequalitySearch(work.claim, work.given, work.best)
     left = max(seconds * 0.3, seconds - work.seconds)
     witness, more = first_result([search.run], left, patient=True)
     more = [out_of_time(seconds) if reason == out_of_time(left) else reason for reason in more]
@@ -70,7 +74,7 @@ def verify_inequality(claim: sp.Basic, given: Sequence[sp.Basic], seconds: float
 
 
 class _NormClaim:
-    """Each norm that stands against the claim gives way to a bound, and algebra does the rest.
+    """An inequality. Each norm that stands against it gives way to a bound.
 
     Attributes
     ----------
@@ -138,7 +142,7 @@ class _NormClaim:
         raise Unsupported(" ".join(reasons) or "The rules do not show it.")
 
     def _with_bounds(self, values: dict[sp.Expr, sp.Expr], ends: Sequence[Bound]) -> Proof | None:
-        """It may assume that a series converges or that a norm is finite, if that can be so."""
+        """A proof from these bounds. It may assume that a series converges or a norm is finite."""
         conditions = conditions_of(*ends)
         if not all(c.is_threshold or follows(c.statement, self.given) for c in conditions):
             return None
@@ -196,7 +200,7 @@ class _NormClaim:
     def _estimates(
         self, compared: sp.Basic, ends: Sequence[Bound]
     ) -> Iterator[dict[sp.Expr, sp.Expr]]:
-        """For the suprema: nothing, then bounds on those that the claim lacks, then on all."""
+        """Replacements to try for the suprema: none, those that the claim lacks, then all."""
         yield {}
         stated = sp.Tuple(self.claim, *self.given).atoms(Sup)
         derived = sorted(compared.atoms(Sup) - stated, key=sp.default_sort_key)

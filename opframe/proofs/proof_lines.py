@@ -73,5 +73,7 @@ def lines_of(record: Sequence[Step | Assumption]) -> tuple[Line, ...]:
 
 
 def _names(letter: str, taken: Collection[str], numbered: bool) -> Iterator[str]:
-    names = itertools.chain([letter] * (not numbered), (f"{letter}{n}" for n in itertools.count()))
+    names = itertools.chain(
+        [] if numbered else [letter], (f"{letter}{n}" for n in itertools.count())
+    )
     return (name for name in names if name not in taken)

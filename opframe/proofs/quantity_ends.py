@@ -10,7 +10,7 @@ from flint import arb
 
 from opframe.core.errors import OpframeError, UnboundedError, admitted_errors
 from opframe.core.evidence import evidence_of
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.norms.enclosure import NOTHING, UNKNOWN, Bound, greatest
 from opframe.norms.lower_bounds import decisive_lower_bound
 from opframe.norms.quantities import Norm, OnSpaces, Sup, ends_of, spaces_of
@@ -24,13 +24,13 @@ from opframe.proofs.instances import instances, meets, truth_of
 _MOST_TRIED = 120
 
 
-def span_between(lower: Bound, upper: Bound) -> Span:
-    """With room for the rounding of the floats."""
-    return Span(arb(lower.value * (1 - 1e-12)), arb(upper.value * (1 + 1e-12)))
+def interval_between(lower: Bound, upper: Bound) -> RealInterval:
+    """The interval between two bounds, with room for the rounding of the floats."""
+    return RealInterval(arb(lower.value * (1 - 1e-12)), arb(upper.value * (1 + 1e-12)))
 
 
 def upper_end(quantity: sp.Expr) -> Bound:
-    """For a quantity without symbols. Nothing that rests on sampling is used, here or below."""
+    """An upper bound on a quantity without symbols, which rests on no sampling."""
     if isinstance(quantity, Sup):
         found = ends_of(quantity)
         return Bound(found.upper, "", found.evidence) if found.evidence.decides else UNKNOWN
@@ -39,7 +39,7 @@ def upper_end(quantity: sp.Expr) -> Bound:
 
 
 def known_lower_end(quantity: sp.Expr) -> Bound:
-    """One that needs no search. It is infinite for an operator that is shown to be unbounded."""
+    """A lower bound that needs no search. It is infinite for an unbounded operator."""
     if isinstance(quantity, Sup):
         found = ends_of(quantity)
         return (
@@ -65,18 +65,18 @@ def lower_end(quantity: sp.Expr) -> Bound:
     return known
 
 
-def quick_span(quantity: sp.Expr) -> Span:
-    return span_between(known_lower_end(quantity), upper_end(quantity))
+def quick_interval(quantity: sp.Expr) -> RealInterval:
+    return interval_between(known_lower_end(quantity), upper_end(quantity))
 
 
-def narrow_span(quantity: sp.Expr) -> Span:
-    return span_between(lower_end(quantity), upper_end(quantity))
+def narrow_interval(quantity: sp.Expr) -> RealInterval:
+    return interval_between(lower_end(quantity), upper_end(quantity))
 
 
 def decided(inequality: sp.Basic) -> bool | None:
     """Whether an inequality without symbols holds. None if the ends do not tell."""
-    truth = truth_of(inequality, quick_span)
-    return truth_of(inequality, narrow_span) if truth is None else truth
+    truth = truth_of(inequality, quick_interval)
+    return truth_of(inequality, narrow_interval) if truth is None else truth
 
 
 def are_met(facts: Sequence[sp.Basic], values: Parameters) -> bool:

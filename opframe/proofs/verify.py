@@ -223,17 +223,17 @@ class _Claim:
             self.difference,
             self._induction,
         )
-        proof = n and proofs.by_induction(difference, n, attempt, self._symbols)
+        proof = proofs.by_induction(difference, n, attempt, self._symbols) if n else None
         proof = proof or proofs.prove(difference, attempt, self._symbols)
         if not proof and thorough and not self._given and _inverted_sums(difference):
             proof = proofs.by_algebra_alone(difference)
         if not proof and self._is_simpler_as_adjoint():
             proof = proofs.prove(difference.adjoint, attempt, self._symbols)
-            proof = proof and proof.under("The adjoints of the two sides are equal:")
+            proof = proof.under("The adjoints of the two sides are equal:") if proof else None
         return proof
 
     def checked(self, proof: proofs.Proof) -> proofs.Proof:
-        """Raises `Unsupported` if its assumptions cannot hold, or if the second opinion objects."""
+        """The proof, unless its assumptions cannot hold or the second opinion objects."""
         require_plausible_series(self.ratios, self.zeros)
         reason = self._why_void(proof)
         if reason := reason or against_identity(self._checked_sides, self.zeros, self._admits):
@@ -257,7 +257,7 @@ class _Claim:
         return reason or false_consequence(self.difference, self._given)
 
     def _is_simpler_as_adjoint(self) -> bool:
-        """With a derivative, the adjoint is only formal."""
+        """Whether to prove the adjoint claim. With a derivative, that would only be formal."""
         parts = list(descendants(self.difference))
         infinite = any(
             has_no_values(part) and isinstance(part.operator, Sum)

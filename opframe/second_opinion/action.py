@@ -257,7 +257,7 @@ class Action:
         return orthonormal_functions(domain, self.rules.terms(domain))
 
     def _series(self, basis: Functions, coefficients: Numbers) -> Functions:
-        """It counts as resolved if its last terms are negligible, with the first for waves."""
+        """A Fourier series of the functions. Its last terms must be negligible."""
         sizes = np.abs(coefficients).max(axis=1)
         is_resolved = np.count_nonzero(sizes > 1e-7 * sizes.max()) < 0.6 * sizes.size
         return basis.mixed(coefficients)._replace(is_truncated=not is_resolved)
@@ -296,7 +296,7 @@ class Action:
         return Functions(at, is_truncated=True)
 
     def _by_its_own_method(self, operator: Operator, f: Functions) -> Functions:
-        """For a plug-in, which may fail in any way on a function that it did not expect."""
+        """The images under a plug-in, which may fail in any way on an unexpected function."""
 
         def image(column: int) -> Function:
             self._spend(60 * _CALL)

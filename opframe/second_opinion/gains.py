@@ -43,7 +43,7 @@ class BestGain:
 
     @property
     def estimate(self) -> arb:
-        """At the first level, where it may be too high."""
+        """The gain at the coarsest resolution, where it may be too high."""
         return max(self._by_modes, arb(self._estimate))
 
     @functools.cached_property
@@ -64,7 +64,7 @@ class BestGain:
         return Action((self._operator, gram_of(self._H), gram_of(self._G)), level)
 
     def _best_function(self) -> tuple[Functions, float]:
-        """By the method of Ritz, with the size of its image, whose square may be no float."""
+        """The function that gains most by Ritz's method, and the size of its image."""
         action, domain = self._action(0), self._H.domain
         if domain.dimension not in _FUNCTIONS:
             raise NoOpinion
@@ -93,7 +93,7 @@ class BestGain:
         return gain * self._unit
 
     def _norms(self, action: Action) -> tuple[float, float]:
-        """Those of the function, and of its image over the unit."""
+        """The norm of the function, and that of its image over the unit."""
         f, G = self._function, self._G
         image = action.apply(self._operator, f).mixed(np.array([[1 / self._unit]]))
         size = action.pair(gram_of(self._H), f, f).real.item()
@@ -107,7 +107,7 @@ class BestGain:
 
 
 def _remembered(f: Functions) -> Functions:
-    """The same functions, evaluated once on any one array of points."""
+    """Functions that are evaluated only once on any one array of points."""
     seen: dict[int, tuple[object, Numbers]] = {}
 
     def at(points: tuple[Numbers, ...]) -> Numbers:
@@ -133,7 +133,7 @@ def _sum_over_modes(action: Action, f: Functions, space: Space, cut: int) -> flo
 
 
 def _gain_of_modes(operator: Operator, H: Space, G: Space) -> arb:
-    """For a multiplier, in balls: at slow modes, at those that it names, and far beyond floats."""
+    """A multiplier's gain in balls: at slow modes, those that it names, and very far ones."""
     symbol, before, after = symbol_of(operator), mode_weight(H), mode_weight(G)
     if symbol is None or before is None or after is None:
         return arb(0)

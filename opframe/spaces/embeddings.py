@@ -47,7 +47,7 @@ def by_structure(H: "Space", G: "Space") -> bool | None:
 
 
 def is_compact(H: "Space", G: "Space") -> bool:
-    """For H in G. If one order stays, the modes along that axis have no convergent subsequence."""
+    """Whether H embeds compactly in G. It does not if the order along some axis stays."""
     s, t = _orders(H), _orders(G)
     if H == G:
         return False
@@ -59,4 +59,5 @@ def is_compact(H: "Space", G: "Space") -> bool:
 def _orders(space: "Space") -> Sequence[sp.Expr] | None:
     if density_of(space) is not None:
         return [0] * space.domain.dimension
-    return (form := sobolev_form(space)) and form.orders
+    form = sobolev_form(space)
+    return None if form is None else form.orders

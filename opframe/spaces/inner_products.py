@@ -71,9 +71,10 @@ def require_inner_product(space: "Space") -> None:
         fits = abs(a.value - b.value.conjugate()) <= slack and square.value.real > 0
     if not fits:
         on_interval = not domain.is_torus and any(isinstance(p, Derivative) for p in descendants(W))
+        advice = " On an interval, write D.adjoint @ D for -D @ D." if on_interval else ""
         raise InputError(
             f"{space!r} has no inner product: its gram_operator {W!r} is not symmetric and "
-            f"positive.{' On an interval, write D.adjoint @ D for -D @ D.' * on_interval}"
+            f"positive.{advice}"
         )
 
 

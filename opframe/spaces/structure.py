@@ -13,7 +13,7 @@ from opframe.core.values import unknowns_in
 from opframe.functions.expressions.formula import constant
 from opframe.functions.expressions.nodes import Node
 from opframe.maps.map import links_of
-from opframe.operators.algebra import Operator, folded, require_one_domain
+from opframe.operators.algebra import Operator, as_weighted_composition, require_one_domain
 from opframe.operators.elementary import Derivative, axis_of
 from opframe.operators.expansion import as_transfer, exact_words
 from opframe.operators.multipliers import symbol_of
@@ -36,7 +36,9 @@ def gram_of(space: "Space") -> Operator:
 def density_of(space: "Space") -> Node | None:
     """ρ, if the inner product is ∫ f conj(g) ρ."""
     W = gram_of(space)
-    pair = folded(W) or (None if unknowns_in(W) else as_transfer(W, exact_words(W)))
+    pair = as_weighted_composition(W) or (
+        None if unknowns_in(W) else as_transfer(W, exact_words(W))
+    )
     return pair.weight if pair and not links_of(pair.map) else None
 
 
@@ -104,7 +106,7 @@ def _by_symbol(symbol: sp.Expr, domain: Domain) -> _Terms:
 
 
 def _is_made_of_powers(e: sp.Expr, domain: Domain) -> bool:
-    """If so, what it is for positive wavenumbers tells what it is at 0 too."""
+    """Whether a symbol's form for positive wavenumbers tells what it is at 0 too."""
     if e.is_Symbol or not e.has(*domain.wavenumbers):
         return True
     if e.is_Pow and (e.exp.has(*domain.wavenumbers) or not e.exp.is_nonnegative):

@@ -195,7 +195,8 @@ class Calculus:
         for jet in e.atoms(Jet):
             if jet.has(symbol):
                 unknown = self.unknowns[jet.label]
-                self.assume(f"{unknown.name} is {'piecewise ' * (not unknown.undefined)}smooth")
+                kind = "smooth" if unknown.undefined else "piecewise smooth"
+                self.assume(f"{unknown.name} is {kind}")
         return self.normal(slope)
 
     def compose(self, e: sp.Expr, images: Formulas, home: "Calculus | None" = None) -> sp.Expr:
@@ -217,7 +218,7 @@ class Calculus:
         return e.func(*(self._guard(argument, axis) for argument in e.args))
 
     def mean(self, e: sp.Expr) -> sp.Expr:
-        """Over the domain: a closed form, or a scalar that stands for it."""
+        """The mean over the domain: a closed form, or a scalar that stands for it."""
         self.note("Means over the domain are linear, and SymPy integrates those that it can.")
         return self.normal(means.mean(e, self.domain, self.record.thorough))
 

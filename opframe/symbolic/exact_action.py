@@ -33,7 +33,7 @@ _KRYLOV = 5
 
 
 class Evaluator:
-    """Raises `Unsupported` where the image has no closed form."""
+    """Applies operators to formulas. Raises `Unsupported` if there is no closed form."""
 
     def __init__(self, normaliser: Normaliser) -> None:
         self.normaliser, self.calculus = normaliser, normaliser.calculus

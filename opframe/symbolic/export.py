@@ -16,11 +16,11 @@ from opframe.operators.indexed import Sum
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.normal_form import (
+    ChangeOfDomain,
     Differentiate,
     Letter,
-    Multiply,
+    Multiplier,
     Opaque,
-    Passage,
     Project,
     Substitute,
     Term,
@@ -32,7 +32,7 @@ from opframe.symbolic.scalars import is_zero
 
 
 def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:
-    """The same operator as a sum of terms M C D, with weights first and derivatives last.
+    """An operator as a sum of terms M C D, with weights first and derivatives last.
 
     Projections stay between the weights and the compositions. Whatever has no formula stays where
     it is. The result rests on the assumptions that ``verify(operator, result)`` lists.
@@ -86,9 +86,9 @@ def _letter(normaliser: Normaliser, letter: Letter) -> Operator:
             return Multiplication(domain, readable(formula))
         case Substitute(images):
             return Composition(Map(domain, [readable(u) for u in normaliser.maps.spelling[images]]))
-        case Passage(images, codomain):
+        case ChangeOfDomain(images, codomain):
             return Composition(Map(domain, list(map(readable, images)), codomain=codomain))
-        case Multiply(symbol):
+        case Multiplier(symbol):
             k = dict(zip(normaliser.rules.k, domain.wavenumbers, strict=True))
             return FourierMultiplier(domain, readable(symbol).xreplace(k))
         case Differentiate(orders):

@@ -66,7 +66,7 @@ def without_round_trips(normaliser: "Normaliser", factors: Sequence[Operator]) -
 
 
 def _undo_each_other(a: Operator, b: Operator) -> bool:
-    """For callables. Maps with formulas cancel by those, or not at all."""
+    """Whether two maps that are callables cancel. Those with formulas cancel by those."""
     if not (isinstance(a, Composition) and isinstance(b, Composition)):
         return False
     callables = a.map.formulas is None or b.map.formulas is None

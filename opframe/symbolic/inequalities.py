@@ -114,7 +114,7 @@ def contradict(facts: Sequence[sp.Basic]) -> bool:
 
 
 def largest_of(values: Iterable[sp.Expr]) -> sp.Expr:
-    """Their maximum, without those that are proved to lie below another."""
+    """The maximum of some formulas, without those that are proved to lie below another."""
     kept: list[sp.Expr] = []
     for value in dict.fromkeys(values):
         if not any(at_most(value, other) for other in kept):
@@ -186,7 +186,7 @@ def _in_all_cases(claim: sp.Expr, facts: Sequence[Fact]) -> bool:
 
 
 def _read(e: sp.Expr, names: dict[sp.Basic, sp.Dummy]) -> sp.Expr:
-    """In real symbols and known functions. Any other real part is a symbol of its own."""
+    """A formula in real symbols and known functions. Any other real part is a new symbol."""
     if e.is_Number or e.is_NumberSymbol:
         if not e.is_finite:
             raise Unsupported(f"{e} is not finite.")

@@ -13,14 +13,18 @@ from opframe.core.intervals.pieces import pieces
 from opframe.core.intervals.suprema import box_of, sup_modulus
 from opframe.core.precision import precision
 from opframe.functions.expressions.nodes import Node
-from opframe.functions.quadrature.adaptive import jump_error, require_weak_derivative, wavy
+from opframe.functions.quadrature.adaptive import (
+    asymmetric_wave,
+    jump_error,
+    require_weak_derivative,
+)
 from opframe.functions.suprema import formula_of, has_short_formulas
 from opframe.maps.map import Map
 from opframe.symbolic.scalars import is_zero
 
 
 def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
-    """Raises `UnboundedError` at a jump along the axis. Else, what shows that there is none."""
+    """The evidence that there is no jump along the axis. Raises `UnboundedError` at one."""
     domain = subject.domain
     if isinstance(subject, Node):
         found, node = [has_jump(formula_of(subject), domain, axis)], subject
@@ -30,7 +34,7 @@ def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
         found = [
             has_jump(u, domain, axis, p) for u, p in zip(formulas or (), periods, strict=False)
         ]
-        node = wavy(domain, axis).compose(subject)
+        node = asymmetric_wave(domain, axis).compose(subject)
     if True in found:
         raise jump_error(name, domain, axis, Evidence.ENCLOSED)
     if not found or None in found:
@@ -42,7 +46,7 @@ def require_continuous(subject: Node | Map, axis: int, name: str) -> Evidence:
 def has_jump(
     formula: sp.Expr | None, domain: Domain, axis: int, modulo: sp.Expr | None = None
 ) -> bool | None:
-    """None if that is not known."""
+    """Whether a formula jumps along the axis, or None if that is not known."""
     if formula is None:
         return None
     try:
@@ -76,6 +80,6 @@ def has_jump(
 
 
 def _with_plain_switches(formula: sp.Expr) -> sp.Expr:
-    """As `elementary`, but a function that is continuous is not written as a quotient."""
+    """An `elementary` formula, in which no continuous function is written as a quotient."""
     switches = sp.Mod, sp.ceiling, sp.KroneckerDelta
     return formula.replace(lambda part: isinstance(part, switches), elementary)

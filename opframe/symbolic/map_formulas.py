@@ -29,9 +29,9 @@ from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import exact_formulas, inverse_branches
 from opframe.maps.map import Chain, Map, images_of, known_inverse, links_of
 from opframe.operators.algebra import act
-from opframe.operators.composition import VOLUME, Gain
+from opframe.operators.composition import VOLUME, JacobianWeight
 from opframe.operators.indexed import item_at
-from opframe.operators.infinite_sums import Summed
+from opframe.operators.infinite_sums import InfiniteSumImage
 from opframe.symbolic.attempts import Unsupported
 from opframe.symbolic.calculus import Calculus, Unknown, periods_of
 from opframe.symbolic.domain_facts import lies_between
@@ -59,7 +59,7 @@ class MapFormulas:
         self, calculus: Calculus, ranges: Ranges, side: str, on: Callable[[Domain], "MapFormulas"]
     ) -> None:
         self.calculus, self.ranges, self.side, self.on = calculus, ranges, side, on
-        self._passages: dict[Domain, list[Formulas]] = defaultdict(list)
+        self._into_other_domains: dict[Domain, list[Formulas]] = defaultdict(list)
         self.identity: Formulas = calculus.z
         #: Each map that has come up, with the spelling in which it first did.
         self.spelling: dict[Formulas, Formulas] = {self.identity: self.identity}
@@ -111,15 +111,15 @@ class MapFormulas:
         return tuple(digits)
 
     def into(self, domain: Domain, images: Formulas) -> Formulas:
-        """Like `standard`, for a map into any domain."""
+        """The standard spelling of a map into any domain."""
         if domain == self.calculus.domain:
             return self.standard(images)
         reduced = self._reduced(images, domain)
-        for known in self._passages[domain]:
+        for known in self._into_other_domains[domain]:
             gaps = tuple(a - b for a, b in zip(reduced, known, strict=True))
             if all(map(is_zero, self._reduced(gaps, domain))):
                 return known
-        self._passages[domain].append(reduced)
+        self._into_other_domains[domain].append(reduced)
         return reduced
 
     def _reduced(self, images: Formulas, domain: Domain | None = None) -> Formulas:
@@ -143,8 +143,8 @@ class MapFormulas:
         is_hidden = self.calculus.record.is_last_try and inverse_branches(map) is not None
         return None if is_hidden else exact_formulas(map)
 
-    def _read_passage(self, map: Map) -> Formulas:
-        """For a map that leaves this domain, even if it comes back."""
+    def _read_across_domains(self, map: Map) -> Formulas:
+        """The formulas of a map that leaves this domain, even if it comes back."""
         if isinstance(map, Chain):
             images = self.identity
             for base, n in links_of(map):
@@ -179,7 +179,7 @@ class MapFormulas:
 
     def read(self, map: Map) -> Formulas:
         if any(base.codomain != map.domain for base, _ in links_of(map)):
-            return self._read_passage(map)
+            return self._read_across_domains(map)
         if isinstance(map, Chain):
             powers = (self.power(self.read(base), n) for base, n in reversed(links_of(map)))
             return functools.reduce(self.after, powers, self.identity)
@@ -293,15 +293,15 @@ class MapFormulas:
                     calculus.require_nonzero(inner)
                     return 1 / inner
                 return calculus.read(node.outer.expr).xreplace({VALUE: inner})
-            case Gain():
+            case JacobianWeight():
                 volume = calculus.opaque(replace(node, gain=sp.Lambda(VOLUME, VOLUME)))
                 gain = calculus.read(node.support.restrict(node.gain(VOLUME)))
                 return gain.xreplace({VOLUME: volume})
-            case Summed() if (total := self._telescoped(node)) is not None:
+            case InfiniteSumImage() if (total := self._telescoped(node)) is not None:
                 return total
         return calculus.opaque(node)
 
-    def _telescoped(self, node: Summed) -> sp.Expr | None:
+    def _telescoped(self, node: InfiniteSumImage) -> sp.Expr | None:
         m = sp.Dummy("m", integer=True, nonnegative=True)
         term = act(item_at(node.total, node.total.lower + m), node.function).formula
         if (

@@ -89,7 +89,7 @@ def _integral(formula: sp.Expr, box: ExactBox) -> sp.Expr | None:
 
 
 def _by_antiderivatives(formula: sp.Expr, box: ExactBox) -> sp.Expr | None:
-    """For polynomials times exponentials, whose antiderivatives are smooth and easy to check."""
+    """The mean of polynomials times exponentials, whose antiderivatives are easy to check."""
     z = [symbol for symbol, _, _ in box]
     terms = sp.Add.make_args(tidy(formula, True))
     if not all(_is_easy(factor, z) for term in terms for factor in sp.Mul.make_args(term)):

@@ -29,7 +29,7 @@ class Substitute:
 
 
 @dataclass(frozen=True)
-class Passage:
+class ChangeOfDomain:
     """Composition with a map into another domain, where the letters to its right act."""
 
     images: Formulas
@@ -37,7 +37,7 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Multiply:
+class Multiplier:
     """A Fourier multiplier, with its symbol in the generic mode."""
 
     symbol: sp.Expr
@@ -68,7 +68,9 @@ class Opaque:
     inverts: Operator | None = field(default=None, compare=False)
 
 
-Letter: TypeAlias = Weight | Substitute | Passage | Multiply | Differentiate | Project | Opaque
+Letter: TypeAlias = (
+    Weight | Substitute | ChangeOfDomain | Multiplier | Differentiate | Project | Opaque
+)
 Letters: TypeAlias = tuple[Letter, ...]
 
 
@@ -101,7 +103,7 @@ def domains_along(word: Letters, codomain: Domain) -> list[Domain]:
     found = [codomain]
     for letter in word:
         inner = letter.operator if isinstance(letter, Opaque) else letter
-        found.append(inner.domain if isinstance(inner, Passage | Operator) else found[-1])
+        found.append(inner.domain if isinstance(inner, ChangeOfDomain | Operator) else found[-1])
     return found
 
 
@@ -109,7 +111,7 @@ def crosses(letter: Letter) -> bool:
     """Whether it goes from one domain to another."""
     if isinstance(letter, Opaque):
         return letter.operator.domain != letter.operator.codomain
-    return isinstance(letter, Passage)
+    return isinstance(letter, ChangeOfDomain)
 
 
 def formulas_in(letter: Letter) -> tuple[sp.Expr, ...]:
@@ -117,9 +119,9 @@ def formulas_in(letter: Letter) -> tuple[sp.Expr, ...]:
     match letter:
         case Weight():
             return (letter.formula,)
-        case Substitute() | Passage():
+        case Substitute() | ChangeOfDomain():
             return letter.images
-        case Multiply():
+        case Multiplier():
             return (letter.symbol,)
         case Differentiate():
             return letter.orders

@@ -1,4 +1,8 @@
-"""From an operator to its normal form."""
+"""From an operator to its normal form.
+
+Factors are put in front of a form one at a time, by the rules in `rewriting`. A factor that no rule
+enters, such as a plug-in or an inverse, becomes an opaque letter.
+"""
 
 import copy
 import functools
@@ -46,13 +50,13 @@ from opframe.symbolic.index_regions import Inequality, mode_cases
 from opframe.symbolic.jumps import has_jump
 from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
+    ChangeOfDomain,
     Differentiate,
     Form,
     Letter,
     Letters,
-    Multiply,
+    Multiplier,
     Opaque,
-    Passage,
     Project,
     Substitute,
     Term,
@@ -228,16 +232,17 @@ class Normaliser:
             leaves = (leaf for leaf in leaves_of(factor) if isinstance(leaf, Derivative))
             axes = sorted({axis_of(D) for D in leaves if self.calculus.periods[axis_of(D)]})
             before = [other.adjoint for other in reversed(factors[:place])]
-            for side in (before, factors[place + 1 :]) if axes else ():
-                if not isinstance(product, Times):  # a repeated factor acts on its own images
-                    side = [*side, *side]
-                image = multiply(Identity(self.domain), *side)
-                if not self._has_no_jump(image, axes, isinstance(factor, Derivative)):
-                    return False
+            if axes:
+                for side in (before, factors[place + 1 :]):
+                    if not isinstance(product, Times):  # a repeated factor acts on its own images
+                        side = [*side, *side]
+                    image = multiply(Identity(self.domain), *side)
+                    if not self._has_no_jump(image, axes, isinstance(factor, Derivative)):
+                        return False
         return True
 
     def _has_no_jump(self, operator: Operator, axes: Sequence[int], once: bool) -> bool:
-        """For the images of smooth functions. Before one derivative, a weight may have kinks."""
+        """Whether its images of smooth functions have no jump. With `once`, kinks may stay."""
         with self.smoothness.given(lambda: True):
             for term, c in self.form(operator).items():
                 if self.smoothness.of_word_with_plugins((Weight(c), *term.word), axes):
@@ -251,7 +256,7 @@ class Normaliser:
         return True
 
     def _multiplier(self, leaf: Operator, form: Form) -> Form | None:
-        """For a leaf with a Fourier symbol that has a value at every mode."""
+        """The form behind a leaf whose Fourier symbol has a value at every mode."""
         if (given := declared_symbol(leaf)) is None:
             return None
         k = self.domain.wavenumbers
@@ -268,7 +273,7 @@ class Normaliser:
         return self.rules.multiplier(symbol, form)
 
     def _is_writable(self, *formulas: sp.Expr) -> bool:
-        """If not, the operator stays opaque, in which an index can still take values."""
+        """Whether a form can be written with operators. If not, its operator stays opaque."""
         unknowns = [self.calculus.unknowns[j.label] for e in formulas for j in e.atoms(Jet)]
         if any(limits.symbol in u.hidden for limits in self.ranges.open for u in unknowns):
             return False
@@ -329,7 +334,7 @@ class Normaliser:
                 form = rules.move(images, form)
             case (Differentiate(orders),) if constant and forwards:
                 form = rules.derive(tuple(sp.expand(order * n) for order in orders), form)
-            case (Multiply(symbol),) if constant and (forwards or symbol.is_zero is False):
+            case (Multiplier(symbol),) if constant and (forwards or symbol.is_zero is False):
                 form = rules.multiplier(symbol**n, form)
             case (Project() as cut,) if constant and self.ranges.is_nonnegative(n - 1):
                 form = rules.cut(cut, form)
@@ -414,11 +419,11 @@ class Normaliser:
         match letter:
             case Weight(formula):
                 return rules.multiply(normal(formula.subs(values, simultaneous=True)), form)
-            case Multiply(symbol):
+            case Multiplier(symbol):
                 return rules.multiplier(normal(symbol.subs(values, simultaneous=True)), form)
-            case Substitute(images) | Passage(images):
+            case Substitute(images) | ChangeOfDomain(images):
                 images = tuple(u.subs(values, simultaneous=True) for u in images)
-                domain = letter.domain if isinstance(letter, Passage) else self.domain
+                domain = letter.domain if isinstance(letter, ChangeOfDomain) else self.domain
                 return rules.cross(self.maps.into(domain, images), domain, form)
             case Differentiate(orders):
                 return rules.derive(tuple(sp.expand(n.xreplace(values)) for n in orders), form)

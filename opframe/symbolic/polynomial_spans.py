@@ -42,7 +42,7 @@ class PolynomialSpan(NamedTuple):
 
 
 def polynomial_span(basis: Basis) -> PolynomialSpan | None:
-    """None for a user's basis, and for a subclass, which may have changed the functions."""
+    """The span of a built-in basis. A subclass has none: it may have changed the functions."""
     factors = []
     for factor in tensor_factors(basis):
         line, kind = factor.domain.axes[0], type(factor)

@@ -36,14 +36,14 @@ class Larger(sp.Function):  # type: ignore[misc]
 
 
 class Smaller(sp.Function):  # type: ignore[misc]
-    """A minimum, likewise."""
+    """A minimum that SymPy does not try to evaluate."""
 
     is_real = True
 
 
 @functools.lru_cache(maxsize=4096)
 def is_never_negative(e: sp.Expr) -> bool:
-    """For a formula whose symbols are all positive. False means: not shown."""
+    """Whether a formula in positive symbols is shown to be ≥ 0. False means not shown."""
     if e.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         return False
     if extremes := e.atoms(Larger, Smaller):
@@ -73,7 +73,7 @@ def _without_extreme(e: sp.Expr, extreme: sp.Expr) -> bool:
 
 
 def _sign(number: sp.Expr) -> int | None:
-    """None if it is not real, or too close to zero to tell."""
+    """The sign of a constant. None if it is not real, or too close to zero to tell."""
     if (sign := sign_of(number)) is not None:
         return sign
     return 0 if number.is_finite and is_zero(number, True) else None
@@ -225,7 +225,7 @@ class _Quotient:
         return any(p(*at) * 10**40 < -size(*map(abs, at)) for at in self._samples)
 
     def _by_squaring(self, p: _Polynomial, root: int) -> bool:
-        """For a + b √r."""
+        """Whether a + b √r ≥ 0 follows from the signs of a, b and a² − b² r."""
         top, bottom = self._of(self._powers[self._order[root]][0])
         terms, zero = self._split(p, [root]), self._ring.constant(0)
         most = max(n for (n,) in terms) // 2
@@ -277,7 +277,7 @@ class _Quotient:
         return len(terms) == 2 and self._by_ratio(*terms)
 
     def _by_ratio(self, *terms: tuple[_Powers, _Polynomial]) -> bool:
-        """For a T − b U, with the factors of a and b among the powers."""
+        """Whether a T − b U ≥ 0, with the factors of a and b among the powers T and U."""
         for (over, a), (under, b) in (terms, terms[::-1]):
             if self._holds(a) and self._holds(-b):
                 factors = (self._formula_of(a) / self._formula_of(-b)).as_powers_dict().items()

@@ -93,7 +93,9 @@ def _from_hypotheses(
             difference, form
         )
     record = normaliser.record
-    return found and Proof(tuple(record.steps), tuple(record.assumptions), certificates=(found,))
+    if found is None:
+        return None
+    return Proof(tuple(record.steps), tuple(record.assumptions), certificates=(found,))
 
 
 def by_algebra_alone(difference: Operator) -> Proof | None:
@@ -120,7 +122,9 @@ def by_algebra_alone(difference: Operator) -> Proof | None:
         )
         for _, terms in (proof.certificates if proof else ())
     )
-    return proof and proof._replace(certificates=tuple(certificates)).under("For any operators:")
+    if proof is None:
+        return None
+    return proof._replace(certificates=tuple(certificates)).under("For any operators:")
 
 
 def _keeps_smooth(operator: Operator) -> bool:
@@ -140,7 +144,7 @@ def consequences_without_symbols(difference: Operator, given: Sequence[Relation]
 
 
 def _with_hypotheses(given: Sequence[Relation], *parts: Operator) -> Normaliser:
-    """Its letters can be written as operators, as a certificate needs them."""
+    """A proof from hypotheses, in a form whose letters can be written as operators."""
     sides = (side for relation in given for side in (relation.lhs, relation.rhs))
     return Normaliser(Plus(parts[0].domain, (*parts, *sides)), plain=True, splits=True)
 

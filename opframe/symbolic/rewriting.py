@@ -12,13 +12,13 @@ from opframe.core.domains import Domain
 from opframe.maps.closed_forms import Formulas
 from opframe.symbolic import index_regions
 from opframe.symbolic.normal_form import (
+    ChangeOfDomain,
     Differentiate,
     Form,
     Letter,
     Letters,
-    Multiply,
+    Multiplier,
     Opaque,
-    Passage,
     Project,
     Substitute,
     Term,
@@ -82,7 +82,7 @@ class Rules:
             return self.move(self.maps.after(first.images, images), rest)
         if _span(first) is not None and self._mode_of(word):
             return of_word(word)
-        if isinstance(first, Passage):
+        if isinstance(first, ChangeOfDomain):
             images = self.maps.after(first.images, images, None, first.domain)
             return self.cross(images, first.domain, rest)
         if isinstance(first, Project):
@@ -105,15 +105,15 @@ class Rules:
         return of_word((Substitute(images), *word))
 
     def cross(self, images: Formulas, domain: Domain, form: Form) -> Form:
-        """Like `move`, for a form on any domain."""
+        """Put a composition with a map into any domain in front of a form."""
         if domain == self.calculus.domain:
             return self.move(images, form)
 
         def rule(weight: sp.Expr, word: Letters) -> Form:
             self.calculus.note("Composition: C[φ] M[w] = M[w ∘ φ] C[φ], and maps compose.")
-            found, first = of_word((Passage(images, domain), *word)), (word or (None,))[0]
-            if isinstance(first, Substitute | Passage):
-                end = first.domain if isinstance(first, Passage) else domain
+            found, first = of_word((ChangeOfDomain(images, domain), *word)), (word or (None,))[0]
+            if isinstance(first, Substitute | ChangeOfDomain):
+                end = first.domain if isinstance(first, ChangeOfDomain) else domain
                 whole = self.maps.after(first.images, images, domain, end)
                 found = self.cross(whole, end, of_word(word[1:]))
             weight = self.calculus.compose(weight, images, self.on(domain).calculus)
@@ -194,7 +194,7 @@ class Rules:
                     if region is None
                     else self.move(first.images, self._cut(Project(region), word[1:]))
                 )
-        if isinstance(first, Multiply) and mode:
+        if isinstance(first, Multiplier) and mode:
             return self.multiply(self._at(first.symbol, mode), self.cut(cut, of_word(word[1:])))
         if (
             isinstance(first, Differentiate)
@@ -211,7 +211,7 @@ class Rules:
         match word[0] if word else None:
             case Project(region):
                 return index_regions.only_mode(region, len(self.z))
-            case Passage(_, domain):
+            case ChangeOfDomain(_, domain):
                 inner = self.on(domain)._mode_of(word[1:])
                 return (sp.S.Zero,) * len(self.z) if inner and not any(inner) else None
             case first if (span := _span(first)) is not None and span.is_constant:
@@ -253,7 +253,7 @@ class Rules:
         if not symbol.has(*self.k):
             return self.multiply(symbol, of_word(word))
         match first:
-            case Multiply():
+            case Multiplier():
                 return self._multiplier(sp.together(symbol) * sp.together(first.symbol), word[1:])
             case Project():
                 return self.cut(first, self.multiplier(symbol, rest))
@@ -262,10 +262,10 @@ class Rules:
                 return self.move(images, self.multiplier(self._at(symbol, matrix * self.k), rest))
             case Differentiate(orders) if self.smoothness.of_word(word[1:]):
                 return self._multiplier(symbol * self.symbol_of(orders), word[1:])
-        return of_word((Multiply(symbol), *word))
+        return of_word((Multiplier(symbol), *word))
 
     def symbol_of(self, orders: Sequence[sp.Expr]) -> sp.Expr:
-        """That of a mixed derivative."""
+        """The Fourier symbol of a mixed derivative."""
         axes = zip(self.k, self.calculus.periods, orders, strict=True)
         return sp.Mul(*((2 * sp.pi * sp.I * k / period) ** order for k, period, order in axes))
 
@@ -294,10 +294,10 @@ class Rules:
 
     def _pass_once(self, axis: int, word: Letters) -> Form:
         first = (word or (None,))[0]
-        if not isinstance(first, Substitute | Passage):
+        if not isinstance(first, Substitute | ChangeOfDomain):
             return self._pass(axis, sp.S.One, word, self._once)
         images, rest = first.images, of_word(word[1:])
-        domain = first.domain if isinstance(first, Passage) else self.calculus.domain
+        domain = first.domain if isinstance(first, ChangeOfDomain) else self.calculus.domain
         slopes = [self.calculus.derivative(u, self.z[axis]) for u in images]
         terms = (
             f"({self.calculus.show(a)}) C D[{s}]"
@@ -336,7 +336,7 @@ class Rules:
         first, rest = (word or (None,))[0], word[1:]
         if _span(first) is not None and self._mode_of(word) and order.is_positive:
             return {}
-        if isinstance(first, Multiply) and self.smoothness.of_word(rest):
+        if isinstance(first, Multiplier) and self.smoothness.of_word(rest):
             return self._multiplier(self.symbol_of(orders), word)
         if isinstance(first, Differentiate):
             if self._commutes(axis, order, rest):

@@ -17,7 +17,7 @@ from opframe.core.values import descendants, substitute, unknowns_in
 from opframe.functions.expressions.derivatives import derivative
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.function import tree_of
-from opframe.functions.quadrature.adaptive import require_weak_derivative, wavy
+from opframe.functions.quadrature.adaptive import asymmetric_wave, require_weak_derivative
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import Map
@@ -32,7 +32,7 @@ from opframe.operators.algebra import (
     act,
     add,
 )
-from opframe.operators.composition import Composition, Gain
+from opframe.operators.composition import Composition, JacobianWeight
 from opframe.operators.elementary import (
     Derivative,
     Multiplication,
@@ -47,7 +47,7 @@ from opframe.symbolic.map_formulas import MapFormulas
 from opframe.symbolic.normal_form import (
     Form,
     Letters,
-    Multiply,
+    Multiplier,
     Opaque,
     Project,
     Substitute,
@@ -59,7 +59,7 @@ from opframe.symbolic.scalars import Jet
 
 
 class Smoothness:
-    """Each answer is True only if that is shown, or is recorded as an assumption."""
+    """Tells what is smooth. An answer is True only if it is shown, or listed as assumed."""
 
     def __init__(self, maps: MapFormulas, claim: Operator) -> None:
         self.maps, self.calculus, self._claim = maps, maps.calculus, claim
@@ -93,7 +93,7 @@ class Smoothness:
             self._record.source_is_smooth = before
 
     def of_word_with_plugins(self, word: Letters, axes: Sequence[int] | None = None) -> bool:
-        """Like `of_word`, but it assumes of a plug-in what no numerical test speaks against."""
+        """Whether a word keeps functions smooth. A plug-in is assumed to, if tests agree."""
         self._trusts_plugins = True
         try:
             return self.of_word(word, axes)
@@ -111,7 +111,7 @@ class Smoothness:
                     return True
                 case Opaque() if not self.keeps(letter.operator):
                     return False
-                case Opaque() | Multiply():
+                case Opaque() | Multiplier():
                     along = self._axes
                 case Weight(w) if not all(self._of_weight(w, i) for i in along):
                     return False
@@ -208,7 +208,7 @@ class Smoothness:
                 axes = sorted({*axes, *self._reached(subject, axes)})
             return min(axes) >= 0 and all(self._of_map(subject, i) for i in axes)
         if isinstance(subject, Map | Node):
-            branch = subject.map if isinstance(subject, Gain) else subject
+            branch = subject.map if isinstance(subject, JacobianWeight) else subject
             if (whole := self._branches.get(branch)) and not _seems_to_jump(whole, 0, order):
                 self.calculus.assume(f"{whole!r} keeps functions smooth")
                 return True
@@ -234,7 +234,7 @@ class Smoothness:
 
 
 def _bare_maps(operator: Operator) -> list[Map]:
-    """One for each composition with a map that may be read without formulas."""
+    """The maps of those compositions that may be read without formulas."""
     maps = (part.map for part in descendants(operator) if isinstance(part, Composition))
     return [map for map in maps if _is_bare(map)]
 
@@ -258,7 +258,7 @@ def _seems_to_jump(subject: Map | Node | Operator, axis: int, order: int) -> boo
     """A numerical test, which only keeps a proof from assuming what is plainly false."""
     try:
         plain = substitute(subject, dict.fromkeys(subject.free_symbols, sp.S.One))
-        test = wavy(subject.domain, axis)
+        test = asymmetric_wave(subject.domain, axis)
         if isinstance(plain, Operator | Map):
             plain = act(plain, test) if isinstance(plain, Operator) else test.compose(plain)
         assert isinstance(plain, Node)

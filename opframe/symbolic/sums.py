@@ -12,7 +12,7 @@ from opframe.symbolic.scalars import Jet, tidy
 
 
 def align_sums(normaliser: Normaliser, form: Form) -> Form:
-    """The same operator, with every simple sum in a standard index and over a common range."""
+    """A form with every simple sum in a standard index, and over a common range."""
     if not any(term.sums for term in form):
         return form
     normaliser.calculus.note("Sums are shifted to a common index, and their end terms split off.")
@@ -20,10 +20,11 @@ def align_sums(normaliser: Normaliser, form: Form) -> Form:
     settled = [_renamed(normaliser, term, c) for term, c in form.items() if len(term.sums) != 1]
     groups: dict[tuple[sp.Expr, sp.Expr], list[tuple[Range, Form]]] = {}
     for term, coefficient in form.items():
-        for piece in sp.Add.make_args(coefficient) if len(term.sums) == 1 else ():
-            limits, body = _anchored(normaliser, piece, term.word, term.sums[0])
-            ends = limits.lower.as_coeff_Add()[1], limits.upper.as_coeff_Add()[1]
-            groups.setdefault(ends, []).append((limits, body))
+        if len(term.sums) == 1:
+            for piece in sp.Add.make_args(coefficient):
+                limits, body = _anchored(normaliser, piece, term.word, term.sums[0])
+                ends = limits.lower.as_coeff_Add()[1], limits.upper.as_coeff_Add()[1]
+                groups.setdefault(ends, []).append((limits, body))
     for group in groups.values():
         settled += _trimmed(normaliser, group)
     return total(settled)

@@ -10,13 +10,13 @@ from opframe.operators.elementary import holds_derivative
 from opframe.symbolic.domain_facts import resolved_cells
 from opframe.symbolic.index_regions import generic_mode, indicator, mode_cases
 from opframe.symbolic.normal_form import (
+    ChangeOfDomain,
     Differentiate,
     Form,
     Letter,
     Letters,
-    Multiply,
+    Multiplier,
     Opaque,
-    Passage,
     Project,
     Substitute,
     Term,
@@ -64,7 +64,7 @@ def survivors(normaliser: Normaliser, form: Form) -> Form:
     """
     record, groups = normaliser.record, dict[object, list[tuple[Term, sp.Expr]]]()
     modes = [k for domain in record.domains for k in generic_mode(domain.dimension)]
-    spectral = any(isinstance(letter, Multiply) for term in form for letter in term.word)
+    spectral = any(isinstance(letter, Multiplier) for term in form for letter in term.word)
     copies: dict[int, dict[sp.Symbol, sp.Symbol]] = defaultdict(
         lambda: (
             {s: sp.Dummy(real=True) for s in record.coordinates}
@@ -74,9 +74,9 @@ def survivors(normaliser: Normaliser, form: Form) -> Form:
     for term, product in form.items():
         outline: list[Letter | None] = []
         for letter in _with_symbol(normaliser, term.word) if spectral else term.word:
-            if isinstance(letter, Weight | Multiply):
+            if isinstance(letter, Weight | Multiplier):
                 product *= formulas_in(letter)[0].xreplace(copies[len(outline)])
-            if not isinstance(letter, Multiply):
+            if not isinstance(letter, Multiplier):
                 outline.append(None if isinstance(letter, Weight) else letter)
         groups.setdefault((tuple(outline), term.sums), []).append((term, product))
     indices = [names[k] for names in copies.values() for k in modes] if spectral else []
@@ -95,8 +95,10 @@ def _vanishes_at_each_mode(e: sp.Expr, indices: Sequence[sp.Symbol], thorough: b
 
 
 def _vanishes_by_cells(normaliser: Normaliser, form: Form) -> bool:
-    """On a line, where the weights and the maps in front switch between formulas."""
-    leading = {t: t.word[0] for t in form if t.word and isinstance(t.word[0], Substitute | Passage)}
+    """Whether a form on a line is zero on each part where its formulas do not switch."""
+    leading = {
+        t: t.word[0] for t in form if t.word and isinstance(t.word[0], Substitute | ChangeOfDomain)
+    }
     data = sp.Tuple(
         *(sp.Tuple(c, *(leading[t].images if t in leading else ())) for t, c in form.items())
     )
@@ -126,12 +128,14 @@ def _with_symbol(normaliser: Normaliser, word: Letters) -> Letters:
     word = tuple(_as_multiplier(normaliser.on(d), a) for a, d in zip(word, places, strict=False))
     if normaliser.thorough:
         word = tuple(
-            Multiply(m) if isinstance(a, Project) and (m := indicator(a.region)) is not None else a
+            Multiplier(m)
+            if isinstance(a, Project) and (m := indicator(a.region)) is not None
+            else a
             for a in word
         )
     last, domain = word[-1] if word else None, places[-1]
     if isinstance(last, Differentiate) and domain.is_torus and normaliser.smoothness.of_source():
-        return *word[:-1], Multiply(normaliser.on(domain).rules.symbol_of(last.orders))
+        return *word[:-1], Multiplier(normaliser.on(domain).rules.symbol_of(last.orders))
     return word
 
 
@@ -141,7 +145,7 @@ def _as_multiplier(normaliser: Normaliser, letter: Letter) -> Letter:
         shifts = [tidy(u - s) for u, s in zip(letter.images, z, strict=True)]
         if not any(shift.has(*z) for shift in shifts):
             slopes = map(normaliser.rules.symbol_of, sp.eye(len(z)).tolist())
-            return Multiply(sp.exp(sum(map(sp.Mul, shifts, slopes))))
+            return Multiplier(sp.exp(sum(map(sp.Mul, shifts, slopes))))
     return letter
 
 
@@ -150,7 +154,7 @@ def _is_inverse(letter: object) -> bool:
 
 
 def _is_one_to_one_on(normaliser: Normaliser, operator: Operator, form: Form) -> bool:
-    """For an operator with an inverse, on the images under a form.
+    """Whether an operator with an inverse is one to one on the images under a form.
 
     With a pointwise derivative, it may send a function that jumps to zero. An image under the
     inverse of an operator with the same derivatives has no jump.

@@ -73,7 +73,7 @@ def check_basis(basis: Basis, *, tol: float = 1e-8) -> None:
 
 
 def _hidden(series: Function) -> Function:
-    """The same function, but not recognised as a series, so that it goes through quadrature."""
+    """A series that is not recognised as one, so that it goes through quadrature."""
     return series * Function(series.domain, lambda *_: 1.0)
 
 

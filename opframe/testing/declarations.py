@@ -86,7 +86,7 @@ def _check_adjoint(leaf: Operator, f: Function, tol: float) -> None:
 
 
 def _check_sections(leaf: Operator, f: Function, tol: float) -> None:
-    """In each of the usual bases that it answers for."""
+    """Check the method `section` in each of the usual bases that it answers for."""
     size = 7 if max(leaf.domain.dimension, leaf.codomain.dimension) == 1 else 3
     for family, extra in itertools.product((usual_basis, Legendre, Chebyshev), (0, 2)):
         rows, columns = family(leaf.codomain, size + extra), family(leaf.domain, size)

@@ -8,7 +8,7 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import require_concrete
 from opframe.functions.function import Function, FunctionLike, function_of
-from opframe.functions.quadrature.adaptive import wavy
+from opframe.functions.quadrature.adaptive import asymmetric_wave
 from opframe.functions.quadrature.charts import Chart, suits
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import Map, chain, claims_inverse, images_of, known_inverse
@@ -88,10 +88,10 @@ def _gaps(domain: Domain, a: Points, b: Points) -> Numbers:
 def _check_cover(map: Map) -> None:
     """A rough integral over the graph's variables against the same over the domain's."""
     domain = map.domain
-    u, test = domain.sample(2**14), wavy(domain, 0)
-    cloud, jacobian = Chart(chain(domain), map, ()).place(u)
+    u, test = domain.sample(2**14), asymmetric_wave(domain, 0)
+    point_set, jacobian = Chart(chain(domain), map, ()).place(u)
     found, expected = (
-        (test.evaluate(cloud) * jacobian).mean(),
+        (test.evaluate(point_set) * jacobian).mean(),
         test.evaluate(CachedPoints(u)).mean(),
     )
     require_close(found, expected, 0.02, "Its points do not cover the domain once", scale=1)
@@ -102,7 +102,7 @@ def _check_density(map: Map, density: Function, tol: float) -> None:
     try:
         L = transfer(map)
     except InputError:  # without inverse branches, an integral has to do
-        test, space = function_of(wavy(domain, 0)), L2(domain, density)
+        test, space = function_of(asymmetric_wave(domain, 0)), L2(domain, density)
         moved, kept = (np.array(space.inner(g, 1, tol=tol)) for g in (Composition(map)(test), test))
         require_close(moved, kept, 10 * tol, "The map changes a mean value", abs(space.inner(1, 1)))
     else:

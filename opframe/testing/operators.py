@@ -11,7 +11,7 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.formulas import as_tolerance
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import function_of
-from opframe.functions.quadrature.adaptive import wavy
+from opframe.functions.quadrature.adaptive import asymmetric_wave
 from opframe.galerkin.scheme import Galerkin, section_of
 from opframe.galerkin.sections.section import NoAdjoint
 from opframe.operators.algebra import Identity, Operator
@@ -84,7 +84,7 @@ def check_operator(
             return
         H = L2(domain) if space is None else space
         G = H if codomain == domain else L2(codomain)
-        f, g = function_of(wavy(domain, 0)), function_of(wavy(codomain, 0))
+        f, g = function_of(asymmetric_wave(domain, 0)), function_of(asymmetric_wave(codomain, 0))
         g = g * g + 1j
         back = operator.on(H, G).adjoint(g)
         left, right = G.inner(operator(f), g, tol=tol), H.inner(f, back, tol=tol)

@@ -115,12 +115,15 @@ def test_an_absorbing_cell_takes_what_enters():
 def test_sections_agree_with_the_operators_values():
     structure = Structure([A, B], [1, 0.6])
     losses = _read_losses(structure, 0.8, [0.1, 0.3], 0.3, 0.5)
-    panels = panels_for(joined_cells_of(structure), np.empty(0), 0.25)
+    panels = panels_for(losses.joined, np.empty(0), 0.25)
     f, g = map(
         panels.series, np.random.default_rng(0).random((2, *panels.shape)) + np.array([3, 0, 0])
     )
     points, scheme = panels.domain.sample(50_000), of.Galerkin(panels)
-    for operator in (Flight(ChordRule(structure, panels), (0.1, 0.3)), Collision(losses, panels)):
+    for operator in (
+        Flight(ChordRule(losses.joined, panels), (0.1, 0.3)),
+        Collision(losses, panels),
+    ):
         image = scheme.linear_operator(operator) @ f.coefficients.ravel()
         agree(image @ g.coefficients.ravel(), (operator(f)(*points) * g(*points)).mean(), 0.015)
 

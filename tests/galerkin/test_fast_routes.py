@@ -145,7 +145,7 @@ def test_damped_sections_on_rows_agree_with_gauss_nodes(name, monkeypatch):
     chosen, best = [], composition._best_grid
     monkeypatch.setattr(composition, "_best_grid", lambda *a: chosen.append(best(*a)) or chosen[-1])
     fast = of.Galerkin(basis, 1e-8).linear_operator(L)
-    assert {"Seamed", "Sheared"} & {type(grid).__name__ for grid in chosen}
+    assert {"SeamGrid", "ShearedGrid"} & {type(grid).__name__ for grid in chosen}
     monkeypatch.setattr(composition, "_best_grid", lambda grid, *_: grid)
     monkeypatch.setattr(row_fft, "_uneven_rows", lambda _: None)
     slow = of.Galerkin(basis, 1e-8).linear_operator(L)

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import opframe as of
-from opframe.operators.symbols import ExactMatrices, as_matrix, symbols_in
+from opframe.operators.symbols import ExactMatrices, symbols_in
 from opframe.symbolic.ideals.certificates import multiplies_out
 from opframe.symbolic.ideals.groebner import Ideal
 from verdicts import finished, is_not_proved
@@ -76,7 +76,7 @@ def matrix(operator, witness):
     scalars = {s: v for s, v in witness.parameters.items() if isinstance(s, sp.Basic)}
     leaves = {s: m for s, m in witness.parameters.items() if isinstance(s, of.Operator)}
     size = next(iter(leaves.values())).rows
-    return as_matrix((operator * 1).subs(scalars), leaves, ExactMatrices(size)).expand()
+    return ExactMatrices(size, leaves).of((operator * 1).subs(scalars)).expand()
 
 
 @pytest.mark.parametrize("name", LEMMAS)
@@ -92,7 +92,7 @@ def test_a_lemma_is_proved_with_a_certificate_that_random_matrices_confirm(name)
         rest = difference - sum((a @ (left - right) @ b for a, left, right, b in terms), 0 * ONE)
         random = np.random.default_rng(1)
         leaves = {s: sp.Matrix(random.integers(-9, 9, (2, 2))) for s in symbols_in(rest)}
-        assert as_matrix(rest, leaves, ExactMatrices(2)).is_zero_matrix
+        assert ExactMatrices(2, leaves).of(rest).is_zero_matrix
 
 
 @pytest.mark.parametrize("name", LEMMAS)

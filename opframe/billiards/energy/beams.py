@@ -60,7 +60,7 @@ class Beams(NamedTuple):
 
     @property
     def mean_length(self) -> Reals:
-        """By Simpson's rule."""
+        """The mean length of each beam's rays, by Simpson's rule."""
         middle = self.rays(np.arange(self.power.size), np.full(self.power.size, 0.5)).length
         return np.asarray((self.length.sum(axis=0) + 4 * middle) / 6)
 

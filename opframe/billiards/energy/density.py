@@ -96,7 +96,7 @@ class EnergyDensity:
     def _inside(
         self, exact: Complexes, z: Complexes, cell: Integers, direct: bool, reflected: bool
     ) -> Reals:
-        """At points relative to the origin. Those in z are moved clear of the walls."""
+        """The density at points relative to the origin. Those in z are clear of the walls."""
         boundary, a, total = self._joined.boundary, self._attenuation, np.zeros(z.size)
         sources = self.sources @ [1, 1j] - boundary.origin
         for source, n, power in zip(sources, self._cells, self.powers, strict=True):

@@ -22,7 +22,8 @@ def write_csv(e: "EnergyDensity", path: str | os.PathLike[str], pixels: int | No
 
 def _as_text(name: str) -> str:
     """A spreadsheet would run a name that starts like a formula."""
-    return "'" * (name.lstrip()[:1] in set("=+-@") or name[:1] in set("\t\r")) + name
+    is_formula = name.lstrip()[:1] in set("=+-@") or name[:1] in set("\t\r")
+    return f"'{name}" if is_formula else name
 
 
 def _cells(e: "EnergyDensity") -> Iterator[Iterable[object]]:

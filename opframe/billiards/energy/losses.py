@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from opframe.billiards.boundary import Spots, dot
+from opframe.billiards.boundary import BoundaryPoints, dot
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.transmission import Transmission
 from opframe.billiards.energy.wall_shares import WallShare
@@ -23,7 +23,7 @@ _OFF_LEVEL = 0.37
 _SOME_P = 0.3
 
 
-class Fates(NamedTuple):
+class PowerShares(NamedTuple):
     """Shares of the power that arrives at a wall. They add up to 1."""
 
     mirrored: Reals
@@ -51,29 +51,34 @@ class Losses:
     def is_coupled(self) -> bool:
         return bool(self.joined.twin.max() >= 0)
 
-    def at(self, spots: Spots, p: Reals) -> Fates:
-        kept, diffuse = self.reflectance.at(spots, p), self.scattering.at(spots, p)
+    def at(self, wall_points: BoundaryPoints, p: Reals) -> PowerShares:
+        kept, diffuse = self.reflectance.at(wall_points, p), self.scattering.at(wall_points, p)
         passed = np.zeros(p.size)
         if self.is_coupled:
             is_open, passed = (
-                self.transmission.is_open[spots.piece],
-                self.transmission.at(spots.piece, p),
+                self.transmission.is_open[wall_points.piece],
+                self.transmission.at(wall_points.piece, p),
             )
             kept[is_open], diffuse[is_open] = 1, 0
         back = (1 - passed) * kept
-        return Fates(back * (1 - diffuse), back * diffuse, passed, (1 - passed) * (1 - kept))
+        return PowerShares(back * (1 - diffuse), back * diffuse, passed, (1 - passed) * (1 - kept))
 
-    def level(self, spots: Spots, p: Reals) -> Integers:
+    def level(self, wall_points: BoundaryPoints, p: Reals) -> Integers:
         """A whole number that changes wherever a share jumps, and at the critical angles."""
-        label, count = self.joined.boundary.run[spots.piece], settings.REFLECTANCE_LEVELS
+        label, count = self.joined.boundary.run[wall_points.piece], settings.REFLECTANCE_LEVELS
         if self.is_coupled:
-            label = 3 * label + (p * self.transmission.ratio[spots.piece]).clip(-1, 1).astype(int)
+            label = 3 * label + (p * self.transmission.ratio[wall_points.piece]).clip(-1, 1).astype(
+                int
+            )
         shares = [
-            share.at(spots, p) for share in (self.reflectance, self.scattering) if share.varies
+            share.at(wall_points, p)
+            for share in (self.reflectance, self.scattering)
+            if share.varies
         ]
         if self.transmission.varies:
             shares.append(
-                self.transmission.at(spots.piece, p) * ~self.transmission.is_open[spots.piece]
+                self.transmission.at(wall_points.piece, p)
+                * ~self.transmission.is_open[wall_points.piece]
             )
         for share in shares:
             label = (count + 1) * label + (count * share + _OFF_LEVEL).astype(np.int64)
@@ -105,15 +110,15 @@ class Losses:
         piece = np.repeat(np.arange(boundary.count), each)
         tau, p = np.tile(2 * scattered(each, 2) - 1, boundary.count)
         p[::2] /= np.maximum(self.transmission.ratio[piece[::2]], 1)  # within the critical angle
-        fates, own = self.at(Spots(piece, tau), p), boundary.cell[piece]
-        loses = (self.attenuation > 0) | (np.bincount(own, fates.absorbed) > 0)
-        pairs = own[fates.passed > 0], self.joined.beyond[piece[fates.passed > 0]]
+        power_shares, own = self.at(BoundaryPoints(piece, tau), p), boundary.cell[piece]
+        loses = (self.attenuation > 0) | (np.bincount(own, power_shares.absorbed) > 0)
+        pairs = own[power_shares.passed > 0], self.joined.beyond[piece[power_shares.passed > 0]]
         graph = scipy.sparse.csr_array((np.ones(pairs[0].size), pairs), (count, count))
         found = np.zeros(count, bool)
         for cell in np.unique(cells):
             group = np.asarray(breadth_first_order(graph, cell, return_predecessors=False))
             if not loses[group].any():
-                where = f" in reach of {self.joined.name(cell)}" * (group.size < count)
+                where = f" in reach of {self.joined.name(cell)}" if group.size < count else ""
                 raise InputError(
                     f"There is no loss at all{where}, so the energy would grow without end. "
                     "Give a reflectance below 1, or an attenuation above 0."
@@ -127,10 +132,10 @@ class Losses:
         normals = 1j * boundary.tangents[0][~boundary.is_curved & (boundary.cell == cell)]
         trapped = np.full(normals.size, not self.attenuation[cell])
         for u in (normals, -normals):
-            spots, _ = boundary.shoot(np.full(u.size, z), u, np.full(u.size, cell))
-            p = dot(boundary.tangent(spots), u)
-            trapped &= (np.abs(p) < 1e-12) & ~boundary.is_curved[spots.piece]
-            trapped &= self.at(spots, 0 * p).mirrored == 1
+            wall_points, _ = boundary.shoot(np.full(u.size, z), u, np.full(u.size, cell))
+            p = dot(boundary.tangent(wall_points), u)
+            trapped &= (np.abs(p) < 1e-12) & ~boundary.is_curved[wall_points.piece]
+            trapped &= self.at(wall_points, 0 * p).mirrored == 1
         return bool(trapped.any())
 
 

@@ -13,7 +13,7 @@ import scipy.special
 from scipy.sparse.linalg import LinearOperator
 
 from opframe.bases.basis import Basis
-from opframe.billiards.boundary import Spots
+from opframe.billiards.boundary import BoundaryPoints
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.losses import Losses
 from opframe.billiards.energy.panels import Blocks, Couplings, Located, Panels
@@ -72,7 +72,7 @@ class ChordRule:
 
 
 class Flight(Operator):
-    """From the power that leaves the walls to the power that arrives: M_attenuate C_fly."""
+    """Takes the power that leaves the walls to the power that arrives: M_attenuate C_fly."""
 
     _is_own = True
 
@@ -123,7 +123,7 @@ class Flight(Operator):
 
 
 class Collision(Operator):
-    """From the power that arrives to the power that leaves.
+    """Takes the power that arrives at the walls to the power that leaves them.
 
     It is M_reflect + M_transmit C_refract + Diffuse. Lambert's law is uniform in p, so Diffuse is a
     weight and then the mean over p. Refraction narrows dp, and so gains the ratio of the speeds.
@@ -153,7 +153,7 @@ class Collision(Operator):
 
         return leaving
 
-    def _nodes(self, panel: slice) -> tuple[Spots, Reals, Reals, Reals]:
+    def _nodes(self, panel: slice) -> tuple[BoundaryPoints, Reals, Reals, Reals]:
         """Collisions (s, p) and their weights, split at the sectors of both sides."""
         losses, panels = self._losses, self._panels
         piece = losses.joined.boundary.locate(panels.middles[panel]).piece
@@ -185,14 +185,14 @@ class Collision(Operator):
             return panels.blocks([(couplings, weights[used[order]])])
 
         for part in chunks(panels.shape[0], 256):
-            spots, s, p, weights = self._nodes(part)
-            fates, here = losses.at(spots, p), panels.locate((s, p))
-            beyond = joined.boundary.arc_length(joined.across(spots))
-            there = panels.locate((beyond, losses.transmission.refracted(spots.piece, p)))
-            panels.add_moments(absorbed, here, weights * fates.absorbed)
-            panels.add_moments(passed, here, weights * fates.passed)
+            wall_points, s, p, weights = self._nodes(part)
+            power_shares, here = losses.at(wall_points, p), panels.locate((s, p))
+            beyond = joined.boundary.arc_length(joined.across(wall_points))
+            there = panels.locate((beyond, losses.transmission.refracted(wall_points.piece, p)))
+            panels.add_moments(absorbed, here, weights * power_shares.absorbed)
+            panels.add_moments(passed, here, weights * power_shares.passed)
             # The rows must come in order, so these are the transposes.
-            for found, end, share in zip(parts, (here, here, there), fates, strict=False):
+            for found, end, share in zip(parts, (here, here, there), power_shares, strict=False):
                 found.append(blocks(here, end, weights * share))
         return [panels.matrix(found).T for found in parts], absorbed, passed
 

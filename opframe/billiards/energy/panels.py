@@ -66,7 +66,7 @@ class Panels(Basis):
         super().__init__(domain, math.prod(self.shape))
         self._roots = np.sqrt(np.diff(edges)[:, None] * np.diff(sectors)[cell]).ravel()
         #: The inner ends of all cells' sectors, in one rising row.
-        self._ladder = (sectors[:, 1:-1] + 4 * np.arange(len(sectors))[:, None]).ravel()
+        self._growing_bases = (sectors[:, 1:-1] + 4 * np.arange(len(sectors))[:, None]).ravel()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -89,7 +89,7 @@ class Panels(Basis):
         (s, p), count = points, self.shape[1]
         panel = np.searchsorted(self.edges[1:-1], s, "right")
         cell = self.cell[panel]
-        sector = np.searchsorted(self._ladder, p + 4 * cell, "right") - cell * (count - 1)
+        sector = np.searchsorted(self._growing_bases, p + 4 * cell, "right") - cell * (count - 1)
         places = (s, self.edges, panel), (p, self.sectors.ravel(), cell * (count + 1) + sector)
         x, y = (2 * (t - ends[at]) / (ends[at + 1] - ends[at]) - 1 for t, ends, at in places)
         return Located(panel * count + sector, x, y)
@@ -141,7 +141,7 @@ class Panels(Basis):
         return pairs, sums / (self._roots[row] * self._roots[column])[:, None]
 
     def matrix(self, parts: Iterable[tuple[Integers, Reals]]) -> Blocks:
-        """From blocks whose rows come in order."""
+        """The sparse matrix made of these blocks, whose rows must come in order."""
         keys, blocks = zip(*parts, strict=True)
         count, (row, column) = self._roots.size, np.divmod(np.concatenate(keys), self._roots.size)
         data, starts = np.concatenate(blocks), np.searchsorted(row, np.arange(count + 1))

@@ -57,8 +57,8 @@ def from_walls(
         for part in chunks(todo.size, 2**16 // count):
             points, directions = (a.ravel() for a in np.broadcast_arrays(z[todo[part], None], u))
             own = np.repeat(cell[todo[part]], count)
-            spots, far = boundary.shoot(points, directions, own)
-            values = f(boundary.arc_length(spots), -sine(boundary, spots, directions))
+            wall_points, far = boundary.shoot(points, directions, own)
+            values = f(boundary.arc_length(wall_points), -sine(boundary, wall_points, directions))
             values = (values * np.exp(-attenuation[own] * np.minimum(far, _HUGE))).reshape(
                 -1, count
             )
@@ -127,11 +127,11 @@ class Wedges:
 
     def _sees(self, side: int, beam: Integers, z: Complexes, u: Complexes) -> Flags:
         """Whether the rays through z start, or else end, on the same wall as their beams."""
-        spots, _ = self._boundary.shoot(
+        wall_points, _ = self._boundary.shoot(
             z, (2 * side - 1) * np.exp(1j * np.angle(u)), self._cell[beam]
         )
         return np.asarray(
-            (self._boundary.run[spots.piece] == self._runs[side][:, beam]).any(axis=0)
+            (self._boundary.run[wall_points.piece] == self._runs[side][:, beam]).any(axis=0)
         )
 
     def _candidates(self, rows: "_PointRows") -> Iterator[tuple[slice, Integers, Integers]]:

@@ -28,7 +28,7 @@ class Remainder(NamedTuple):
 def solve_remainder(
     losses: Losses, resolution: float, left: Beams, scattered: Beams, reached: Flags
 ) -> Remainder:
-    """For the beams that are not followed further, and for what the walls have scattered.
+    """The density on the walls from the beams that are left, and from the scattered power.
 
     The projection in L lets the costly section of the flight serve every reflectance.
     """
@@ -82,7 +82,7 @@ def _solve(scheme: Galerkin, A: Operator, source: Reals, panels: Panels, quiet: 
 
 
 def _moments(panels: Panels, beams: Beams, attenuation: Reals, fineness: int) -> Reals:
-    """Of each beam as a row of point masses on its wall."""
+    """The inner products of the panels with the beams, each a row of point masses."""
     total, per_length = panels.zeros(), 8 * fineness * panels.shape[0] / panels.volume
     for some in (beams.take(part) for part in chunks(beams.power.size, 2**15)):
         extent = np.abs(some.z[1] - some.z[0])

@@ -1,4 +1,9 @@
-"""The steady energy of point sources in a table or a structure, and an estimate of its error."""
+"""The steady energy of point sources in a table or a structure, and an estimate of its error.
+
+The first reflections are traced as beams, which keeps their shadows sharp. The rest is smooth
+enough for a Galerkin solve on the walls. All is done twice, and half the resolution gives the
+error.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -158,18 +163,19 @@ def _read_sources(
             f"and not negative: {powers}."
         )
     cells, whole = joined.locate(sources)[1], joined.boundary
-    name = f"{'the table ' * isinstance(table, Table)}{table!r}"
+    name = f"the table {table!r}" if isinstance(table, Table) else repr(table)
     for n in np.unique(cells):
         own, given = joined.own[n], sources[cells == n]
         z = given - own.origin
         on_wall = own.is_near(z, 1e-12 * own.size + 4 * EPS * abs(own.origin))
-        for at in np.flatnonzero(on_wall | ~own.contains(z) | (n < 0))[:1]:
+        faults = np.flatnonzero(on_wall | ~own.contains(z) | (n < 0))
+        if len(faults):
+            at = faults[0]
             low, high = (shown(corner, whole.origin, whole.vertices) for corner in whole.box)
             fault = f"outside {name}, which reaches from {low} to {high}"
             if n >= 0 and (on_wall[at] or len(joined.cells) > 1):
-                fault = (
-                    f"on a wall{' or an interface' * (len(joined.cells) > 1)}, not inside {name}"
-                )
+                where = "a wall or an interface" if len(joined.cells) > 1 else "a wall"
+                fault = f"on {where}, not inside {name}"
             raise InputError(f"The source {written(given[at])} lies {fault}.")
     return _Sources(sources, cells, powers * np.ones(sources.size))
 
@@ -218,9 +224,12 @@ def _compare(fine: EnergyDensity, coarse: EnergyDensity) -> float:
     boundary = fine._joined.boundary
     s, p = scattered(settings.CHECK_POINTS, 2)
     # Each point lies on a chord, so all are inside, however thin the table is.
-    spots = boundary.locate(s * boundary.perimeter)
-    z, u = boundary.position(spots), boundary.tangent(spots) * np.exp(1j * np.arccos(2 * p - 1))
-    far = np.nan_to_num(boundary.shoot(z, u, boundary.cell[spots.piece])[1], posinf=0)
+    wall_points = boundary.locate(s * boundary.perimeter)
+    z, u = (
+        boundary.position(wall_points),
+        boundary.tangent(wall_points) * np.exp(1j * np.arccos(2 * p - 1)),
+    )
+    far = np.nan_to_num(boundary.shoot(z, u, boundary.cell[wall_points.piece])[1], posinf=0)
     z += u * far * scattered(settings.CHECK_POINTS, 3)[2] + boundary.origin
     a, b = fine(z.real, z.imag), coarse(z.real, z.imag)
     floor = settings.QUIET * np.nanmean(a) + settings.TINY

@@ -1,14 +1,18 @@
-"""The wave front of a point source, followed through its first collisions as thin beams."""
+"""The wave front of a point source, followed through its first collisions as thin beams.
+
+Each round takes the beams with the highest energy density to their next walls. A beam is split
+where its two rays meet different walls. What is weak or torn is left to the Galerkin remainder.
+"""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from opframe.billiards.boundary import Spots, dot
+from opframe.billiards.boundary import BoundaryPoints, dot
 from opframe.billiards.energy import settings
 from opframe.billiards.energy.beams import Beams, mix
-from opframe.billiards.energy.losses import Fates, Ledger, Losses
+from opframe.billiards.energy.losses import Ledger, Losses, PowerShares
 from opframe.billiards.flights import sine
 from opframe.core.arrays import Integers, Reals, ragged
 from opframe.core.resources import progress
@@ -45,7 +49,7 @@ class Tracer:
         self._finest = joined.measure(lambda own: own.finest)
 
     def trace(self, source: complex, cell: int, paths: float) -> Trace:
-        """For a source of unit power."""
+        """The beams of a source of unit power, as far as they are followed."""
         trace, boundary = Trace(Ledger.empty(self.losses.joined)), self.boundary
         beams = self._collide(self._launch(source, cell), trace)
         trace.flights.clear()  # the direct field has a formula
@@ -91,8 +95,8 @@ class Tracer:
         """The beams that these become at the next walls. The trace takes the flights and losses."""
         beam, shares, edges = self._split(beams)
         for _ in range(settings.MOST_CUTS):
-            start, end, spots = self._fly(beams, beam, shares, edges)
-            parts = self._parts(start, end, spots)
+            start, end, wall_points = self._fly(beams, beam, shares, edges)
+            parts = self._parts(start, end, wall_points)
             if parts.max(initial=1) == 1:
                 break
             whole, n = ragged(parts)
@@ -102,14 +106,16 @@ class Tracer:
                 mix(shares[:, whole], steps),
                 mix(edges[:, whole], steps),
             )
-        fates = Fates(*(f.reshape(2, -1) for f in self.losses.at(spots, end.p.ravel())))
-        self._enter(trace, start, end, spots, fates)
-        run = self.boundary.run[spots.piece].reshape(2, -1)
+        power_shares = PowerShares(
+            *(f.reshape(2, -1) for f in self.losses.at(wall_points, end.p.ravel()))
+        )
+        self._enter(trace, start, end, wall_points, power_shares)
+        run = self.boundary.run[wall_points.piece].reshape(2, -1)
         is_whole, reflected = run[0] == run[1], end.u - 2 * dot(end.normal, end.u) * end.normal
-        out = end._replace(u=reflected, gain=end.gain * fates.mirrored)
-        if (passes := np.flatnonzero((end.gain * fates.passed).any(axis=0))).size:
-            through = end._replace(gain=end.gain * fates.passed).take(passes)
-            at = spots.take(np.array([passes, passes + is_whole.size]))
+        out = end._replace(u=reflected, gain=end.gain * power_shares.mirrored)
+        if (passes := np.flatnonzero((end.gain * power_shares.passed).any(axis=0))).size:
+            through = end._replace(gain=end.gain * power_shares.passed).take(passes)
+            at = wall_points.take(np.array([passes, passes + is_whole.size]))
             out = Beams.join([out, self._refract(through, at)])
             is_whole = np.append(is_whole, is_whole[passes])
         # Slivers, and beams that an unseen obstacle has torn, are not worth following.
@@ -118,7 +124,14 @@ class Tracer:
         trace.left.append(out.take(~sound))
         return out.take(sound & (out.carried(self.attenuation) > 0))
 
-    def _enter(self, trace: Trace, start: Beams, end: Beams, spots: Spots, fates: Fates) -> None:
+    def _enter(
+        self,
+        trace: Trace,
+        start: Beams,
+        end: Beams,
+        wall_points: BoundaryPoints,
+        power_shares: PowerShares,
+    ) -> None:
         """Write down a flight, and what the walls at its end take."""
         before, arriving = (beams.carried(self.attenuation) for beams in (start, end))
         a, length = self.attenuation[end.cell], np.maximum(end.mean_length - start.mean_length, 0)
@@ -128,19 +141,21 @@ class Tracer:
         )
         trace.ledger.paths[:] += np.bincount(end.cell, paths, self.attenuation.size)
         powers = arriving * end.gain / (end.gain.sum(axis=0) + settings.TINY)
-        for total, share in zip(trace.ledger, (fates.absorbed, fates.passed), strict=False):
-            total += np.bincount(spots.piece, (powers * share).ravel(), total.size)
+        for total, share in zip(
+            trace.ledger, (power_shares.absorbed, power_shares.passed), strict=False
+        ):
+            total += np.bincount(wall_points.piece, (powers * share).ravel(), total.size)
         trace.flights.append((start, end))
-        diffuse = end._replace(gain=end.gain * fates.scattered)
+        diffuse = end._replace(gain=end.gain * power_shares.scattered)
         trace.scattered.append(diffuse.take(diffuse.gain.sum(axis=0) > 0))
 
-    def _refract(self, beams: Beams, at: Spots) -> Beams:
+    def _refract(self, beams: Beams, at: BoundaryPoints) -> Beams:
         """The beams beyond an interface. Their lengths start anew, with the loss in the gain."""
         boundary, transmission, a = self.boundary, self.losses.transmission, self.attenuation
         run, stronger = boundary.run[at.piece], beams.gain.argmax(axis=0)
         edge = np.where(run[0] == run[1], [[0], [1]], stronger)  # a torn beam goes to one side
         own = (edge * stronger.size + np.arange(stronger.size)).ravel()
-        here = Spots(at.piece.ravel(), at.tau.ravel()).take(own)
+        here = BoundaryPoints(at.piece.ravel(), at.tau.ravel()).take(own)
         there = self.losses.joined.across(here)
         p = transmission.refracted(here.piece, beams.p.ravel()[own]).reshape(2, -1)
         tangent = boundary.tangent(there).reshape(2, -1)
@@ -163,10 +178,10 @@ class Tracer:
 
         def label(beam: Integers, share: Reals) -> Integers:
             rays = beams.rays(beam, share)
-            spots, _ = boundary.shoot(rays.z, rays.u, beams.cell[beam])
+            wall_points, _ = boundary.shoot(rays.z, rays.u, beams.cell[beam])
             if not (self.losses.varies or self.losses.is_coupled):
-                return np.asarray(boundary.run[spots.piece])
-            return self.losses.level(spots, sine(boundary, spots, rays.u))
+                return np.asarray(boundary.run[wall_points.piece])
+            return self.losses.level(wall_points, sine(boundary, wall_points, rays.u))
 
         width = beams.widths.max(axis=0) / self._size[beams.cell] + beams.opening
         samples = 2 + (width / self._finest[beams.cell]).astype(np.int64)
@@ -178,10 +193,10 @@ class Tracer:
 
     def _fly(
         self, beams: Beams, beam: Integers, shares: Reals, edges: Reals
-    ) -> tuple[Beams, Beams, Spots]:
+    ) -> tuple[Beams, Beams, BoundaryPoints]:
         boundary, both = self.boundary, np.tile(beam, 2)
         rays = beams.rays(both, edges.ravel())
-        spots, far = boundary.shoot(rays.z, rays.u, beams.cell[both])
+        wall_points, far = boundary.shoot(rays.z, rays.u, beams.cell[both])
         power = (
             beams.power[beam]
             * (shares[1] - shares[0])
@@ -189,8 +204,8 @@ class Tracer:
         )
         far[np.isinf(far)] = 0
         normal = mix(beams.normal[:, both], beams.along(both, edges.ravel()))
-        collision = boundary.arc_length(spots), sine(boundary, spots, rays.u)
-        landed = rays._replace(z=boundary.position(spots), length=rays.length + far)
+        collision = boundary.arc_length(wall_points), sine(boundary, wall_points, rays.u)
+        landed = rays._replace(z=boundary.position(wall_points), length=rays.length + far)
         # A part starts on the chord of the whole beam, and so shares its distance from the wall.
         start = Beams._make(
             [
@@ -202,12 +217,14 @@ class Tracer:
                 beams.cell[beam],
             ]
         )
-        arrival = [a.reshape(2, -1) for a in (*landed, 1j * boundary.tangent(spots), *collision)]
+        arrival = [
+            a.reshape(2, -1) for a in (*landed, 1j * boundary.tangent(wall_points), *collision)
+        ]
         bulge = np.abs(np.diff(arrival[0], axis=0) * np.diff(arrival[4], axis=0))[0] / 2
         end = Beams._make([*arrival, power, bulge, start.cell])
-        return start, end, spots
+        return start, end, wall_points
 
-    def _parts(self, start: Beams, end: Beams, spots: Spots) -> Integers:
+    def _parts(self, start: Beams, end: Beams, wall_points: BoundaryPoints) -> Integers:
         """Into how many to cut each beam. The more it has spread, the less its errors count."""
         spread = end.widths.mean(axis=0) / (2 * np.pi * end.power + settings.TINY)
         least, most = settings.WALL_TURN
@@ -219,15 +236,15 @@ class Tracer:
             np.abs(np.log(gains[1] / gains[0])) / settings.GAIN_STEP,
         ]
         if self.losses.is_coupled:
-            needs += self._refraction_needs(end, spots)
+            needs += self._refraction_needs(end, wall_points)
         # A part that has just been cut to size must not be cut again for a hair.
         parts = np.ceil(np.max(needs, axis=0) - 0.01) * (end.power > settings.UNCUT_POWER)
         return np.asarray(np.clip(parts, 1, settings.MOST_PARTS), np.int64)
 
-    def _refraction_needs(self, end: Beams, spots: Spots) -> list[Reals]:
+    def _refraction_needs(self, end: Beams, wall_points: BoundaryPoints) -> list[Reals]:
         transmission, p = self.losses.transmission, end.p.ravel()
-        shares = transmission.at(spots.piece, p).reshape(2, -1)
-        angles = np.arcsin(transmission.refracted(spots.piece, p)).reshape(2, -1)
+        shares = transmission.at(wall_points.piece, p).reshape(2, -1)
+        angles = np.arcsin(transmission.refracted(wall_points.piece, p)).reshape(2, -1)
         passes, depths = shares.any(axis=0), self.attenuation[end.cell] * np.ptp(end.length, axis=0)
         # A beam whose power has mostly gone other ways is not worth as many parts.
         care = np.sqrt(np.minimum(end.carried(self.attenuation) / settings.FULL_CARE, 1))

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from opframe.billiards.boundary import Spots
+from opframe.billiards.boundary import BoundaryPoints
 from opframe.billiards.joined_cells import JoinedCells
 from opframe.billiards.table import Table
 from opframe.core.arrays import Flags, Numbers, Reals
@@ -56,7 +56,7 @@ class WallShare:
 
     def _read_numbers(self, table: Table, given: object, cell: int) -> Reals:
         count, name = len(table._outline.walls), self._name
-        within = f" in {self._joined.name(cell)}" * (len(self._joined.cells) > 1)
+        within = f" in {self._joined.name(cell)}" if len(self._joined.cells) > 1 else ""
         if is_scalar(given):
             values = [as_real(given, f"The {name}")] * count
         elif isinstance(given, Iterable) and not isinstance(given, dict | set):
@@ -70,7 +70,7 @@ class WallShare:
             )
         for wall, value in enumerate(values):
             if not 0 <= value <= 1:
-                where = f" of wall {wall}" * (len(set(values)) > 1) + within
+                where = f" of wall {wall}{within}" if len(set(values)) > 1 else within
                 raise InputError(f"The {name}{where} must lie in [0, 1], but is {value:g}.")
         return np.array(values)
 
@@ -92,12 +92,12 @@ class WallShare:
         """Whether it may change within a wall."""
         return bool(self._rules)
 
-    def at(self, spots: Spots, p: Reals) -> Reals:
-        shares, boundary = self.numbers[spots.piece], self._joined.boundary
+    def at(self, wall_points: BoundaryPoints, p: Reals) -> Reals:
+        shares, boundary = self.numbers[wall_points.piece], self._joined.boundary
         for rule, cell, pieces in self._rules:
-            if not (own := np.flatnonzero(pieces[spots.piece])).size:
+            if not (own := np.flatnonzero(pieces[wall_points.piece])).size:
                 continue
-            here = spots.take(own)
+            here = wall_points.take(own)
             z = boundary.position(here) + boundary.origin
             points = z.real, z.imag, np.arcsin(np.abs(p[own]))
             if isinstance(rule, Routine):
@@ -111,7 +111,9 @@ class WallShare:
 
 def as_shares(values: Numbers, name: str, points: Sequence[Reals]) -> Reals:
     """A function's values, checked. The last of its arguments is the angle."""
-    for n in np.flatnonzero((np.abs(values.real - 0.5) > 0.5 + 1e-12) | (values.imag != 0))[:1]:
+    faults = np.flatnonzero((np.abs(values.real - 0.5) > 0.5 + 1e-12) | (values.imag != 0))
+    if len(faults):
+        n = faults[0]
         *place, angle = (t[n] for t in points)
         where = f" at ({place[0]:.6g}, {place[1]:.6g})" if place else ""
         raise InputError(

@@ -43,7 +43,7 @@ def read_corners(text: str) -> list[Region]:
             found = f"{entry!r:.40} is not a number" if entry else "a coordinate is missing"
             raise InputError(f"In line {line}, {found}.")
     mark = _decimal_mark(entries, delimiter)
-    other = ",."[mark == ","]
+    other = _other_mark(mark)
     for line, entry in entries:
         if not re.fullmatch(_GROUPED.format(other, mark), entry):
             raise InputError(
@@ -61,7 +61,7 @@ def read_corners(text: str) -> list[Region]:
 
 
 def _bare(field: str) -> str:
-    """Without spaces or apostrophes between the thousands."""
+    """A number's text without spaces or apostrophes between the thousands."""
     return re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", field)
 
 
@@ -139,7 +139,7 @@ def _decimal_mark(entries: list[tuple[int, str]], delimiter: str) -> str:
     marked = [found for found in marked if found[2]]
     for _, entry, marks in marked:
         if not _TWO_WAYS.fullmatch(entry):
-            return str(marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","])
+            return str(marks[-1] if marks.count(marks[-1]) == 1 else _other_mark(marks[-1]))
     usual = "," if delimiter == ";" else "."
     for line, entry, marks in marked:
         if marks != [usual]:
@@ -148,3 +148,7 @@ def _decimal_mark(entries: list[tuple[int, str]], delimiter: str) -> str:
                 f"thousands. Save the file without grouping, and with {usual!r} for decimals."
             )
     return usual
+
+
+def _other_mark(mark: str) -> str:
+    return "." if mark == "," else ","

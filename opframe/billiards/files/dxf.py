@@ -41,7 +41,8 @@ def read_dxf(path: Path, layers: Iterable[str] | None) -> list[Region]:
             paths = list(_paths(entity, layer))
             strokes += (own := [Stroke(*parts[:3], frozenset([layer])) for parts in paths])
             heights += [point for parts in paths for point in parts[3]]
-            rings += [own] if own and getattr(entity, "is_closed", False) else []
+            if own and getattr(entity, "is_closed", False):
+                rings.append(own)
     except (OpframeError, PermissionError):
         raise
     except Exception as error:  # a damaged file fails anywhere in ezdxf
@@ -53,7 +54,7 @@ def read_dxf(path: Path, layers: Iterable[str] | None) -> list[Region]:
 
 
 def _entities(entities: Any, outer: str, depth: int) -> Iterator[tuple[Any, str]]:
-    """With blocks put in place. What a block has on layer 0 is on the layer of its reference."""
+    """The entities, with blocks put in place. A block's layer 0 is that of its reference."""
     if depth > _DEEPEST:
         raise InputError(f"Blocks are nested over {_DEEPEST} deep, or one holds itself.")
     for entity in entities:
@@ -78,7 +79,9 @@ def _chosen(document: Any, present: set[str], layers: Iterable[str] | None) -> s
         str(layer).lower(): layer
         for layer in (layers if isinstance(layers, Iterable) else [layers])
     }
-    for name in sorted(wanted.keys() - {layer.lower() for layer in present})[:1]:
+    faults = sorted(wanted.keys() - {layer.lower() for layer in present})
+    if len(faults):
+        name = faults[0]
         raise InputError(f"No line is on the layer {wanted[name]!r}. There are {sorted(present)}.")
     return {layer for layer in present if layer.lower() in wanted}
 
@@ -134,7 +137,7 @@ def _flat(point: Any) -> complex:
 
 @dataclass(frozen=True)
 class _RationalPath:
-    """From a spline in homogeneous coordinates."""
+    """A rational spline, which is evaluated in homogeneous coordinates."""
 
     spline: Any
 

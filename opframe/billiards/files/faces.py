@@ -38,9 +38,9 @@ def regions_of(strokes: Sequence[Stroke], rings: Sequence[Sequence[Stroke]]) -> 
     is_inner = shapely.is_ccw(shapely.get_exterior_ring(shapes))
     inner, outer = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
     figure = graph.figure[[graph.nodes[face[0]] for face in faces]]
-    spots = shapely.points(_xy(graph.places[[graph.nodes[faces[n][0]] for n in outer]]))
+    wall_points = shapely.points(_xy(graph.places[[graph.nodes[faces[n][0]] for n in outer]]))
     around = defaultdict(list)
-    for spot, face in shapely.STRtree(shapes[inner]).query(spots, "within").T:
+    for spot, face in shapely.STRtree(shapes[inner]).query(wall_points, "within").T:
         if figure[outer[spot]] != figure[inner[face]]:
             around[figure[outer[spot]]].append(inner[face])
     cells = {n: [n] for n in inner if len(around[figure[n]]) % 2 == 0}
@@ -95,7 +95,8 @@ def _split_at_ends(strokes: Sequence[Stroke], gap: float) -> Iterator[Stroke]:
     )
     for n, at in zip(own[apart], point[apart], strict=True):
         share, distance = strokes[n].nearest(z[at])
-        cuts[n] += [share] if distance <= gap else []
+        if distance <= gap:
+            cuts[n].append(share)
     for n, stroke in enumerate(strokes):
         shares = np.array([0, *sorted(cuts[n]), 1])
         shares = shares[np.diff(shares, prepend=-1) * lines[n].length > gap]
@@ -146,7 +147,9 @@ class _Drawing:
         ]
         if faults := [*self._open_ends(), *self._crossings()]:
             layers = sorted(frozenset.union(*(stroke.layers for stroke in self.strokes)))
-            hint = f" To read some layers only, choose from {layers[:20]}." * (len(layers) > 1)
+            hint = (
+                f" To read some layers only, choose from {layers[:20]}." if len(layers) > 1 else ""
+            )
             raise InputError(" ".join(faults) + hint)
 
     def _open_ends(self) -> Iterator[str]:
@@ -155,14 +158,16 @@ class _Drawing:
             distances = np.abs(loose[1:] - loose[0])
             other = written(loose[1:][distances.argmin()]) if distances.size else ""
             gap = other and f", {distances.min():.3g} from the next loose end at {other}"
-            count = f" There are {loose.size} loose ends." * (loose.size > 2)
+            count = f" There are {loose.size} loose ends." if loose.size > 2 else ""
             yield f"The outline is open: a line ends at {written(loose[0])}{gap}.{count}"
 
     def _crossings(self) -> Iterator[str]:
         import shapely
 
         lines = np.array([shapely.LineString(_xy(line)) for line in self._lines])
-        for i, j in shapely.STRtree(lines).query(lines, "crosses").T[:1]:
+        crossings = shapely.STRtree(lines).query(lines, "crosses").T
+        if len(crossings):
+            i, j = crossings[0]
             common = lines[i].intersection(lines[j]).difference(lines[i].boundary)
             where = written(complex(*shapely.get_coordinates(common)[0]))
             yield f"Two lines cross at {where}, so regions overlap there."
@@ -187,7 +192,9 @@ class _Drawing:
             face = [next(iter(following))]
             while (h := following.pop(face[-1])) != face[0]:
                 face.append(h)
-            for h in sorted(set(face) & {h ^ 1 for h in face})[:1]:
+            faults = sorted(set(face) & {h ^ 1 for h in face})
+            if len(faults):
+                h = faults[0]
                 a, b = (written(self.places[self.nodes[end]]) for end in (h, h ^ 1))
                 raise InputError(f"The line from {a} to {b} has one region on both of its sides.")
             yield face

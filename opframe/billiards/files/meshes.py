@@ -102,7 +102,9 @@ def _united(elements: Any) -> list[list[Any]]:
     from shapely.geometry.polygon import orient
 
     elements = elements[shapely.area(elements) > 0]
-    for element in elements[~shapely.is_valid(elements)][:1]:
+    faults = elements[~shapely.is_valid(elements)]
+    if len(faults):
+        element = faults[0]
         raise InputError(f"The element at {_place(element)} is twisted.")
     whole = shapely.union_all(elements)
     if shapely.area(elements).sum() > whole.area * (1 + 1e-6):
@@ -121,7 +123,7 @@ def _place(element: Any) -> str:
 
 
 def _corners(ring: Any, slack: float) -> Reals:
-    """Without the nodes along straight edges."""
+    """The corners of a loop, without the nodes along its straight edges."""
     import shapely
 
     points = np.array(ring.coords)[:-1]

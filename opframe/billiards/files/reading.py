@@ -63,7 +63,7 @@ def _regions(path: Path, layer: str | Iterable[str] | None) -> list[Region]:
 
 
 def _decoded(data: bytes) -> str:
-    """In an encoding of Unicode, or else in that of Western Windows."""
+    """A file's text, in an encoding of Unicode or else in that of Western Windows."""
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeError:

@@ -21,7 +21,7 @@ class Region(NamedTuple):
 
 
 def require_level(points: Reals) -> None:
-    """For rows (x, y) or (x, y, z)."""
+    """Refuse rows (x, y, z) that do not lie in one horizontal plane."""
     if not np.isfinite(points).all():
         raise InputError("A coordinate is NaN or infinite.")
     if len(points) and points.shape[1] > 2:

@@ -66,7 +66,7 @@ def _regions(item: Any, name: str, place: str, part: str) -> Iterator[Region]:
     """Points mark places and are passed over."""
     if isinstance(item, list | tuple):
         for n, inner in enumerate(item):
-            own = ", ".join(filter(None, [place, f"{part} {n}" * (len(item) > 1)]))
+            own = ", ".join(filter(None, [place, f"{part} {n}" if len(item) > 1 else ""]))
             yield from _regions(inner, name, own, part)
         return
     if not isinstance(item, dict) or not isinstance(item.get("type"), str):
@@ -86,7 +86,8 @@ def _regions(item: Any, name: str, place: str, part: str) -> Iterator[Region]:
             parts = [{"type": kind.removeprefix("multi"), "coordinates": own} for own in rings]
             yield from _regions(parts, name, place, "part")
         case "polygon" if isinstance(rings, list | tuple):
-            yield from [Region(name, place, [_ring(r, place) for r in rings])] * bool(rings)
+            if rings:
+                yield Region(name, place, [_ring(r, place) for r in rings])
         case "linestring" | "linearring":
             yield Region(name, place, [_ring(rings, place)])
         case "point" | "multipoint" | "feature":

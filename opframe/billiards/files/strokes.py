@@ -48,7 +48,7 @@ class Stroke:
         return isinstance(self.path, StraightPath)
 
     def points(self) -> Complexes:
-        """Those of a polygon that follows it."""
+        """The corners of a polygon that follows the stroke."""
         return self.at(np.linspace(0, 1, 2 if self.is_straight else 129))
 
     def nearest(self, z: complex) -> tuple[float, float]:
@@ -61,7 +61,7 @@ class Stroke:
         return share, float(abs(self.at(np.array(share)) - z))
 
     def wall(self, a: complex, b: complex) -> Wall:
-        """With its ends moved to a and b, which are a rounding error away."""
+        """The stroke as a wall, with its ends moved to a and b, a rounding error away."""
         path, ends = self.path, self.at(np.array([0.0, 1.0]))
         if self.is_straight:
             return Segment((a.real, a.imag), (b.real, b.imag))

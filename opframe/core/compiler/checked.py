@@ -58,10 +58,10 @@ class Compiled:
             values = self._program(points)
             values = np.full(size, values) if values.shape != (size,) else values
             if points and size:
-                values = self._mended(points, values)
+                values = self._recomputed_in_balls(points, values)
         return values.reshape(arrays[0].shape)
 
-    def _mended(self, points: list[Numbers], values: Numbers) -> Numbers:
+    def _recomputed_in_balls(self, points: list[Numbers], values: Numbers) -> Numbers:
         broken = ~np.isfinite(values)
         doubtful = broken | self._cancels(points, values) if self._may_cancel else broken
         if not doubtful.any():
@@ -144,7 +144,9 @@ class Compiled:
     def _where_broken(self, point: Numbers) -> complex:
         """The value, or else the limit from all sides on which the formula is real."""
         slant = np.sqrt(np.arange(2, 2 + point.size))
-        ways = [*np.eye(point.size), *([slant] * (point.size > 1))]
+        ways = [*np.eye(point.size)]
+        if point.size > 1:
+            ways.append(slant)
         steps = [
             sign * way * np.where(point == 0, 1, np.abs(point)) for way in ways for sign in (1, -1)
         ]

@@ -42,7 +42,7 @@ def _step(on_arrays: Operation, on_reals: Operation | None = None) -> Primitive:
 
 
 def _special_error(result: Numbers, values: list[Numbers], errors: list[Reals]) -> Reals:
-    """It takes the function to be well conditioned, and of slope 1 where an argument is lost."""
+    """The error of a special function that is well conditioned, or else has the slope 1."""
     total = 4 * EPS * np.abs(result) + np.where(np.abs(result) < 1e-300, 1e-307, 0)
     for value, error in zip(values, errors, strict=True):
         share = np.fmin(error / np.abs(value), error != 0)
@@ -98,7 +98,7 @@ class _Operation(NamedTuple):
 
 
 class Program:
-    """Each distinct part of the formula is computed once. No source text is made."""
+    """A formula as a list of operations, with each distinct part once. It holds no source text."""
 
     def __init__(self, formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> None:
         self._slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(symbols)}
@@ -177,7 +177,7 @@ class Program:
             self._slots[masked[symbol]] = slot
         return value.xreplace(masked)
 
-    def _folded(self, rule: Primitive, parts: Sequence[sp.Basic]) -> int:
+    def _reduced(self, rule: Primitive, parts: Sequence[sp.Basic]) -> int:
         return functools.reduce(functools.partial(self._emit, rule), map(self._read, parts))
 
     def _translate(self, e: sp.Basic) -> int:
@@ -191,12 +191,12 @@ class Program:
             constant = sp.Add(*(term for term in e.args if term.is_number))
             terms = [term for term in e.args if not term.is_number]
             rule = _SHIFT if self._is_new_variable(e, terms) else _ADD
-            return self._folded(rule, terms + [constant] * (constant != 0))
+            return self._reduced(rule, [*terms, constant] if constant != 0 else terms)
         if e.is_Mul:
             below = [f for f in e.args if f.is_Pow and f.exp.is_Number and f.exp < 0]
-            above = self._folded(_MULTIPLY, [f for f in e.args if f not in below] or [sp.S.One])
+            above = self._reduced(_MULTIPLY, [f for f in e.args if f not in below] or [sp.S.One])
             powers = [f.base if f.exp == -1 else sp.Pow(f.base, -f.exp, False) for f in below]
-            return self._emit(_DIVIDE, above, self._folded(_MULTIPLY, powers)) if below else above
+            return self._emit(_DIVIDE, above, self._reduced(_MULTIPLY, powers)) if below else above
         if e.is_Pow and (e.exp.is_Integer or e.exp == sp.S.Half) and abs(e.exp) < 2**53:
             n = int(e.exp) if e.exp.is_Integer else 0.5
             return self._emit(_same(lambda base: base**n), self._read(e.base))
@@ -212,7 +212,7 @@ class Program:
         if e.func in _RULES:
             if len(e.args) == 1:
                 return self._emit(_RULES[e.func], self._read(e.args[0]))
-            return self._folded(_RULES[e.func], e.args)
+            return self._reduced(_RULES[e.func], e.args)
         if isinstance(e, sp.logic.boolalg.BooleanFunction):
             return self._read(e.to_nnf(simplify=False))
         special, arguments = Special.of(e)

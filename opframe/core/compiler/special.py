@@ -136,7 +136,7 @@ class Special:
         return self._agrees[key]
 
     def _slowly(self, points: Numbers) -> Numbers:
-        """By mpmath, at distinct points in order. Many on a line may share an interpolant."""
+        """Values by mpmath, at distinct points in order. Many on a line share an interpolant."""
         is_analytic = isinstance(self._call, _ANALYTIC)
         if not is_analytic or len(points) < 128 or points.shape[1] > 1 or np.iscomplexobj(points):
             return np.array([self._by_mpmath(p) for p in points], complex)
@@ -173,7 +173,7 @@ class Special:
         return value
 
     def on_balls(self, *point: acb) -> acb:
-        """Its radius is an estimate, which takes the function to be well conditioned."""
+        """The function on balls. The radius is an estimate for a well-conditioned function."""
         if not all(abs(z) < _HUGE for z in point):
             return acb("nan")
         if hasattr(self._call, "_imp_"):

@@ -1,4 +1,8 @@
-"""The essential maximum of a real formula on some boxes, by branch and bound."""
+"""The essential maximum of a real formula on some boxes, by branch and bound.
+
+Each cell has an upper bound from interval arithmetic and the mean value theorem, and its centre
+gives a value that is reached. The cell with the highest bound is halved until the two meet.
+"""
 
 import functools
 import heapq
@@ -11,7 +15,7 @@ from flint import arb
 
 from opframe.core.evidence import Evidence
 from opframe.core.intervals import arithmetic as ia
-from opframe.core.intervals.arithmetic import INFINITY, Span
+from opframe.core.intervals.arithmetic import INFINITY, RealInterval
 from opframe.core.intervals.evaluation import Behaviour, IntervalProgram, NoEnclosure, enclose
 from opframe.core.intervals.limits import TaylorSeries, near_singularities
 from opframe.core.intervals.pieces import ExactBox, Piece, pieces
@@ -23,15 +27,15 @@ _NARROWEST, _AT_A_POLE = 2.0**-200, 2.0**-120
 
 
 class Maximum(NamedTuple):
-    """It is `SAMPLED` if some values were only seen to settle, and not enclosed."""
+    """An interval round a maximum. It is `SAMPLED` if some values were only seen to settle."""
 
-    span: Span
+    interval: RealInterval
     evidence: Evidence
 
 
 @functools.lru_cache(maxsize=256)
 def search(found: tuple[Piece, ...], tol: float) -> Maximum:
-    """Over all these pieces, to a relative tolerance if the work allows."""
+    """The maximum over all these pieces, to a relative tolerance if the work allows."""
     return _BranchAndBound(found, tol).run()
 
 
@@ -65,7 +69,7 @@ def _range(term: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr] | None:
     return None
 
 
-Cell = tuple[Span, ...]
+Cell = tuple[RealInterval, ...]
 
 
 class _CompiledPiece:
@@ -75,7 +79,7 @@ class _CompiledPiece:
         symbols = [symbol for symbol, _, _ in piece.box]
         self.program = IntervalProgram(piece.formula, symbols)
         self.ends = [(enclose(lower), enclose(upper)) for _, lower, upper in piece.box]
-        self.whole: Cell = tuple(Span(lower.lo, upper.hi) for lower, upper in self.ends)
+        self.whole: Cell = tuple(RealInterval(lower.lo, upper.hi) for lower, upper in self.ends)
         self.series, self.axes = None, [axis for _, axis in series.unknowns] if series else []
         if series is not None:
             try:
@@ -85,10 +89,10 @@ class _CompiledPiece:
             except NoEnclosure:
                 self.axes = []
 
-    def point(self, axis: int, t: arb) -> Span:
-        """A span that holds a point of the piece: t itself, unless that was rounded outwards."""
+    def point(self, axis: int, t: arb) -> RealInterval:
+        """An interval that holds a point of the piece: t, unless that was rounded outwards."""
         lower, upper = self.ends[axis]
-        return lower if t <= lower.hi else upper if t >= upper.lo else Span(t, t)
+        return lower if t <= lower.hi else upper if t >= upper.lo else RealInterval(t, t)
 
     def centre(self, cell: Cell) -> Cell:
         return tuple(self.point(axis, side.middle) for axis, side in enumerate(cell))
@@ -99,18 +103,18 @@ class _CompiledPiece:
 
     def least(self, point: Cell) -> arb:
         """A value that is reached, or nearly so, on a set of positive measure."""
-        span, is_continuous, _ = self.program(point)
-        return span.lo if span and is_continuous else -INFINITY
+        interval, is_continuous, _ = self.program(point)
+        return interval.lo if interval and is_continuous else -INFINITY
 
 
-def _mean_value(values: Behaviour, centre: Span | None, cell: Cell, point: Cell) -> arb:
+def _mean_value(values: Behaviour, centre: RealInterval | None, cell: Cell, point: Cell) -> arb:
     """The lesser of the plain bound and f(c) + ∇f · (z − c), whose excess is of second order."""
-    bound = (values.span or ia.LINE).hi
+    bound = (values.interval or ia.LINE).hi
     if values.slopes is None or centre is None:
         return bound
     total = centre.hi
     for slope, side, c in zip(values.slopes, cell, point, strict=False):
-        total += ia.multiply(Span.of(slope), ia.add(side, ia.negate(c))).hi
+        total += ia.multiply(RealInterval.of(slope), ia.add(side, ia.negate(c))).hi
     return min(bound, ia.up(total))
 
 
@@ -148,18 +152,21 @@ class _BranchAndBound:
                 left = max(left, bound)
             else:
                 lo, hi = cell[axis]
-                for half in (Span(lo, cell[axis].middle), Span(cell[axis].middle, hi)):
+                for half in (
+                    RealInterval(lo, cell[axis].middle),
+                    RealInterval(cell[axis].middle, hi),
+                ):
                     self._examine(region, (*cell[:axis], half, *cell[axis + 1 :]), bound)
         upper = max(left, self.reached, *(-entry[0] for entry in self.queue[:1]))
         evidence = Evidence.SAMPLED if sampled and upper != INFINITY else Evidence.ENCLOSED
-        return Maximum(Span(self.reached, upper), evidence)
+        return Maximum(RealInterval(self.reached, upper), evidence)
 
     def _examine(self, region: _CompiledPiece, cell: Cell, bound: arb) -> None:
         values = region.program(cell, slopes=True)
         self.work += region.program.length + 6
-        if values.span is None:
+        if values.interval is None:
             raise NoEnclosure
-        if values.span.hi < self.reached:
+        if values.interval.hi < self.reached:
             return
         slopes = values.slopes or [arb("nan")] * len(cell)
         # Along an axis on which it is monotone, a function is largest on a face.
@@ -173,9 +180,11 @@ class _BranchAndBound:
             self.reached = max(self.reached, centre.lo)
         bound = min(bound, _mean_value(values, centre, face, point))
         if region.series is not None and bound > self.reached:
-            unknowns = tuple(Span(arb(0), face[axis].hi) for axis in region.axes)
+            unknowns = tuple(RealInterval(arb(0), face[axis].hi) for axis in region.axes)
             near = region.series(face + unknowns, slopes=True)
-            bound = min(bound, _mean_value(near, region.series(point + unknowns).span, face, point))
+            bound = min(
+                bound, _mean_value(near, region.series(point + unknowns).interval, face, point)
+            )
             self.work += region.series.length // 2
         shares = region.shares(face)
         gains = [
@@ -199,7 +208,7 @@ class _BranchAndBound:
                 )
                 point = [(c.lo + step).mid() for c, step in zip(centre, steps, strict=True)]
                 if all(w.lo < t < w.hi for t, w in zip(point, region.whole, strict=True)):
-                    values.append(region.least(tuple(Span(t, t) for t in point)))
+                    values.append(region.least(tuple(RealInterval(t, t) for t in point)))
             if len(values) == 3:
                 self.reached, seen = max(self.reached, *values), True
                 last, before = abs(values[0] - values[1]), abs(values[1] - values[2])
@@ -211,6 +220,8 @@ class _BranchAndBound:
 def _divides(piece: Piece) -> bool:
     """Whether some power or logarithm inside has no bound at first sight."""
     symbols = [symbol for symbol, _, _ in piece.box]
-    cell = [Span(enclose(lower).lo, enclose(upper).hi) for _, lower, upper in piece.box]
+    cell = [RealInterval(enclose(lower).lo, enclose(upper).hi) for _, lower, upper in piece.box]
     powers = (p for p in piece.formula.atoms(sp.Pow, sp.log) if p.free_symbols)
-    return any(not (IntervalProgram(p, symbols)(cell).span or ia.LINE).is_finite for p in powers)
+    return any(
+        not (IntervalProgram(p, symbols)(cell).interval or ia.LINE).is_finite for p in powers
+    )

@@ -39,7 +39,7 @@ _REAL_WHERE: dict[object, Callable[..., list[sp.Expr]]] = {
 
 @functools.lru_cache(maxsize=4096)
 def parts(e: sp.Expr, box: ExactBox | None) -> Parts:
-    """For an `elementary` formula. Raises `NoEnclosure` for a function that has no rule here.
+    """The real and imaginary parts of an `elementary` formula. It may raise `NoEnclosure`.
 
     Without a box, a function of real arguments is taken as real, as NumPy takes it. That is good
     for steering a quadrature, and proves nothing.

@@ -10,9 +10,9 @@ from sympy.core.function import AppliedUndef
 
 from opframe.core.balls import NoBall, ball_of
 from opframe.core.intervals import arithmetic as ia
-from opframe.core.intervals.arithmetic import LINE, ONE, POSITIVE, UNIT, ZERO, Jump, Span
+from opframe.core.intervals.arithmetic import LINE, ONE, POSITIVE, UNIT, ZERO, Jump, RealInterval
 
-SpanOperation = Callable[..., Span | None]
+IntervalOperation = Callable[..., RealInterval | None]
 
 
 class NoEnclosure(Exception):
@@ -42,22 +42,22 @@ class Decay(sp.Function):  # type: ignore[misc]
     is_real = True
 
 
-def _decay(u: Span, n: Span) -> Span:
+def _decay(u: RealInterval, n: RealInterval) -> RealInterval:
     return Jump(arb(0), ia.up((n.hi / arb.const_e()) ** n.hi)) if u.lo >= 0 else Jump(*LINE)
 
 
-_OPERATIONS: dict[object, SpanOperation] = {
+_OPERATIONS: dict[object, IntervalOperation] = {
     sp.exp: ia.rising(arb.exp, values=POSITIVE),
     sp.log: ia.rising(arb.log, POSITIVE),
     sp.sin: ia.wave(arb.sin, 0.5),
     sp.cos: ia.wave(arb.cos, 0.0),
     sp.sinh: ia.rising(arb.sinh),
-    sp.cosh: lambda a: ia.rising(arb.cosh, values=Span(arb(1), ia.INFINITY))(ia.modulus(a)),
+    sp.cosh: lambda a: ia.rising(arb.cosh, values=RealInterval(arb(1), ia.INFINITY))(ia.modulus(a)),
     sp.tanh: ia.rising(arb.tanh, values=UNIT),
     sp.asin: ia.rising(arb.asin, UNIT),
-    sp.atan: lambda a: ia.rising(arb.atan, values=Span.of(arb.pi() / 2 * UNIT.ball))(a),
+    sp.atan: lambda a: ia.rising(arb.atan, values=RealInterval.of(arb.pi() / 2 * UNIT.ball))(a),
     sp.asinh: ia.rising(arb.asinh),
-    sp.acosh: ia.rising(arb.acosh, Span(arb(1), ia.INFINITY), POSITIVE),
+    sp.acosh: ia.rising(arb.acosh, RealInterval(arb(1), ia.INFINITY), POSITIVE),
     sp.atanh: ia.rising(arb.atanh, UNIT),
     sp.erf: ia.rising(arb.erf, values=UNIT),
     sp.atan2: ia.angle,
@@ -110,7 +110,7 @@ _DEFINITIONS: dict[object, Callable[..., sp.Expr]] = {
 
 
 def elementary(formula: sp.Expr) -> sp.Expr:
-    """The same function almost everywhere, in fewer kinds of function."""
+    """A formula in fewer kinds of function, which equals this one almost everywhere."""
     plain = formula.replace(
         lambda e: e.func in _DEFINITIONS, lambda e: _DEFINITIONS[e.func](*e.args)
     )
@@ -134,7 +134,7 @@ class Behaviour(NamedTuple):
 
     Attributes
     ----------
-    span
+    interval
         Its values; None if it is defined nowhere there.
     is_continuous
         Whether it is shown not to jump, in the box or at its edge.
@@ -142,14 +142,14 @@ class Behaviour(NamedTuple):
         If they were asked for and it is continuous: a ball, or NaN, for each partial derivative.
     """
 
-    span: Span | None
+    interval: RealInterval | None
     is_continuous: bool
     slopes: list[arb] | None
 
 
 class _Instruction(NamedTuple):
     slot: int
-    operation: SpanOperation
+    operation: IntervalOperation
     arguments: tuple[int, ...]
 
 
@@ -159,7 +159,7 @@ class IntervalProgram:
     def __init__(self, formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> None:
         self._inputs = len(symbols)
         #: Constants are computed once. The slots of all else are None here.
-        self._start: list[Span | None] = [None] * len(symbols)
+        self._start: list[RealInterval | None] = [None] * len(symbols)
         self._varies = set(range(len(symbols)))
         self._slots: dict[Hashable, int] = {}
         self._steps: list[_Instruction] = []
@@ -168,7 +168,7 @@ class IntervalProgram:
         self._result = self._read(formula, {s: i for i, s in enumerate(symbols)})
         self.length = len(self._steps)
 
-    def __call__(self, box: Sequence[Span], slopes: bool = False) -> Behaviour:
+    def __call__(self, box: Sequence[RealInterval], slopes: bool = False) -> Behaviour:
         links = self._derivatives if slopes else []
         values = self._start.copy()
         values[: self._inputs] = box
@@ -194,12 +194,16 @@ class IntervalProgram:
                 found.append((slot, argument, self._constant(LINE)))
         return found
 
-    def _constant(self, value: Span | None) -> int:
+    def _constant(self, value: RealInterval | None) -> int:
         self._start.append(value)
         return len(self._start) - 1
 
     def _emit(
-        self, key: Hashable, operation: SpanOperation, arguments: Sequence[int], *partials: sp.Expr
+        self,
+        key: Hashable,
+        operation: IntervalOperation,
+        arguments: Sequence[int],
+        *partials: sp.Expr,
     ) -> int:
         """A step. Its partial derivatives are formulas in `_ARGUMENTS`."""
         if (key := (key, *arguments)) not in self._slots:
@@ -229,31 +233,35 @@ class IntervalProgram:
     def _translate(self, e: sp.Basic, known: dict[sp.Basic, int]) -> int:
         a, b, _ = _ARGUMENTS
 
-        def folded(key: object, operation: SpanOperation, *partials: sp.Expr) -> int:
+        def as_weighted_composition(
+            key: object, operation: IntervalOperation, *partials: sp.Expr
+        ) -> int:
             slots = (self._read(part, known) for part in e.args)
             return functools.reduce(
                 lambda *pair: self._emit(key, operation, pair, *partials), slots
             )
 
         if e.is_Rational:
-            return self._constant(ONE if e == 1 else Span.of(arb(fmpq(e.p, e.q))))
+            return self._constant(ONE if e == 1 else RealInterval.of(arb(fmpq(e.p, e.q))))
         if e is sp.pi:
-            return self._constant(Span.of(arb.pi()))
+            return self._constant(RealInterval.of(arb.pi()))
         if e.is_Add and (found := _long_polynomial(e)) is not None:
             base, coefficients = found
             operation = ia.polynomial([enclose(c).ball for c in coefficients])
             slope = sp.Add(*(n * c * a ** (n - 1) for n, c in enumerate(coefficients)))
             return self._emit(e, operation, [self._read(base, known)], slope)
         if e.is_Add:
-            return folded(sp.Add, ia.add, sp.S.One, sp.S.One)
+            return as_weighted_composition(sp.Add, ia.add, sp.S.One, sp.S.One)
         if e.is_Mul:
-            return folded(sp.Mul, ia.multiply, b, a)
+            return as_weighted_composition(sp.Mul, ia.multiply, b, a)
         if e.is_Pow:
             return self._power(e, known)
         if isinstance(e, sp.Max | sp.Min):
-            return folded(e.func, _OPERATIONS[e.func], *_partials(e.func, 2))
+            return as_weighted_composition(e.func, _OPERATIONS[e.func], *_partials(e.func, 2))
         if isinstance(e, sp.And | sp.Or):
-            return folded(e.func, ia.smaller if isinstance(e, sp.And) else ia.larger)
+            return as_weighted_composition(
+                e.func, ia.smaller if isinstance(e, sp.And) else ia.larger
+            )
         if e.func in _OPERATIONS:
             arguments = [self._read(part, known) for part in e.args]
             return self._emit(
@@ -331,7 +339,7 @@ def _partials(function: sp.FunctionClass, count: int) -> tuple[sp.Expr, ...]:
     return tuple(function(*_ARGUMENTS[:count]).diff(a) for a in _ARGUMENTS[:count])
 
 
-def _run(steps: Sequence[_Instruction], values: list[Span | None]) -> bool:
+def _run(steps: Sequence[_Instruction], values: list[RealInterval | None]) -> bool:
     """Fills in the values, and says whether every step is continuous."""
     continuous = True
     for slot, operation, arguments in steps:
@@ -342,7 +350,7 @@ def _run(steps: Sequence[_Instruction], values: list[Span | None]) -> bool:
     return continuous
 
 
-def _by_balls(number: sp.Expr) -> Span:
+def _by_balls(number: sp.Expr) -> RealInterval:
     """A real constant that intervals have no rule for."""
     try:
         ball = ball_of(number)
@@ -351,11 +359,13 @@ def _by_balls(number: sp.Expr) -> Span:
     is_real = ball.imag.is_zero() or (ball.imag.contains(0) and number.is_real)
     if not (ball.is_finite() and is_real):
         raise NoEnclosure(number)
-    return Span.of(ball.real)
+    return RealInterval.of(ball.real)
 
 
-def enclose(number: sp.Expr) -> Span:
+def enclose(number: sp.Expr) -> RealInterval:
     """A real constant."""
-    if (span := IntervalProgram(elementary(number), ())(()).span) is None or not span.is_finite:
+    if (
+        interval := IntervalProgram(elementary(number), ())(()).interval
+    ) is None or not interval.is_finite:
         raise NoEnclosure(number)
-    return span
+    return interval

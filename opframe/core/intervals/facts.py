@@ -59,7 +59,7 @@ def _real(*formulas: sp.Expr) -> list[Condition]:
 
 
 def _positive(u: sp.Expr) -> list[Condition]:
-    """Only a number that is not negative has a real square root."""
+    """The conditions for u > 0. Only a number that is not negative has a real square root."""
     return _real(sp.sqrt(u)) + _nonzero(u)
 
 
@@ -148,7 +148,7 @@ def keeps_its_sign(formula: sp.Expr, box: ExactBox) -> bool:
 
 
 def is_continuous(formula: sp.Expr, box: ExactBox, along: Collection[sp.Symbol] = ()) -> bool:
-    """In these variables, or by default in all those of the box."""
+    """Whether it is shown continuous in these variables; by default in all of the box."""
     return _unmet(_CONTINUOUS, formula, box, along, _nothing) == []
 
 
@@ -251,7 +251,7 @@ def _holds(condition: Condition, box: ExactBox) -> bool:
 
 
 def _parameters(e: sp.Basic, box: ExactBox) -> set[sp.Basic]:
-    """Its other symbols, and the uses of functions that have no formula."""
+    """A formula's symbols that are not in the box, and its functions without a formula."""
     unknown = (f for f in e.atoms(sp.Function) if f.func.is_number is False)
     own = {symbol for symbol, _, _ in box}
     return {*(e.free_symbols - own), *e.atoms(sp.Derivative), *unknown}

@@ -21,7 +21,7 @@ from opframe.core.compiler.checked import compiled
 from opframe.core.errors import InputError
 from opframe.core.formulas import rational, unknowns
 from opframe.core.intervals import arithmetic as ia
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.complex_parts import parts
 from opframe.core.intervals.evaluation import IntervalProgram, Modulus, NoEnclosure, elementary
 from opframe.core.intervals.suprema import sup_modulus
@@ -60,12 +60,12 @@ class Features(NamedTuple):
 def narrow_features(
     formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Extent
 ) -> Features | None:
-    """None if there are none, or if interval arithmetic has no rule for the formula."""
+    """The narrow features of a formula. None if it has none, or intervals have no rule."""
     if not formula.free_symbols or not unknowns(formula) <= set(symbols):
         return None
     try:
         with precision(128):
-            return _Survey(formula, symbols, ends).features()
+            return _FeatureSearch(formula, symbols, ends).features()
     except (NoEnclosure, InputError):
         return None
 
@@ -85,7 +85,7 @@ def _watched(e: sp.Expr) -> Iterator[sp.Basic]:
             yield part
 
 
-class _Survey:
+class _FeatureSearch:
     def __init__(self, formula: sp.Expr, symbols: tuple[sp.Symbol, ...], ends: Extent) -> None:
         self.formula, self.symbols, self.ends = formula, symbols, ends
         self.lower, self.length = np.array([(a, b - a) for a, b in ends]).T
@@ -109,15 +109,16 @@ class _Survey:
             candidates = np.array([*np.mean(visited, axis=2), *slivers])
             gaps, from_both_sides = self._gaps(programs, candidates)
             hidden = candidates[gaps.any(axis=0)]
-            for cell in last if hidden.size else ():
-                middle, widths = np.mean(cell, axis=1), np.ptp(cell, axis=1)
-                if is_curve and widths.min() > self.spacing / 16:
-                    # A line may graze a plain jump along a curve; all lines meet a ridge.
-                    height = (gaps * from_both_sides)[widths < 1].min(axis=0).max()
-                    missed = max(missed, float(height) * math.sqrt(self.spacing))
-                elif (np.abs(hidden - middle) <= self.spacing + widths).all(axis=1).any():
-                    for axis in np.flatnonzero(widths < self.spacing):
-                        points[axis].append((widths[axis], middle[axis]))
+            if hidden.size:
+                for cell in last:
+                    middle, widths = np.mean(cell, axis=1), np.ptp(cell, axis=1)
+                    if is_curve and widths.min() > self.spacing / 16:
+                        # A line may graze a plain jump along a curve; all lines meet a ridge.
+                        height = (gaps * from_both_sides)[widths < 1].min(axis=0).max()
+                        missed = max(missed, float(height) * math.sqrt(self.spacing))
+                    elif (np.abs(hidden - middle) <= self.spacing + widths).all(axis=1).any():
+                        for axis in np.flatnonzero(widths < self.spacing):
+                            points[axis].append((widths[axis], middle[axis]))
         if not missed and not any(points):
             return None
         sides = zip(self.lower, self.length, points, strict=True)
@@ -149,10 +150,12 @@ class _Survey:
                     (h, at) for h in halves if b - a > _NARROWEST and (at := steep(h)) is not None
                 ]
                 following += found
-                visited += [cell] * (b - a < self.spacing)
+                if b - a < self.spacing:
+                    visited.append(cell)
                 # Where a power or a logarithm is singular, it has a long tail that nodes do see.
                 is_tail = b - a <= _NARROWEST and (part.is_Pow or isinstance(part, sp.log))
-                last += [cell] * (not found and b - a < self.spacing and not is_tail)
+                if not found and b - a < self.spacing and not is_tail:
+                    last.append(cell)
             live = following
         return (visited if crowd or last else []), crowd or last, crowd is not None
 
@@ -162,16 +165,16 @@ class _Survey:
         """The axis to divide, unless the part changes little from node to node in the cell."""
         sides = zip(cell, self.lower, self.length, strict=True)
         box = [
-            Span(arb(start + a * length), arb(start + b * length))
+            RealInterval(arb(start + a * length), arb(start + b * length))
             for (a, b), start, length in sides
         ]
-        span, _, slopes = program(box, slopes=True)
+        interval, _, slopes = program(box, slopes=True)
         widths = [b - a for a, b in cell]
-        if span is None:
+        if interval is None:
             return None
         if slopes is None:
             return max(used, key=widths.__getitem__)
-        size = ia.modulus(span).hi
+        size = ia.modulus(interval).hi
         changes = [
             ia.up(abs(slopes[axis]) * self.length[axis] * min(widths[axis], self.spacing))
             for axis in used
@@ -196,8 +199,10 @@ class _Survey:
             if found is not None and found.upper < math.inf:
                 most = arb(found.lower)
             elif not part.is_Pow:  # it is too large for a float, most likely at a corner
-                corners = itertools.product(*([Span.of(arb(t)) for t in e] for e in self.ends))
-                most = max(ia.modulus(program(corner).span or ia.ZERO).lo for corner in corners)
+                corners = itertools.product(
+                    *([RealInterval.of(arb(t)) for t in e] for e in self.ends)
+                )
+                most = max(ia.modulus(program(corner).interval or ia.ZERO).lo for corner in corners)
             self._sizes[part] = most
         return self._sizes[part]
 
@@ -206,9 +211,12 @@ class _Survey:
 
         It is 0 unless that is beyond doubt. The flags say if there are neighbours on both sides.
         """
-        spans = ([p([Span.of(arb(t)) for t in z]).span for p in programs] for z in self._at(shares))
+        intervals = (
+            [p([RealInterval.of(arb(t)) for t in z]).interval for p in programs]
+            for z in self._at(shares)
+        )
         values = np.array(
-            [complex(*(float(s.middle) if s else math.nan for s in pair)) for pair in spans]
+            [complex(*(float(s.middle) if s else math.nan for s in pair)) for pair in intervals]
         )
         gaps, both, size = [], [], largest(np.nan_to_num(values, posinf=0, neginf=0))
         steps = self.spacing * np.outer([1, -1], np.arange(1, 8))

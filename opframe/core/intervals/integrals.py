@@ -32,7 +32,7 @@ class _OutOfWork(Exception):
 
 
 def enclose_integral(formula: sp.Expr, box: ExactBox, bits: int = 44) -> acb:
-    """It aims at so many bits, relative to the size of the integrand."""
+    """A ball round the integral. It aims at so many bits of the integrand's size."""
     with precision(bits + 84):
         try:
             total = acb(0)
@@ -89,7 +89,7 @@ def _with_abs(formula: sp.Expr) -> sp.Expr:
 
 
 def _integral(formula: sp.Expr, box: ExactBox, bits: int) -> acb:
-    """For a holomorphic formula, or one whose parts are all real. Products go axis by axis."""
+    """The integral of a holomorphic formula, or of one whose parts are all real."""
     used = tuple(side for side in box if formula.has(side[0]))
     volume = ball_of(sp.Mul(*(b - a for z, a, b in box if not formula.has(z))))
     if not used:
@@ -153,7 +153,7 @@ def _on_a_line(formula: sp.Expr, line: tuple[sp.Symbol, sp.Expr, sp.Expr], bits:
 
 
 def _from_an_end(formula: sp.Expr, s: sp.Symbol, length: sp.Expr, bits: int) -> acb:
-    """Over 0 < s < length. The first bit of the way is bounded by a power of s."""
+    """The integral over 0 < s < length. Near 0 the integrand is bounded by a power of s."""
     if is_continuous(formula, ((s, sp.S.Zero, length),)):
         return _Quadrature(formula, ((s, sp.S.Zero, length),), bits).integral()
     for power in (sp.Rational(-1, 2), _STEEPEST):
@@ -172,7 +172,7 @@ def _from_an_end(formula: sp.Expr, s: sp.Symbol, length: sp.Expr, bits: int) -> 
 
 
 class _Quadrature:
-    """Over a line or a rectangle."""
+    """Arb's certified quadrature over a line or a rectangle."""
 
     def __init__(self, formula: sp.Expr, box: ExactBox, bits: int) -> None:
         variables = [z for z, _, _ in box]

@@ -9,7 +9,7 @@ from flint import acb, arb
 
 from opframe.core.arrays import Flags
 from opframe.core.balls import BallFormula, NoBall
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.complex_parts import modulus
 from opframe.core.intervals.evaluation import IntervalProgram, NoEnclosure, elementary_at_points
 from opframe.core.precision import precision
@@ -31,18 +31,24 @@ def largest_on_lattice(
         except NoBall:
             return math.inf
         try:
-            in_spans = IntervalProgram(modulus(elementary_at_points(formula), cube), symbols)
+            in_intervals = IntervalProgram(modulus(elementary_at_points(formula), cube), symbols)
         except NoEnclosure:
-            in_spans = None
+            in_intervals = None
 
         def bound(block: _Block) -> float:
             window = tuple(slice(a + n, b + n + 1) for (a, b), n in zip(block, reach, strict=True))
             if not wanted[window].any():
                 return 0.0
-            spans = [Span(arb(a), arb(b)) for a, b in block]
-            top = Span.of(abs(in_balls(*(acb(span.ball) for span in spans)))).floats()[1]
-            if top > enough and in_spans is not None and (span := in_spans(spans).span):
-                top = min(top, span.floats()[1])
+            intervals = [RealInterval(arb(a), arb(b)) for a, b in block]
+            top = RealInterval.of(
+                abs(in_balls(*(acb(interval.ball) for interval in intervals)))
+            ).floats()[1]
+            if (
+                top > enough
+                and in_intervals is not None
+                and (interval := in_intervals(intervals).interval)
+            ):
+                top = min(top, interval.floats()[1])
             return top
 
         whole = tuple((-n, n) for n in reach)

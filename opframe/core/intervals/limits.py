@@ -15,7 +15,7 @@ import sympy as sp
 from flint import arb
 
 from opframe.core.intervals import arithmetic as ia
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.evaluation import Decay, IntervalProgram, Modulus, enclose
 from opframe.core.intervals.pieces import SWITCHES, ExactBox, Piece, cut
 
@@ -96,8 +96,10 @@ def _near_zeros(base: sp.Expr, box: ExactBox, axis: int) -> Iterator[sp.Expr]:
     through = [enclose(a + (b - a) * sp.Rational(37 + i, 101)) for i, (_, a, b) in enumerate(box)]
 
     def size(t: float) -> arb:
-        span = program([*through[:axis], Span.of(arb(t)), *through[axis + 1 :]]).span
-        return ia.modulus(span or ia.LINE).hi
+        interval = program(
+            [*through[:axis], RealInterval.of(arb(t)), *through[axis + 1 :]]
+        ).interval
+        return ia.modulus(interval or ia.LINE).hi
 
     lower, upper = map(float, box[axis][1:])
     grid = [lower + (upper - lower) * n / 128 for n in range(129)]

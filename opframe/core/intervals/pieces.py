@@ -29,7 +29,7 @@ class Piece(NamedTuple):
 
 
 def pieces(formula: sp.Expr, box: ExactBox) -> list[Piece]:
-    """For an `elementary` formula. Switches along curves stay in it, and so do too many."""
+    """An `elementary` formula, split at its switches. Those along curves stay in it."""
     # An equation that holds a parameter may be true everywhere.
     own = (e for e in formula.atoms(sp.Eq, sp.Ne) if e.free_symbols <= {line[0] for line in box})
     equations = (e for e in own if (e.lhs - e.rhs).is_polynomial())
@@ -110,7 +110,7 @@ def _splittings(piece: Piece, most: int) -> Iterator[list[Piece]]:
 
 
 def _resolved(formula: sp.Expr, switch: sp.Basic, box: ExactBox, axis: int) -> Piece:
-    """With the value that a switch has in the middle of a box, in which it does not change."""
+    """The piece on a box in which a switch is constant, with that constant put in."""
     symbol, lower, upper = box[axis]
     u = argument_of(switch)
     middle = u.xreplace({symbol: (lower + upper) / 2})
@@ -158,7 +158,7 @@ def exact_pieces(formula: sp.Basic, line: tuple[sp.Symbol, sp.Expr, sp.Expr]) ->
         return bool(u.free_symbols == {t} and u.is_rational_function(t) and not u.has(sp.I))
 
     def polynomial(u: sp.Expr) -> sp.Expr:
-        """With the same sign."""
+        """A polynomial with the sign of the rational function u."""
         return sp.expand(sp.Mul(*sp.together(u).as_numer_denom()))
 
     def plain(part: sp.Basic) -> sp.Basic:

@@ -28,7 +28,7 @@ def affine_range(u: sp.Expr, box: ExactBox) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def is_plainly_nonnegative(u: sp.Expr, box: ExactBox) -> bool:
-    """By exact rules alone. The formula may be complex, and may hold parameters."""
+    """Whether exact rules show u ≥ 0. The formula may be complex, and hold parameters."""
     if u.is_number:
         return sign_of(u) in {0, 1}
     if u.is_nonnegative:
@@ -60,10 +60,10 @@ def is_nonnegative(u: sp.Expr, box: ExactBox) -> bool:
         return False
     try:
         with precision():
-            span, evidence = search(tuple(pieces(elementary(-u), box)), 0.5)
+            interval, evidence = search(tuple(pieces(elementary(-u), box)), 0.5)
     except NoEnclosure:
         return False
-    return evidence.certifies and span.hi <= 0
+    return evidence.certifies and interval.hi <= 0
 
 
 def _has_factors_of_one_sign(u: sp.Expr, box: ExactBox) -> bool:

@@ -34,9 +34,9 @@ def box_of(domain: Domain) -> ExactBox:
 
 
 def sup_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> Supremum | None:
-    """Of |formula|. None if interval arithmetic has no rule for it."""
+    """The essential supremum of |formula|. None if interval arithmetic has no rule."""
     found = _supremum(formula, box, tol, 1)
-    return found and found._replace(lower=max(found.lower, 0.0))
+    return None if found is None else found._replace(lower=max(found.lower, 0.0))
 
 
 def inf_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> float:
@@ -47,7 +47,7 @@ def inf_modulus(formula: sp.Expr, box: ExactBox, tol: float = 1e-10) -> float:
 
 @functools.lru_cache(maxsize=1024)
 def _supremum(formula: sp.Expr, box: ExactBox, tol: float, sign: int) -> Supremum | None:
-    """Of the modulus times `sign`."""
+    """The essential supremum of `sign` times the modulus."""
     with precision():
         try:
             found = []
@@ -55,18 +55,18 @@ def _supremum(formula: sp.Expr, box: ExactBox, tol: float, sign: int) -> Supremu
                 if part.has(sp.nan, sp.zoo):
                     return None
                 found.append(Piece(sign * modulus(part, inside), inside))
-            span, evidence = _maximum(found, tol) if sign > 0 else search(tuple(found), tol)
-            return Supremum(*span.floats(), evidence)
+            interval, evidence = _maximum(found, tol) if sign > 0 else search(tuple(found), tol)
+            return Supremum(*interval.floats(), evidence)
         except NoEnclosure:
             return None
 
 
 def _maximum(found: list[Piece], tol: float) -> Maximum:
-    """Over all pieces. Structure that a search would be slow to find is used first."""
+    """The maximum over all pieces. It uses structure that a search would be slow to find."""
     apart = [_apart(piece, tol) for piece in found] if len(found) <= 100 else [None]
     if all(apart):
-        spans, evidence = zip(*filter(None, apart), strict=True)
-        return Maximum(functools.reduce(ia.larger, spans), weakest(*evidence))
+        intervals, evidence = zip(*filter(None, apart), strict=True)
+        return Maximum(functools.reduce(ia.larger, intervals), weakest(*evidence))
     result, (formula, box) = search(tuple(found), tol), found[0]
     # A constant in disguise, such as sin² + cos², has no peak to close in on.
     loose = not result[0].hi - result[0].lo <= 1000 * tol * abs(result[0].hi)
@@ -78,7 +78,7 @@ def _maximum(found: list[Piece], tol: float) -> Maximum:
 
 
 def _apart(piece: Piece, tol: float) -> Maximum | None:
-    """For a modulus |g(x) + h(y)| or |g(x)| |h(y)|, from the extremes of g and h."""
+    """The maximum of |g(x) + h(y)| or |g(x)| |h(y)|, from the extremes of g and h."""
     formula, box = piece
     scale, rest = formula.as_coeff_Mul()
     whole = rest.args[0] if isinstance(rest, Modulus) else rest
@@ -88,13 +88,13 @@ def _apart(piece: Piece, tol: float) -> Maximum | None:
     groups = sp.sift(whole.args, lambda part: frozenset(part.free_symbols))
     if sum(map(bool, groups)) < 2 or any(len(symbols) > 1 for symbols in groups):
         return None
-    spans, evidence = [], Evidence.ENCLOSED
+    intervals, evidence = [], Evidence.ENCLOSED
     for sign in (1, -1) if is_sum else (1,):
         total = ia.ZERO if is_sum else ia.ONE
         for symbols, members in groups.items():
             part = sign * sp.Add(*members) if is_sum else Modulus(sp.Mul(*members))
-            span, own = search((Piece(part, tuple(s for s in box if s[0] in symbols)),), tol)
-            total = ia.add(total, span) if is_sum else ia.multiply(total, span)
+            interval, own = search((Piece(part, tuple(s for s in box if s[0] in symbols)),), tol)
+            total = ia.add(total, interval) if is_sum else ia.multiply(total, interval)
             evidence = weakest(evidence, own)
-        spans.append(total)
-    return Maximum(ia.multiply(enclose(scale), functools.reduce(ia.larger, spans)), evidence)
+        intervals.append(total)
+    return Maximum(ia.multiply(enclose(scale), functools.reduce(ia.larger, intervals)), evidence)

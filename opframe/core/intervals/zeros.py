@@ -8,7 +8,7 @@ from flint import acb, arb
 from opframe.core.arrays import scattered
 from opframe.core.balls import BallFormula, NoBall, ball_of
 from opframe.core.formulas import rational
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.complex_parts import parts
 from opframe.core.intervals.evaluation import IntervalProgram, NoEnclosure, elementary, enclose
 from opframe.core.intervals.pieces import ExactBox, pieces
@@ -42,12 +42,16 @@ def vanishes_in_places(formula: sp.Expr, box: ExactBox) -> bool:
                 for shares in scattered(256 if part.free_symbols else 1, len(box)).T:
                     pairs = zip(inside, shares, strict=True)
                     point = [enclose(a + (b - a) * sp.Rational(t)) for (_, a, b), t in pairs]
-                    if all(_is_rounding(program(point).span) for program in programs):
+                    if all(_is_rounding(program(point).interval) for program in programs):
                         return True
     except NoEnclosure:
         pass
     return False
 
 
-def _is_rounding(span: Span | None) -> bool:
-    return span is not None and span.lo <= 0 <= span.hi and span.hi - span.lo < 1e-50
+def _is_rounding(interval: RealInterval | None) -> bool:
+    return (
+        interval is not None
+        and interval.lo <= 0 <= interval.hi
+        and interval.hi - interval.lo < 1e-50
+    )

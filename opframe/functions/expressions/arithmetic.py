@@ -28,8 +28,8 @@ RECIPROCAL = sp.Lambda(VALUE, 1 / VALUE)
 class FunctionSum(Node):
     terms: tuple[Node, ...]
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        return functools.reduce(operator.add, (term.evaluate(cloud) for term in self.terms))
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        return functools.reduce(operator.add, (term.evaluate(point_set) for term in self.terms))
 
     def compose(self, map: Map) -> Node:
         return add(*(term.compose(map) for term in self.terms))
@@ -43,11 +43,13 @@ class FunctionSum(Node):
     def children(self) -> tuple[Node, ...]:
         return self.terms
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        return any(term.may_live(frame, axis, t) for term in self.terms)
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
+        return any(term.may_live(inner_map, axis, t) for term in self.terms)
 
-    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
-        return largest(self.evaluate(cloud)), sum(term.rounding(cloud)[1] for term in self.terms)
+    def rounding(self, point_set: CachedPoints) -> tuple[float, float]:
+        return largest(self.evaluate(point_set)), sum(
+            term.rounding(point_set)[1] for term in self.terms
+        )
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))
@@ -60,8 +62,10 @@ class FunctionSum(Node):
 class FunctionProduct(Node):
     factors: tuple[Node, ...]
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        return functools.reduce(operator.mul, (factor.evaluate(cloud) for factor in self.factors))
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        return functools.reduce(
+            operator.mul, (factor.evaluate(point_set) for factor in self.factors)
+        )
 
     def compose(self, map: Map) -> Node:
         return multiply(*(factor.compose(map) for factor in self.factors))
@@ -79,12 +83,12 @@ class FunctionProduct(Node):
     def reach(self) -> int:
         return sum(factor.reach for factor in self.factors)
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        return all(factor.may_live(frame, axis, t) for factor in self.factors)
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
+        return all(factor.may_live(inner_map, axis, t) for factor in self.factors)
 
-    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
+    def rounding(self, point_set: CachedPoints) -> tuple[float, float]:
         size, error = 1.0, 0.0
-        for other, its_error in (factor.rounding(cloud) for factor in self.factors):
+        for other, its_error in (factor.rounding(point_set) for factor in self.factors):
             size, error = size * other, error * (other + its_error) + size * its_error
         return size, error
 
@@ -102,10 +106,10 @@ class Applied(Node):
     outer: sp.Lambda
     inner: Node
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         with np.errstate(all="ignore"):
-            values = compiled(self.outer.expr, self.outer.variables)(self.inner.evaluate(cloud))
-        return evaluate(lambda *_: values, cloud.points, f"The function {self!r}")
+            values = compiled(self.outer.expr, self.outer.variables)(self.inner.evaluate(point_set))
+        return evaluate(lambda *_: values, point_set.points, f"The function {self!r}")
 
     def compose(self, map: Map) -> Node:
         return Applied(map.domain, self.outer, self.inner.compose(map))
@@ -119,11 +123,15 @@ class Applied(Node):
     def children(self) -> tuple[Node, ...]:
         return (self.inner,)
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        return self.outer(0) != 0 or self.inner.may_live(frame, axis, t)
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
+        return self.outer(0) != 0 or self.inner.may_live(inner_map, axis, t)
 
-    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
-        return self.inner.rounding(cloud) if self.outer == CONJUGATE else super().rounding(cloud)
+    def rounding(self, point_set: CachedPoints) -> tuple[float, float]:
+        return (
+            self.inner.rounding(point_set)
+            if self.outer == CONJUGATE
+            else super().rounding(point_set)
+        )
 
     def __repr__(self) -> str:
         return text(self.outer(sp.Symbol(f"({self.inner!r})")))
@@ -181,7 +189,7 @@ def _cut(node: Node, levels: int) -> tuple[Node, tuple[Node, ...], Node]:
 
 
 def gathered(node: Node) -> Node:
-    """The same sum, with the terms that differ in a constant factor made one."""
+    """A sum in which the terms that differ in a constant factor are made one."""
     scales: dict[Node, list[sp.Expr]] = {}
     for term in terms_of(node):
         first, *others = factors_of(term)
@@ -243,7 +251,7 @@ def split_scale(node: Node) -> tuple[complex, Node]:
 
 
 def split_constant(node: Node) -> tuple[sp.Expr, Node]:
-    """The same with an exact factor, which may hold symbols."""
+    """A function as an exact constant, which may hold symbols, times the rest."""
     scales, rest = [], []
     for factor in factors_of(node):
         if isinstance(factor, Formula):

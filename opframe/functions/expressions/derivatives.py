@@ -50,8 +50,8 @@ class JacobianEntry(Node):
     i: int
     j: int
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        return np.asarray(self.map.jacobian(*cloud.points)[self.i, self.j])
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        return np.asarray(self.map.jacobian(*point_set.points)[self.i, self.j])
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
         yield self.map, Support.whole(self.map.codomain)

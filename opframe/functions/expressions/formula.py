@@ -12,14 +12,14 @@ from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain
 from opframe.core.formulas import as_complex, as_formula, latex, text, unknowns
 from opframe.core.intervals.features import Features, narrow_features
-from opframe.functions.expressions.nodes import Boxed, Node
+from opframe.functions.expressions.nodes import Node, SupportedLeaf
 from opframe.functions.expressions.support import Support
 from opframe.maps.breakpoints import Break
 from opframe.maps.map import Map, chain, links_of
 
 
 @dataclass(frozen=True, repr=False)
-class Formula(Boxed):
+class Formula(SupportedLeaf):
     """A SymPy expression."""
 
     expression: sp.Expr

@@ -28,7 +28,7 @@ class Node(Parametric):
 
     domain: Domain
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         raise NotImplementedError
 
     def known_derivative(self, axis: int) -> "Node | None":
@@ -63,13 +63,13 @@ class Node(Parametric):
         for child in self.children:
             yield from child.breaks()
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        """False if the function vanishes wherever coordinate `axis` of frame(z) equals t."""
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
+        """False if the function vanishes wherever coordinate `axis` of inner_map(z) equals t."""
         return True
 
-    def rounding(self, cloud: CachedPoints) -> tuple[float, float]:
-        """The largest modulus on `cloud`, and the absolute rounding error to expect there."""
-        size = largest(self.evaluate(cloud))
+    def rounding(self, point_set: CachedPoints) -> tuple[float, float]:
+        """The largest modulus on `point_set`, and the absolute rounding error to expect there."""
+        size = largest(self.evaluate(point_set))
         return size, size * (4e-15 + 4e-16 * self.reach)
 
     @functools.cached_property
@@ -83,7 +83,7 @@ class Node(Parametric):
 
 
 @dataclass(frozen=True, repr=False)
-class Boxed(Node):
+class SupportedLeaf(Node):
     """A leaf that is zero outside a box, and is never evaluated there."""
 
     support: Support
@@ -91,11 +91,11 @@ class Boxed(Node):
     def inside(self, points: Points) -> Numbers:
         raise NotImplementedError
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         try:
             if self.support.is_whole:
-                return self.inside(cloud.points)
-            inside, points = self.support.select(cloud.points)
+                return self.inside(point_set.points)
+            inside, points = self.support.select(point_set.points)
             found = self.inside(points)
         except NotFinite as error:
             if error.is_undefined:
@@ -103,15 +103,15 @@ class Boxed(Node):
                     "If it is defined on part of the domain only, declare that part with support=."
                 )
             raise
-        values = np.zeros(cloud.size, found.dtype)
+        values = np.zeros(point_set.size, found.dtype)
         values[inside] = found
         return values
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
         yield chain(self.domain), self.support
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
-        return bool(links_of(frame)) or self.support.holds(axis, t)
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
+        return bool(links_of(inner_map)) or self.support.holds(axis, t)
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,8 +121,8 @@ class Composed(Node):
     function: Node
     map: Map
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
-        return self.function.evaluate(cloud.image(self.map))
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
+        return self.function.evaluate(point_set.image(self.map))
 
     def compose(self, map: Map) -> Node:
         return self.function.compose(self.map @ map)
@@ -143,16 +143,18 @@ class Composed(Node):
         return 2 * self.function.reach
 
     def supports(self) -> Iterator[tuple[Map, Support]]:
-        return ((cancelled(frame @ self.map), box) for frame, box in self.function.supports())
+        return (
+            (cancelled(inner_map @ self.map), box) for inner_map, box in self.function.supports()
+        )
 
     def breaks(self) -> Iterator[Break]:
         yield from breaks_of(self.map)
-        for frame, axis, values in self.function.breaks():
-            yield cancelled(frame @ self.map), axis, values
+        for inner_map, axis, values in self.function.breaks():
+            yield cancelled(inner_map @ self.map), axis, values
 
-    def may_live(self, frame: Map, axis: int, t: float) -> bool:
+    def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
         home = chain(self.function.domain)
-        return frame != cancelled(self.map) or self.function.may_live(home, axis, t)
+        return inner_map != cancelled(self.map) or self.function.may_live(home, axis, t)
 
     def __repr__(self) -> str:
         return f"({self.function!r}) ∘ {self.map!r}"

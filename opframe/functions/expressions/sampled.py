@@ -8,13 +8,13 @@ from opframe.core.callables import Routine, evaluate
 from opframe.core.differentiation import Interpolant, differentiate, raised
 from opframe.core.domains import Periodic
 from opframe.core.formulas import latex_word
-from opframe.functions.expressions.nodes import Boxed, Node
+from opframe.functions.expressions.nodes import Node, SupportedLeaf
 from opframe.functions.expressions.support import Support
 from opframe.maps.cached_points import CachedPoints
 
 
 @dataclass(frozen=True, repr=False)
-class Sampled(Boxed):
+class Sampled(SupportedLeaf):
     """A user's callable."""
 
     routine: Routine
@@ -51,16 +51,16 @@ class Differenced(Node):
     function: Node
     orders: tuple[int, ...]
 
-    def evaluate(self, cloud: CachedPoints) -> Numbers:
+    def evaluate(self, point_set: CachedPoints) -> Numbers:
         if sum(self.orders) > 1:
-            return _interpolant(self.function).derivative(cloud.points, self.orders)
+            return _interpolant(self.function).derivative(point_set.points, self.orders)
 
         def values(points: Points) -> Numbers:
             return self.function.evaluate(CachedPoints(points))
 
         axis = self.orders.index(1)
         ends = self.domain.axes[axis].ends
-        return differentiate(values, cloud.points, axis, ends, repr(self.function))
+        return differentiate(values, point_set.points, axis, ends, repr(self.function))
 
     def known_derivative(self, axis: int) -> Node:
         return replace(self, orders=raised(self.orders, axis))
@@ -79,7 +79,7 @@ class Differenced(Node):
 def _interpolant(node: Node) -> Interpolant:
     """Inside the function's box, where it may be smooth."""
     domain = node.domain
-    support = node.support if isinstance(node, Boxed) else Support.whole(domain)
+    support = node.support if isinstance(node, SupportedLeaf) else Support.whole(domain)
     box, name = tuple(support.ends()), repr(node)
     closed = [
         isinstance(a, Periodic) and not r for a, r in zip(domain.axes, support.ranges, strict=True)
@@ -92,7 +92,9 @@ def _interpolant(node: Node) -> Interpolant:
         axes = zip(domain.axes, points, closed, strict=True)
         points = tuple(axis.fold(p) if wraps else p for axis, p, wraps in axes)
         return (
-            node.inside(points) if isinstance(node, Boxed) else node.evaluate(CachedPoints(points))
+            node.inside(points)
+            if isinstance(node, SupportedLeaf)
+            else node.evaluate(CachedPoints(points))
         )
 
     return Interpolant(values, box, name, wider if any(closed) else None)

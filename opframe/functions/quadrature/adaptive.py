@@ -96,8 +96,8 @@ def integrate(integrand: Node, tol: float) -> tuple[complex, float, float]:
 
     def compute(grid: QuadratureNodes) -> Trial[complex]:
         total, scale = 0j, 0.0
-        for cloud, weights in grid.blocks():
-            values = integrand.evaluate(cloud) * weights
+        for point_set, weights in grid.blocks():
+            values = integrand.evaluate(point_set) * weights
             total, scale = total + values.sum(), scale + np.abs(values).sum()
         return Trial(complex(total), np.array([total]), float(scale))
 
@@ -115,7 +115,7 @@ def require_weak_derivative(function: Node, axis: int, name: str) -> None:
     Integration by parts against a smooth test function fails exactly when the function jumps:
     at a support's edge, across the seam of a periodic axis, or anywhere undeclared.
     """
-    test = wavy(function.domain, axis)
+    test = asymmetric_wave(function.domain, axis)
     both = add(
         multiply(derivative(function, axis), test), multiply(function, derivative(test, axis))
     )
@@ -133,7 +133,7 @@ def jump_error(name: str, domain: Domain, axis: int, evidence: Evidence) -> Unbo
 
 
 @functools.lru_cache(maxsize=16)
-def wavy(domain: Domain, axis: int) -> Node:
+def asymmetric_wave(domain: Domain, axis: int) -> Node:
     """A smooth function without symmetries; zero at the ends of `axis` if that is an interval."""
     angles = [
         2 * sp.pi * (symbol - line.lower) / (line.upper - line.lower)

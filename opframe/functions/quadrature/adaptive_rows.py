@@ -54,28 +54,28 @@ class AdaptiveRows(QuadratureNodes):
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         (xs, weights), inner = self._outer.build(), self._grid.rules[1]
-        volume = math.prod(axis.length for axis in self.chart.frame.domain.axes)
+        volume = math.prod(axis.length for axis in self.chart.inner_map.domain.axes)
         ends = np.array(inner.segments).T
         with progress("quadrature", xs.size) as bar:
             for part in chunks(xs.size, 2**17 // inner.size):
                 row = np.repeat(np.arange(xs.size)[part], ends.shape[1])
                 row, a, b = self._panels(xs, row, *np.tile(ends, part.stop - part.start))
-                cloud, own = self._placed(xs[row], a, b)
-                yield cloud, own * np.repeat(weights[row], self._order) / volume
+                point_set, own = self._placed(xs[row], a, b)
+                yield point_set, own * np.repeat(weights[row], self._order) / volume
                 bar.update(part.stop - part.start)
 
     def _placed(self, x: Reals, a: Reals, b: Reals) -> tuple[CachedPoints, Reals]:
         t, w = gauss(self._order)
         u = np.repeat(x, t.size), (a[:, None] + np.outer(b - a, t)).ravel()
-        cloud, jacobian = self.chart.place(u)
-        return cloud, np.outer(b - a, w).ravel() * jacobian
+        point_set, jacobian = self.chart.place(u)
+        return point_set, np.outer(b - a, w).ravel() * jacobian
 
     def _integrals(self, x: Reals, a: Reals, b: Reals) -> Complexes:
-        """Of the weight times the waves at the corners of the two boxes of modes."""
-        cloud, weights = self._placed(x, a, b)
-        waves = [weights * self._weight.evaluate(cloud)]
+        """Integrals of the weight times the waves at the corners of the two boxes of modes."""
+        point_set, weights = self._placed(x, a, b)
+        waves = [weights * self._weight.evaluate(point_set)]
         for n, (map, reach) in enumerate(self._waves):
-            angles = angles_of(map.domain, cloud.image(map).points)
+            angles = angles_of(map.domain, point_set.image(map).points)
             first, second = (np.exp(1j * k * t) for k, t in zip(reach, angles, strict=True))
             corners = [first * second, first * second.conj()]
             corners += [corner.conj() for corner in corners[: 2 * n]]
@@ -85,8 +85,10 @@ class AdaptiveRows(QuadratureNodes):
     def _panels(
         self, xs: Reals, row: Integers, a: Reals, b: Reals
     ) -> tuple[Integers, Reals, Reals]:
-        cloud, weights = self._placed(xs[row], a, b)
-        slack = self._tol * (weights @ np.abs(self._weight.evaluate(cloud))) / row.size + self.noise
+        point_set, weights = self._placed(xs[row], a, b)
+        slack = (
+            self._tol * (weights @ np.abs(self._weight.evaluate(point_set))) / row.size + self.noise
+        )
         whole, done = self._integrals(xs[row], a, b), []
         room = 4 * np.unique(row).size * self._grid.rules[1].size // _ORDER
         for _ in range(30):

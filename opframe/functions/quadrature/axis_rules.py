@@ -72,7 +72,7 @@ class AxisRule:
 
 
 def cheapest_kind(changes: Reals, slack: Reals | float) -> tuple[Integers, Flags]:
-    """From how much each kind's line integrals moved with its size: which to take, and if it does.
+    """The kind of rule to take, and whether it suffices, from how far line integrals moved.
 
     The first axis runs over the kinds, from the cheapest on. Where none stays within the slack, a
     cheaper kind that does about as well as the best is the better buy.
@@ -110,7 +110,7 @@ def gauss(order: int) -> WeightedNodes:
 
 
 def rooted_gauss(order: int) -> WeightedNodes:
-    """The same through a cubic, which makes square roots at both ends smooth."""
+    """Gauss nodes mapped through a cubic, which makes square roots at both ends smooth."""
     t, w = gauss(order)
     return t * t * (3 - 2 * t), 6 * t * (1 - t) * w
 

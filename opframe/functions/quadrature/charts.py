@@ -23,7 +23,7 @@ class Chart:
 
     Attributes
     ----------
-    frame
+    inner_map
         A map ψ. The integral is taken over p = ψ(z), since a support in f ∘ ψ is a box in p.
     graph
         A map whose `Map.graph` gives p as a function of u, or None for p = u.
@@ -31,34 +31,36 @@ class Chart:
         For each axis, the ranges of u between edges, without those where the integrand vanishes.
     """
 
-    frame: Map
+    inner_map: Map
     graph: Map | None
     segments: tuple[tuple[Subinterval, ...], ...]
 
     @property
     def is_plain(self) -> bool:
         """Whether z = u."""
-        return self.graph is None and not links_of(self.frame)
+        return self.graph is None and not links_of(self.inner_map)
 
     def place(self, u: Points) -> tuple[CachedPoints, Reals | float]:
         """The points z(u), and |det ∂z/∂u|."""
-        cloud, jacobian = (CachedPoints(u), 1.0) if self.graph is None else _on_graph(self.graph, u)
-        for step in reversed(steps(self.frame)):
-            derivative = np.moveaxis(step.inverse.jacobian(*cloud.points), -1, 0)
+        point_set, jacobian = (
+            (CachedPoints(u), 1.0) if self.graph is None else _on_graph(self.graph, u)
+        )
+        for step in reversed(steps(self.inner_map)):
+            derivative = np.moveaxis(step.inverse.jacobian(*point_set.points), -1, 0)
             jacobian = jacobian * np.abs(np.linalg.det(derivative))
-            source = CachedPoints(cloud.image(step.inverse).points)
-            source.record(step, cloud)
-            cloud = source
-        return cloud, jacobian
+            source = CachedPoints(point_set.image(step.inverse).points)
+            source.record(step, point_set)
+            point_set = source
+        return point_set, jacobian
 
 
 def _on_graph(map: Map, u: Points) -> tuple[CachedPoints, Reals]:
     graph = map.graph(u)
     assert graph is not None
-    return graph_cloud(map, graph, u[0].shape)
+    return graph_point_set(map, graph, u[0].shape)
 
 
-def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[CachedPoints, Reals]:
+def graph_point_set(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[CachedPoints, Reals]:
     """The points with their images recorded, and the Jacobian."""
 
     def flat(values: Reals) -> Reals:
@@ -69,33 +71,35 @@ def graph_cloud(map: Map, graph: Graph, shape: tuple[int, ...]) -> tuple[CachedP
 
     points = map.domain.fold([flat(p) for p in graph.points])
     images = map.codomain.fold([flat(p) for p in graph.images])
-    cloud = CachedPoints(points)
-    cloud.record(map, CachedPoints(images))
-    return cloud, flat(graph.jacobian)
+    point_set = CachedPoints(points)
+    point_set.record(map, CachedPoints(images))
+    return point_set, flat(graph.jacobian)
 
 
 def charts(integrand: Node, map: Map) -> Iterator[Chart]:
     """Charts for integrand(z) · g(z) · h(map(z)) with smooth g and h, the most promising first."""
     home = chain(integrand.domain)
     supports = list(integrand.supports())
-    frames = list(dict.fromkeys([home, map, *(frame for frame, _ in supports)]))
-    cut = [frame for frame, support in supports if not support.is_whole]
-    used = [frame for frame, _ in supports]
-    for frame in list(dict.fromkeys([*cut, home, *used]))[:3]:
-        inverse = known_inverse(frame)
+    inner_maps = list(dict.fromkeys([home, map, *(inner_map for inner_map, _ in supports)]))
+    cut = [inner_map for inner_map, support in supports if not support.is_whole]
+    used = [inner_map for inner_map, _ in supports]
+    for inner_map in list(dict.fromkeys([*cut, home, *used]))[:3]:
+        inverse = known_inverse(inner_map)
         if inverse is None:
             continue
-        boxes = [support for other, support in supports if other == frame]
+        boxes = [support for other, support in supports if other == inner_map]
         edges = [[t for box in boxes for t in box.edges(i)] for i in range(home.domain.dimension)]
-        first_steps = (step for other in frames for step in steps(cancelled(other @ inverse))[:1])
+        first_steps = (
+            step for other in inner_maps for step in steps(cancelled(other @ inverse))[:1]
+        )
         graph = next((step for step in dict.fromkeys(first_steps) if suits(step, edges)), None)
         if (
             graph is not None
-            and max(len(steps(cancelled(other @ inverse))) for other in frames) == 2
+            and max(len(steps(cancelled(other @ inverse))) for other in inner_maps) == 2
         ):
             edges = [[*own, *more] for own, more in zip(edges, _pinches(graph), strict=True)]
-        segments = (live_segments(integrand, frame, i, cuts) for i, cuts in enumerate(edges))
-        yield Chart(frame, graph, tuple(segments))
+        segments = (live_segments(integrand, inner_map, i, cuts) for i, cuts in enumerate(edges))
+        yield Chart(inner_map, graph, tuple(segments))
 
 
 @functools.lru_cache(maxsize=16)
@@ -136,9 +140,12 @@ def suits(map: Map, edges: list[list[float]]) -> bool:
     u = map.domain.sample(16)
     if map.graph(u) is None:
         return False
-    cloud, jacobian = _on_graph(map, u)
+    point_set, jacobian = _on_graph(map, u)
     images = zip(
-        map.codomain.axes, cloud.image(map).points, images_of(map, cloud.points), strict=True
+        map.codomain.axes,
+        point_set.image(map).points,
+        images_of(map, point_set.points),
+        strict=True,
     )
     if any(largest(gap_along(axis, a, b)) > 1e-8 * axis.length for axis, a, b in images):
         raise InputError(f"The graph of {map!r} is wrong: the map does not send points to images.")
@@ -146,7 +153,7 @@ def suits(map: Map, edges: list[list[float]]) -> bool:
     misses = np.abs(np.abs(np.linalg.det(np.transpose(slopes))) - jacobian)
     if np.sort(misses)[-3] > 1e-4 * largest(jacobian):  # a difference may straddle a kink
         raise InputError(f"The graph of {map!r} is wrong: its jacobian is not |det ∂z/∂u|.")
-    pairs = zip(u, cloud.points, edges, strict=True)
+    pairs = zip(u, point_set.points, edges, strict=True)
     return all(np.array_equal(before, after) for before, after, cuts in pairs if cuts)
 
 
@@ -160,7 +167,7 @@ def _slopes(map: Map, u: Points, axis: int) -> list[Reals]:
 
 
 def live_segments(
-    integrand: Node, frame: Map, axis: int, edges: list[float]
+    integrand: Node, inner_map: Map, axis: int, edges: list[float]
 ) -> tuple[Subinterval, ...]:
     """The ranges between the edges on an axis, without those where the integrand vanishes."""
     line = integrand.domain.axes[axis]
@@ -168,5 +175,5 @@ def live_segments(
     return tuple(
         (a, b)
         for a, b in pieces
-        if b - a > 1e-15 * max(abs(a), abs(b)) and integrand.may_live(frame, axis, (a + b) / 2)
+        if b - a > 1e-15 * max(abs(a), abs(b)) and integrand.may_live(inner_map, axis, (a + b) / 2)
     )

@@ -12,19 +12,19 @@ from opframe.maps.map import Map
 
 
 class Coordinate(NamedTuple):
-    """Coordinate `axis` of frame(z), at the points `cloud(line, t)`, and the values to look for."""
+    """Coordinate `axis` of inner_map(z) at the points `point_set(line, t)`, and values to find."""
 
-    cloud: Callable[[Integers, Reals], CachedPoints]
-    frame: Map
+    point_set: Callable[[Integers, Reals], CachedPoints]
+    inner_map: Map
     axis: int
     values: Reals
 
     @property
     def _ruler(self) -> Axis:
-        return self.frame.codomain.axes[self.axis]
+        return self.inner_map.codomain.axes[self.axis]
 
     def _at(self, line: Integers, t: Reals) -> Reals:
-        return self.cloud(line, t).image(self.frame).points[self.axis]
+        return self.point_set(line, t).image(self.inner_map).points[self.axis]
 
     def crossings(
         self, line: Integers, t: Reals, seen: CachedPoints, slack: Reals
@@ -33,7 +33,7 @@ class Coordinate(NamedTuple):
 
         The place is NaN where the coordinate jumps. The seam of a periodic axis counts as a value.
         """
-        line, t, z = self._with_turns(line, t, seen.image(self.frame).points[self.axis])
+        line, t, z = self._with_turns(line, t, seen.image(self.inner_map).points[self.axis])
         ruler, pairs = self._ruler, np.flatnonzero(np.diff(line) == 0)
         cell, marks = np.searchsorted(self.values, z), np.append(self.values, ruler.ends[1])
         steps: Integers = np.diff(cell)[pairs]

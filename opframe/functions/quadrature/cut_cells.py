@@ -81,7 +81,7 @@ def _sampled(
 def _pieces(
     lower: Reals, upper: Reals, first: Integers, on: Integers, cuts: Reals, after: Integers
 ) -> Pieces:
-    """From each line's first label, and from the line, the place and the next label of each cut."""
+    """The pieces of lines, from each one's first label and the place and label of each cut."""
     starts, line = np.append(lower, cuts), np.append(np.arange(lower.size), on)
     order = np.lexsort((starts, line))
     line, starts = line[order], starts[order]
@@ -90,9 +90,9 @@ def _pieces(
 
 
 class Edges(NamedTuple):
-    """Values of coordinate `axis` of frame(z) at which a function is not smooth."""
+    """Values of coordinate `axis` of inner_map(z) at which a function is not smooth."""
 
-    frame: Map
+    inner_map: Map
     axis: int
     values: Reals
 
@@ -100,28 +100,28 @@ class Edges(NamedTuple):
 def all_edges(function: Node) -> list[Edges]:
     """The breakpoints of a function's series and maps, and the edges of its supports."""
     found: dict[tuple[Map, int], list[ArrayLike]] = defaultdict(list)
-    for frame, axis, values in function.breaks():
-        found[frame, axis].append(values)
-    for frame, support in function.supports():
+    for inner_map, axis, values in function.breaks():
+        found[inner_map, axis].append(values)
+    for inner_map, support in function.supports():
         for axis in support.bounded_axes:
-            found[frame, axis].append(support.edges(axis))
+            found[inner_map, axis].append(support.edges(axis))
     return [Edges(*key, np.unique(np.concatenate(parts))) for key, parts in found.items()]
 
 
 def own_edges(function: Node) -> list[Reals]:
     """For each axis, those edges that lie at fixed values of its coordinate."""
     home, found = chain(function.domain), [np.empty(0) for _ in function.domain.axes]
-    for frame, axis, values in all_edges(function):
-        if frame == home:
+    for inner_map, axis, values in all_edges(function):
+        if inner_map == home:
             found[axis] = values
     return found
 
 
-def cell_labels(cloud: CachedPoints, edges: Sequence[Edges]) -> Integers:
+def cell_labels(point_set: CachedPoints, edges: Sequence[Edges]) -> Integers:
     """A number for each point that names the cell it is in."""
-    labels = np.zeros(cloud.size, np.int64)
-    for frame, axis, values in edges:
-        labels = labels * _BASE + np.searchsorted(values, cloud.image(frame).points[axis])
+    labels = np.zeros(point_set.size, np.int64)
+    for inner_map, axis, values in edges:
+        labels = labels * _BASE + np.searchsorted(values, point_set.image(inner_map).points[axis])
     return labels
 
 
@@ -137,19 +137,23 @@ class Cuts:
     ) -> Pieces:
         """The pieces of the lines parallel to `axis` through given points."""
 
-        def cloud(line: Integers, t: Reals) -> CachedPoints:
+        def point_set(line: Integers, t: Reals) -> CachedPoints:
             u = tuple(t if i == axis else p[line] for i, p in enumerate(through))
             return self.chart.place(u)[0]
 
         def label(line: Integers, t: Reals) -> Integers:
-            return cell_labels(cloud(jumpy[line], t), self.edges)
+            return cell_labels(point_set(jumpy[line], t), self.edges)
 
-        density = (4096 if len(through) == 1 else 96) / self.chart.frame.domain.axes[axis].length
+        density = (4096 if len(through) == 1 else 96) / self.chart.inner_map.domain.axes[
+            axis
+        ].length
         samples = 2 + np.ceil(density * (upper - lower)).astype(np.int64)
         precision = max(precision, 1e-16)
         line, j, t = _sampled(lower, upper, samples, precision)
-        seen, slack = cloud(line, t), precision * (upper - lower)
-        found = [Coordinate(cloud, *edges).crossings(line, t, seen, slack) for edges in self.edges]
+        seen, slack = point_set(line, t), precision * (upper - lower)
+        found = [
+            Coordinate(point_set, *edges).crossings(line, t, seen, slack) for edges in self.edges
+        ]
         on, cuts, changes = map(np.concatenate, zip(*found, strict=True))
         digits = np.int64(_BASE) ** np.arange(len(found))[::-1]
         changes *= np.repeat(digits, [own.size for own, _, _ in found])
@@ -189,7 +193,7 @@ class Cuts:
             seen = end - start > precision * (last - first)[line]
             return np.bincount(line, _scrambled(label) * seen, t.size).astype(np.int64)
 
-        density = 96 / self.chart.frame.domain.axes[0].length
+        density = 96 / self.chart.inner_map.domain.axes[0].length
         samples = 1 + np.ceil(density * (b - a)).astype(np.int64)
         strip, a, b, _ = split(signature, a, b, samples, 16 * precision)
         return self._halved(lower, upper, (box[strip], a, b), tol)

@@ -1,4 +1,8 @@
-"""Tensor grids on a chart, and the first guess at their size."""
+"""Tensor grids on a chart, and the first guess at their size.
+
+The integrand alone is integrated along a few lines, with rules of each kind and of growing size.
+That picks a rule for each axis. Nodes are then added for the fastest wave that multiplies it.
+"""
 
 import functools
 import math
@@ -97,13 +101,13 @@ class Grid(QuadratureNodes):
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
         nodes, weights = zip(*(rule.build() for rule in self.rules), strict=True)
-        volume = math.prod(axis.length for axis in self.chart.frame.domain.axes)
+        volume = math.prod(axis.length for axis in self.chart.inner_map.domain.axes)
         rows, across = nodes[0].size, math.prod(n.size for n in nodes[1:])
         with progress("quadrature", rows) as bar:
             for part in chunks(rows, max(2**15 // across, rows // 64)):
-                cloud, jacobian = self.chart.place(tensor([nodes[0][part], *nodes[1:]]))
+                point_set, jacobian = self.chart.place(tensor([nodes[0][part], *nodes[1:]]))
                 product = np.prod(tensor([weights[0][part], *weights[1:]]), axis=0)
-                yield cloud, product * jacobian / volume
+                yield point_set, product * jacobian / volume
                 bar.update(part.stop - part.start)
 
 
@@ -203,8 +207,8 @@ def _first_rule(
         coarser, earlier = rules, integrals
         rules = [AxisRule(family, segments, n, speed) for family in families]
         nodes, weights = zip(*(rule.build() for rule in rules), strict=True)
-        cloud, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
-        values = integrand.evaluate(cloud) * jacobian * _test(cloud, map)
+        point_set, jacobian = chart.place(lines(through, axis, np.concatenate(nodes)))
+        values = integrand.evaluate(point_set) * jacobian * _test(point_set, map)
         require_finite(values, "An integrand")
         ends = np.cumsum([w.size for w in weights])[:-1]
         pieces = np.split(values.reshape(through[0].size, -1), ends, axis=1)
@@ -218,10 +222,12 @@ def _first_rule(
     return replace(rules[kind], base=128).absorbed(), True
 
 
-def _test(cloud: CachedPoints, map: Map) -> Numbers:
+def _test(point_set: CachedPoints, map: Map) -> Numbers:
     """A slow wave in the points and their images, with no symmetry for an error to hide in."""
-    total = np.ones(cloud.size, complex)
-    for side, (points, sign) in enumerate(((cloud.points, 1), (cloud.image(map).points, -1))):
+    total = np.ones(point_set.size, complex)
+    for side, (points, sign) in enumerate(
+        ((point_set.points, 1), (point_set.image(map).points, -1))
+    ):
         for i, (frequency, p) in enumerate(zip(map.domain.frequencies, points, strict=True)):
             total += 0.3 * np.exp(1j * (sign * frequency * p + 1 + i + 2 * side))
     return total
@@ -229,7 +235,7 @@ def _test(cloud: CachedPoints, map: Map) -> Numbers:
 
 def phase_slopes(chart: Chart, waves: Sequence[ComposedModes]) -> Reals:
     """∂phase/∂u for the fastest wave in each coordinate, as [wave, axis of u, sample point]."""
-    domain = chart.frame.domain
+    domain = chart.inner_map.domain
     u = spread(chart.segments, 2048)
     here, _ = chart.place(u)
     slopes = []

@@ -34,7 +34,7 @@ def _unit_rule(kind: int, n: int) -> tuple[Reals, Reals]:
     return nodes, weights
 
 
-class Ruling(NamedTuple):
+class SegmentRules(NamedTuple):
     """For each segment of an axis: its ends, its kind of rule and its number of nodes."""
 
     lower: Reals
@@ -72,14 +72,14 @@ class Mesh(QuadratureNodes):
     Attributes
     ----------
     segments
-        For each axis and each box, the segment of `rulings` that the box lies in.
+        For each axis and each box, the segment of `rules_by_axis` that the box lies in.
     lower, upper
         For each axis and each box, its ends.
     """
 
     chart: Chart
     cuts: Cuts | None
-    rulings: tuple[Ruling, ...]
+    rules_by_axis: tuple[SegmentRules, ...]
     segments: Integers
     lower: Reals
     upper: Reals
@@ -89,8 +89,8 @@ class Mesh(QuadratureNodes):
 
     @functools.cached_property
     def _sizes(self) -> Integers:
-        sides = zip(self.rulings, self.segments, self.lower, self.upper, strict=True)
-        return np.asarray(math.prod(ruling.nodes(*side) for ruling, *side in sides))
+        sides = zip(self.rules_by_axis, self.segments, self.lower, self.upper, strict=True)
+        return np.asarray(math.prod(segment_rules.nodes(*side) for segment_rules, *side in sides))
 
     @property
     def size(self) -> int:
@@ -99,29 +99,31 @@ class Mesh(QuadratureNodes):
     @property
     def budget(self) -> int:
         # In one dimension every function of a basis may be evaluated at every node.
-        return max(2**16 if len(self.rulings) == 1 else 2**21, 5 * self.size)
+        return max(2**16 if len(self.rules_by_axis) == 1 else 2**21, 5 * self.size)
 
     def grown(self, factor: float) -> "Mesh":
-        rulings = (
-            ruling._replace(counts=(ruling.counts * (2 if rough else factor)).astype(np.int64) + 1)
-            for ruling, rough in zip(self.rulings, self.rough, strict=True)
+        rules_by_axis = (
+            segment_rules._replace(
+                counts=(segment_rules.counts * (2 if rough else factor)).astype(np.int64) + 1
+            )
+            for segment_rules, rough in zip(self.rules_by_axis, self.rough, strict=True)
         )
-        return replace(self, rulings=tuple(rulings))
+        return replace(self, rules_by_axis=tuple(rules_by_axis))
 
     def without_noise(self) -> "Mesh":
         return replace(self, noise=0.0)
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Reals]]:
-        *outer, inner = self.rulings
-        volume = math.prod(axis.length for axis in self.chart.frame.domain.axes)
+        *outer, inner = self.rules_by_axis
+        volume = math.prod(axis.length for axis in self.chart.inner_map.domain.axes)
         totals = np.cumsum(self._sizes)
         groups = np.split(np.arange(totals.size), np.flatnonzero(np.diff(totals >> 18)) + 1)
         with progress("quadrature", float(totals[-1])) as bar:
             for box in groups:
                 size, weights = int(self._sizes[box].sum()), np.full(box.size, 1 / volume)
                 u: list[Reals] = []
-                for axis, ruling in enumerate(outer):
-                    part, t, w = ruling.place(*self._sides(axis, box))
+                for axis, segment_rules in enumerate(outer):
+                    part, t, w = segment_rules.place(*self._sides(axis, box))
                     box, u, weights = box[part], [*(p[part] for p in u), t], weights[part] * w
                 # Cutting has a high cost for each call, whatever the number of lines.
                 for lines in chunks(box.size, (2**17 if self.cuts else 2**15) * box.size // size):
@@ -132,8 +134,8 @@ class Mesh(QuadratureNodes):
                         line, a, b, _ = self.cuts.along(through, len(outer), a, b, self.tol / 64)
                     part, t, w = inner.place(segment[line], a, b)
                     line = line[part] + lines.start
-                    cloud, jacobian = self.chart.place((*(p[line] for p in u), t))
-                    yield cloud, weights[line] * w * jacobian
+                    point_set, jacobian = self.chart.place((*(p[line] for p in u), t))
+                    yield point_set, weights[line] * w * jacobian
                     bar.update(size * (lines.stop - lines.start) / box.size)
 
     def _sides(self, axis: int, box: Integers) -> tuple[Integers, Reals, Reals]:

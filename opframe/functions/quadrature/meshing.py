@@ -1,4 +1,8 @@
-"""The first guess at a mesh for an integrand: its edges, its chart, and a rule for each segment."""
+"""The first guess at a mesh for an integrand: its edges, its chart, and a rule for each segment.
+
+Edges at fixed values of a coordinate divide the axes into segments, and curved ones cut the cells.
+Each segment's rule grows until the integrals along a few lines through it settle.
+"""
 
 import numpy as np
 
@@ -15,7 +19,7 @@ from opframe.functions.quadrature.grids import (
     report_missed_features,
     spread,
 )
-from opframe.functions.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, Ruling
+from opframe.functions.quadrature.mesh import EQUAL, GAUSS, KINDS, Mesh, SegmentRules
 from opframe.functions.quadrature.offered_rules import first_map_rule
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain, steps
@@ -35,14 +39,14 @@ def first_mesh(integrand: Node, tol: float) -> QuadratureNodes | None:
 
 
 def own_mesh(integrand: Node, tol: float) -> Mesh | None:
-    """The same, without a map's help."""
+    """A first mesh for an integrand, without the rules that a map may offer."""
     domain, home = integrand.domain, chain(integrand.domain)
     straight, curved = _edges(integrand)
     inner = [
         [t for t in ts if t not in axis.ends]
         for ts, axis in zip(straight, domain.axes, strict=True)
     ]
-    first_steps = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
+    first_steps = (step for inner_map, _ in integrand.supports() for step in steps(inner_map)[:1])
     graph = next((step for step in dict.fromkeys(first_steps) if suits(step, inner)), None)
     chart = Chart(home, graph, tuple(live_segments(integrand, home, *e) for e in enumerate(inner)))
     if not all(chart.segments):
@@ -56,12 +60,17 @@ def own_mesh(integrand: Node, tol: float) -> Mesh | None:
     noise = integrand.rounding(chart.place(spread(chart.segments, 64))[0])[1]
     tol = max(tol, 1e-14)
     found = [_rule_axis(integrand, chart, cuts, i, tol, noise) for i in range(domain.dimension)]
-    rulings, rough = map(list, zip(*found, strict=True))
-    shape = [ruling.counts.size for ruling in rulings]
+    rules_by_axis, rough = map(list, zip(*found, strict=True))
+    shape = [segment_rules.counts.size for segment_rules in rules_by_axis]
     require_memory(400.0 * np.prod(shape, dtype=float), "The mesh", "Use fewer cells or pieces.")
     segments = np.indices(shape).reshape(len(shape), -1)
     lower, upper = (
-        np.array([ruling[end][row] for ruling, row in zip(rulings, segments, strict=True)])
+        np.array(
+            [
+                segment_rules[end][row]
+                for segment_rules, row in zip(rules_by_axis, segments, strict=True)
+            ]
+        )
         for end in (0, 1)
     )
     if cuts is not None and domain.dimension == 2:
@@ -69,8 +78,10 @@ def own_mesh(integrand: Node, tol: float) -> Mesh | None:
         segments, lower, upper = segments[:, box], lower[:, box], upper[:, box]
         lower[0], upper[0] = a, b
         # The lines saw the integrand, but not how the curves bend.
-        rulings[0] = rulings[0]._replace(counts=rulings[0].counts + outer_order(tol))
-    return Mesh(chart, cuts, tuple(rulings), segments, lower, upper, tuple(rough), noise, tol)
+        rules_by_axis[0] = rules_by_axis[0]._replace(
+            counts=rules_by_axis[0].counts + outer_order(tol)
+        )
+    return Mesh(chart, cuts, tuple(rules_by_axis), segments, lower, upper, tuple(rough), noise, tol)
 
 
 def _strips(cuts: Cuts, lower: Reals, upper: Reals, tol: float) -> Strips:
@@ -88,14 +99,16 @@ def _edges(integrand: Node) -> tuple[list[list[float]], list[Edges]]:
     """For each axis the edges that are values of that coordinate, and all other edges."""
     domain = integrand.domain
     straight: list[set[float]] = [set() for _ in domain.axes]
-    curved, cloud = [], CachedPoints(domain.sample(64))
+    curved, point_set = [], CachedPoints(domain.sample(64))
     for edges in all_edges(integrand):
         if edges.values.size:
-            if edges.frame.codomain != domain:
+            if edges.inner_map.codomain != domain:
                 curved.append(edges)
                 continue
             axis, line = edges.axis, domain.axes[edges.axis]
-            moves = gap_along(line, cloud.image(edges.frame).points[axis], cloud.points[axis])
+            moves = gap_along(
+                line, point_set.image(edges.inner_map).points[axis], point_set.points[axis]
+            )
             if largest(moves) <= 1e-14 * line.length:
                 straight[axis].update(edges.values.tolist())
             else:
@@ -105,15 +118,15 @@ def _edges(integrand: Node) -> tuple[list[list[float]], list[Edges]]:
 
 def _crossed(chart: Chart, edges: Edges) -> Edges | None:
     """The edges as they are to be cut along, or None if they are only ends that nothing crosses."""
-    domain = edges.frame.domain
-    line = edges.frame.codomain.axes[edges.axis]
+    domain = edges.inner_map.domain
+    line = edges.inner_map.codomain.axes[edges.axis]
     inner = edges.values[(line.ends[0] < edges.values) & (edges.values < line.ends[1])]
     if not isinstance(line, Periodic):
         return edges._replace(values=inner) if inner.size else None
     if not inner.size:
         through, steps = spread(chart.segments, 4 * _LINES), np.linspace(1e-9, 1 - 1e-9, 256)
         along = (lines(through, i, a.ends[0] + a.length * steps) for i, a in enumerate(domain.axes))
-        images = [chart.place(u)[0].image(edges.frame).points[edges.axis] for u in along]
+        images = [chart.place(u)[0].image(edges.inner_map).points[edges.axis] for u in along]
         if largest(np.diff(np.reshape(images, (-1, steps.size)))) < line.length / 2:
             return None
     # With fewer than three cells, a turn round the circle could pass between two samples.
@@ -123,7 +136,7 @@ def _crossed(chart: Chart, edges: Edges) -> Edges | None:
 
 def _rule_axis(
     integrand: Node, chart: Chart, cuts: Cuts | None, axis: int, tol: float, noise: float
-) -> tuple[Ruling, bool]:
+) -> tuple[SegmentRules, bool]:
     """For each segment, the cheapest rule whose line integrals agree with a finer one's."""
     line, d = integrand.domain.axes[axis], integrand.domain.dimension
     lower, upper = np.array(chart.segments[axis]).T
@@ -138,17 +151,17 @@ def _rule_axis(
     # The floor keeps a small undeclared feature from slipping between the nodes.
     floor = min(200, 8_000 ** (1 / d))
     counts = np.ceil(floor * widths / line.length).astype(np.int64)
-    result = Ruling(lower, upper, np.full(widths.size, GAUSS), counts.copy())
+    result = SegmentRules(lower, upper, np.full(widths.size, GAUSS), counts.copy())
     active, earlier, coarser = np.ones(widths.size, bool), None, counts
     while True:
         part = np.flatnonzero(active[segment[owner]])
-        trials = (Ruling(lower, upper, np.full(widths.size, kind), counts) for kind in kinds)
+        trials = (SegmentRules(lower, upper, np.full(widths.size, kind), counts) for kind in kinds)
         placed = [trial.place(segment[owner[part]], a[part], b[part]) for trial in trials]
         piece, t, weights = map(np.concatenate, zip(*placed, strict=True))
         at = owner[part[piece]]
         u = tuple(t if i == axis else p[at] for i, p in enumerate(through))
-        cloud, jacobian = chart.place(u)
-        values = integrand.evaluate(cloud) * jacobian * weights
+        point_set, jacobian = chart.place(u)
+        values = integrand.evaluate(point_set) * jacobian * weights
         at += row.size * np.repeat(np.arange(kinds.size), [p[0].size for p in placed])
         integrals: Numbers = np.zeros((kinds.size, rows, widths.size), values.dtype)
         np.add.at(integrals.reshape(-1), at, values)

@@ -10,7 +10,7 @@ from opframe.core.arrays import Points, Reals
 from opframe.core.errors import InputError
 from opframe.core.resources import progress
 from opframe.functions.expressions.nodes import Node
-from opframe.functions.quadrature.charts import Chart, graph_cloud
+from opframe.functions.quadrature.charts import Chart, graph_point_set
 from opframe.functions.quadrature.cut_cells import all_edges
 from opframe.functions.quadrature.grids import QuadratureNodes
 from opframe.maps.breakpoints import has_quadrature
@@ -41,26 +41,28 @@ class MapRule(QuadratureNodes):
         volume = math.prod(axis.length for axis in self.map.domain.axes)
         with progress("quadrature", 1) as bar:
             for block in self.map.quadrature(self.edges, self.order):
-                cloud, weights = graph_cloud(self.map, block, np.shape(block.jacobian))
-                yield cloud, weights / volume
+                point_set, weights = graph_point_set(self.map, block, np.shape(block.jacobian))
+                yield point_set, weights / volume
                 bar.update(min(weights.sum() / volume, 1 - bar.n))
 
 
 def first_map_rule(integrand: Node) -> MapRule | None:
     """The rule of the first map in the integrand that has one."""
-    firsts = (step for frame, _ in integrand.supports() for step in steps(frame)[:1])
+    firsts = (step for inner_map, _ in integrand.supports() for step in steps(inner_map)[:1])
     if (map := next((step for step in firsts if has_quadrature(step)), None)) is None:
         return None
     domain = map.domain
     home, found = chain(domain), all_edges(integrand)
     edges = tuple(
-        np.unique([t for e in found if e.axis == axis and e.frame in {home, map} for t in e.values])
+        np.unique(
+            [t for e in found if e.axis == axis and e.inner_map in {home, map} for t in e.values]
+        )
         for axis in range(domain.dimension)
     )
     noise = integrand.rounding(CachedPoints(domain.sample(64)))[1]
     rule = MapRule(Chart(home, None, ()), map, edges, 2, 0.0, noise)
     # A first block shows how many nodes the whole will have.
-    cloud, weights = next(rule.blocks(), (None, np.zeros(0)))
-    if cloud is None or not weights.sum() > 0:
+    point_set, weights = next(rule.blocks(), (None, np.zeros(0)))
+    if point_set is None or not weights.sum() > 0:
         raise InputError(f"The quadrature of {map!r} must start with nodes of positive weight.")
-    return replace(rule, density=cloud.size / weights.sum() / 2**domain.dimension)
+    return replace(rule, density=point_set.size / weights.sum() / 2**domain.dimension)

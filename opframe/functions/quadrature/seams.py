@@ -24,7 +24,7 @@ from opframe.functions.quadrature.grids import (
     highest,
     phase_slopes,
 )
-from opframe.functions.quadrature.squares import Square, squared
+from opframe.functions.quadrature.squares import SquareGrid, squared
 from opframe.maps.cached_points import CachedPoints
 
 #: The share of the grid's frequency that the integrand may reach near the seam.
@@ -32,8 +32,8 @@ _FULLEST = 0.8
 
 
 @dataclass(frozen=True)
-class Seamed(Square):
-    """Its `blocks` hold the weight already.
+class SeamGrid(SquareGrid):
+    """A square grid for a weight that is rough at a seam. Its `blocks` hold the weight.
 
     Attributes
     ----------
@@ -52,14 +52,14 @@ class Seamed(Square):
 
     @property
     def widths(self) -> tuple[int, int]:
-        """In steps: that of the cut-off, and the reach of the interpolation."""
+        """The width of the cut-off and the reach of the interpolation, both in steps."""
         room = 1 - self.band / self.rules[0].size
         width = math.ceil(self.decay / (math.pi * room))
         return width, math.ceil(width / 2)
 
     def blocks(self) -> Iterator[tuple[CachedPoints, Numbers]]:
         (xs, _), (width, reach) = self.rules[0].build(), self.widths
-        n, axis = xs.size, self.chart.frame.domain.axes[1]
+        n, axis = xs.size, self.chart.inner_map.domain.axes[1]
         rise = Chebyshev.interpolate(self._window, 64).integ(lbnd=-1)
 
         def outside(steps: Reals) -> Reals:
@@ -79,11 +79,11 @@ class Seamed(Square):
         spread = np.sinc(2 * apart) * self._window(apart / reach) * (np.abs(apart) < reach)
         spread *= (w * (1 - outside(t)))[:, None]
         for part in chunks(n, 2**17 // n):
-            cloud, jacobian = placed(xs[part], steps)
-            weights = self.weight.evaluate(cloud).reshape(-1, steps.size) * plain
+            point_set, jacobian = placed(xs[part], steps)
+            weights = self.weight.evaluate(point_set).reshape(-1, steps.size) * plain
             at_gauss = self.weight.evaluate(placed(xs[part], t)[0]).reshape(-1, t.size)
             weights[:, : near.size] += at_gauss @ spread
-            yield cloud, weights.ravel() * jacobian / n**2
+            yield point_set, weights.ravel() * jacobian / n**2
 
 
 def _is_smooth_to_the_seam(grid: Grid, weight: Node, tol: float) -> bool:
@@ -95,8 +95,10 @@ def _is_smooth_to_the_seam(grid: Grid, weight: Node, tol: float) -> bool:
     return largest(np.subtract(*integrals)) <= tol * largest(integrals[1])
 
 
-def seamed(grid: Grid, weight: Node, waves: Sequence[ComposedModes], tol: float) -> Seamed | None:
-    """In place of equal steps times Gauss nodes on a whole axis, if the band is narrow."""
+def seam_grid(
+    grid: Grid, weight: Node, waves: Sequence[ComposedModes], tol: float
+) -> SeamGrid | None:
+    """A grid to replace equal steps times Gauss nodes, if the band at the seam is narrow."""
     axis, is_even = weight.domain.axes[1], grid.rules[0].family is RuleKind.TRAPEZOID
     if not is_even or grid.size < 2**16 or not _is_smooth_to_the_seam(grid, weight, tol):
         return None
@@ -114,6 +116,6 @@ def seamed(grid: Grid, weight: Node, waves: Sequence[ComposedModes], tol: float)
     slopes = phase_slopes(replace(grid.chart, segments=(grid.chart.segments[0], ends)), waves)
     band = highest(np.abs(slopes[:, 1]).sum(axis=0)) * axis.length / (2 * math.pi)
     band += 4 * math.cbrt(band) + rules[1].base / 4
-    found = Seamed(grid.chart, square.rules, grid.rough, grid.noise, weight, band, -math.log(tol))
+    found = SeamGrid(grid.chart, square.rules, grid.rough, grid.noise, weight, band, -math.log(tol))
     found = found.resized(max(square.rules[0].size, band / _FULLEST))
     return found if 5 * sum(found.widths) < found.rules[0].size else None

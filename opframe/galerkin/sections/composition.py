@@ -21,8 +21,8 @@ from opframe.functions.quadrature.axis_rules import AxisRule, RuleKind
 from opframe.functions.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
 from opframe.functions.quadrature.mesh import Mesh
 from opframe.functions.quadrature.meshing import first_mesh, is_piecewise
-from opframe.functions.quadrature.seams import Seamed, seamed
-from opframe.functions.quadrature.squares import Sheared, squared
+from opframe.functions.quadrature.seams import SeamGrid, seam_grid
+from opframe.functions.quadrature.squares import ShearedGrid, squared
 from opframe.galerkin.sections.integrand import Integrand, checked_section
 from opframe.galerkin.sections.section import Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
@@ -39,13 +39,13 @@ class _Samples:
         self._integrand, self._grid, self._norm = integrand, grid, 0.0
 
     def __iter__(self) -> Iterator[SampleBlock]:
-        for cloud, omega in self._grid.blocks():
-            if isinstance(self._grid, Seamed):
+        for point_set, omega in self._grid.blocks():
+            if isinstance(self._grid, SeamGrid):
                 weights, self._norm = omega, self._norm + float(np.abs(omega).sum())
             else:
-                w = self._integrand.weight.evaluate(cloud)
+                w = self._integrand.weight.evaluate(point_set)
                 weights, self._norm = omega * w, math.hypot(self._norm, weighted_norm(omega, w))
-            yield cloud.points, cloud.image(self._integrand.map).points, weights
+            yield point_set.points, point_set.image(self._integrand.map).points, weights
 
     @property
     def size(self) -> float:
@@ -98,16 +98,16 @@ class GraphSection(Section):
     def adjoint(self, v: Complexes) -> Complexes:
         return self._images.analyse(_scaled(self._points.synthesise(v), self._weights.conj()))
 
-    def sketch(self) -> Section:
+    def single_precision(self) -> Section:
         points, images = self._points, self._images
         if not (isinstance(points, RowTransform) and isinstance(images, RowTransform)):
             return self
         if points.is_small or not 1e-9 < self.size < 1e9:  # single precision has a short range
             return self
-        sketch = copy.copy(self)
-        sketch._points, sketch._images = points.sketch, images.sketch
-        sketch._weights = self._weights.astype("F" if np.iscomplexobj(self._weights) else "f")
-        return sketch
+        rough = copy.copy(self)
+        rough._points, rough._images = points.single_precision, images.single_precision
+        rough._weights = self._weights.astype("F" if np.iscomplexobj(self._weights) else "f")
+        return rough
 
     def dense(self) -> Complexes:
         if self._block is None:
@@ -131,7 +131,7 @@ def _gather(blocks: list[Points]) -> Points:
 def _best_grid(
     grid: Grid, weight: Node, waves: Sequence[ComposedModes], tol: float
 ) -> QuadratureNodes:
-    """One that puts the images on rows, if any does. Sums over modes are much faster there.
+    """A grid that puts the images on rows, if any does. Sums over modes are faster there.
 
     That is so for chords: when both ends take equal steps, the far ends of all fall together.
     """
@@ -152,9 +152,9 @@ def _best_grid(
     if (square := squared(grid, waves, tol)) is not None:
         return square if has_rows(square) else grid
     if grid.rules[1].family is RuleKind.TRAPEZOID:
-        return next(filter(has_rows, (Sheared(*parts, sign) for sign in (1, -1))), grid)
+        return next(filter(has_rows, (ShearedGrid(*parts, sign) for sign in (1, -1))), grid)
     even = tuple(AxisRule(RuleKind.TRAPEZOID, (axis.ends,), 16) for axis in map.domain.axes)
-    return (has_rows(replace(grid, rules=even)) and seamed(grid, weight, waves, tol)) or grid
+    return (has_rows(replace(grid, rules=even)) and seam_grid(grid, weight, waves, tol)) or grid
 
 
 def graph_section(integrand: Integrand, tol: float) -> Section:
@@ -166,7 +166,7 @@ def graph_section(integrand: Integrand, tol: float) -> Section:
     if smooth and row_modes and column_modes:
         waves = [(chain(map.domain), row_modes.reach), (map, column_modes.reach)]
         first, mesh = first_grid(weight, waves, tol), None
-        grid = first and _best_grid(first, weight, waves, tol)
+        grid = None if first is None else _best_grid(first, weight, waves, tol)
         floor = max(attainable(row_modes), attainable(column_modes))
     else:
         floor = accuracy_floor(subspace(rows), subspace(columns))

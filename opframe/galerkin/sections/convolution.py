@@ -53,7 +53,7 @@ class Convolution(Section):
         return self._shift.adjoint(self._convolve(v, self.rows, self._landing, self._symbol.conj()))
 
     @functools.cached_property
-    def _frame(self) -> Modes:
+    def _padded_box(self) -> Modes:
         """A box for circular convolution, so wide that nothing wraps from a column onto a row."""
         a, b = self.rows, self._landing
         lower, upper = np.minimum(a.lower, b.lower), np.maximum(a.upper, b.upper)
@@ -63,23 +63,25 @@ class Convolution(Section):
         sizes = [
             scipy.fft.next_fast_len(int(n)) if k else n for n, k in zip(needed, reach, strict=True)
         ]
-        frame = Modes(list(lower), list(lower + sizes - 1))
-        frame.require_room(4)
-        return frame
+        padded = Modes(list(lower), list(lower + sizes - 1))
+        padded.require_room(4)
+        return padded
 
     @functools.cached_property
     def _symbol(self) -> Complexes:
-        """The weight's values on the frame's grid: one value only along an axis it ignores."""
+        """The weight's values on the padded grid: one value only along an axis that it ignores."""
         modes = self.spectrum.modes
-        pairs = zip(self._frame.shape, modes.reach, strict=True)
+        pairs = zip(self._padded_box.shape, modes.reach, strict=True)
         kernel = np.zeros([n if k else 1 for n, k in pairs], complex)
         kernel[tuple(modes.axes())] = self.spectrum.values.reshape(modes.shape)
         return np.asarray(scipy.fft.fftn(kernel))
 
     def _convolve(self, v: Complexes, source: Modes, sink: Modes, symbol: Complexes) -> Complexes:
-        frame, axes = self._frame, np.flatnonzero(self.spectrum.modes.reach).tolist()
-        values = scipy.fft.fftn(source.transfer(v, frame).reshape(frame.shape), axes=axes) * symbol
-        return frame.transfer(scipy.fft.ifftn(values, axes=axes, overwrite_x=True).ravel(), sink)
+        padded, axes = self._padded_box, np.flatnonzero(self.spectrum.modes.reach).tolist()
+        values = (
+            scipy.fft.fftn(source.transfer(v, padded).reshape(padded.shape), axes=axes) * symbol
+        )
+        return padded.transfer(scipy.fft.ifftn(values, axes=axes, overwrite_x=True).ravel(), sink)
 
     def sparse(self) -> Sparse:
         used = np.flatnonzero(self.spectrum.values)

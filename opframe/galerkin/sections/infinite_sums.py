@@ -1,4 +1,4 @@
-"""Sections of words with infinite sums, which send each point to a fan of weighted points."""
+"""Sections of words with infinite sums, which send each point to many weighted points."""
 
 import functools
 from typing import cast
@@ -20,17 +20,17 @@ from opframe.galerkin.sections.integrand import (
 )
 from opframe.galerkin.sections.section import Section
 from opframe.maps.cached_points import CachedPoints
-from opframe.operators.algebra import act, folded
+from opframe.operators.algebra import act, as_weighted_composition
 from opframe.operators.elementary import Derivative
 from opframe.operators.expansion import Word
-from opframe.operators.folding import WeightedComposition
 from opframe.operators.indexed import Sum
-from opframe.operators.infinite_sums import Summed
+from opframe.operators.infinite_sums import InfiniteSumImage
+from opframe.operators.weighted_composition import WeightedComposition
 
 
-def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
+def infinite_sum_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
     """The matrix of a product of weights, compositions and infinite sums."""
-    image, sums = subspace(columns).typical(), list[Summed]()
+    image, sums = subspace(columns).typical(), list[InfiniteSumImage]()
     values: BasisImages = subspace(columns).values
     for factor in reversed(word):
         if isinstance(factor, Derivative):
@@ -40,14 +40,14 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
             )
         image = act(factor, image)
         if isinstance(factor, Sum):
-            assert isinstance(image, Summed)
+            assert isinstance(image, InfiniteSumImage)
             if sums and image.is_smooth:  # else the numbers of terms would multiply
                 values = _quick(values, factor.domain, columns.size)
             sums.append(image)
             values = functools.partial(_summed, image, values, subspace(columns).width)
         else:
             values = functools.partial(
-                _transferred, cast("WeightedComposition", folded(factor)), values
+                _transferred, cast("WeightedComposition", as_weighted_composition(factor)), values
             )
     section = sampled_section(
         Images(image, values, subspace(columns).width), own_images(rows, 1), rows, columns, tol
@@ -57,14 +57,14 @@ def fan_section(word: Word, rows: Basis, columns: Basis, tol: float) -> Section:
 
 
 def _transferred(step: WeightedComposition, values: BasisImages, points: Points) -> Matrix:
-    cloud = CachedPoints(points)
-    return scale_rows(values(cloud.image(step.map).points), step.weight.evaluate(cloud))
+    point_set = CachedPoints(points)
+    return scale_rows(values(point_set.image(step.map).points), step.weight.evaluate(point_set))
 
 
-def _summed(sum_: Summed, values: BasisImages, width: int, points: Points) -> Matrix:
+def _summed(sum_: InfiniteSumImage, values: BasisImages, width: int, points: Points) -> Matrix:
     parts = []
     for part in chunks(points[0].size, 2**20 // (sum_.width * max(width, 4))):
-        weights, images = sum_.fan(tuple(p[part] for p in points))
+        weights, images = sum_.weighted_points(tuple(p[part] for p in points))
         at = np.arange(weights.size)
         gather = scipy.sparse.csr_array((weights.ravel(), (at % weights.shape[1], at)))
         parts.append(as_matrix(gather @ values(images)))

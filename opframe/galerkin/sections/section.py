@@ -54,7 +54,7 @@ class Section:
     def sparse(self) -> Sparse:
         raise NotImplementedError
 
-    def sketch(self) -> "Section":
+    def single_precision(self) -> "Section":
         """A cheaper section that is good to about 1e-5, or else this one."""
         return self
 
@@ -118,8 +118,8 @@ class Combination(Section):
     def adjoint(self, v: Complexes) -> Complexes:
         return _sum((c.conjugate() * s.adjoint(v) for c, s in self.terms), self.shape[1])
 
-    def sketch(self) -> Section:
-        terms = [(c, section.sketch()) for c, section in self.terms]
+    def single_precision(self) -> Section:
+        terms = [(c, section.single_precision()) for c, section in self.terms]
         return self if terms == list(self.terms) else Combination(self.shape, terms)
 
     def sparse(self) -> Sparse:
@@ -141,7 +141,7 @@ def _sum(parts: Iterator[Complexes], size: int) -> Complexes:
     return functools.reduce(operator.iadd, parts, total)
 
 
-class Cascade(Section):
+class ProductSection(Section):
     """A product of sections, with the last acting first."""
 
     def __init__(self, factors: Sequence[Section]) -> None:

@@ -45,13 +45,19 @@ class TwistSection(Section):
 
     def __init__(self, integrand: Integrand, mesh: Mesh, axis: int) -> None:
         weight, map, _, rows, columns = integrand
-        modes, ruling, self._axis = tensor_factors(rows)[axis], mesh.rulings[1 - axis], axis
-        _, y, omega = ruling.place(np.arange(ruling.counts.size), ruling.lower, ruling.upper)
+        modes, segment_rules, self._axis = (
+            tensor_factors(rows)[axis],
+            mesh.rules_by_axis[1 - axis],
+            axis,
+        )
+        _, y, omega = segment_rules.place(
+            np.arange(segment_rules.counts.size), segment_rules.lower, segment_rules.upper
+        )
         require_memory(80 * y.size * modes.size, f"The section of {map!r}", "Use a smaller basis.")
         x = np.full(y.size, map.domain.axes[axis].ends[0])
-        cloud = CachedPoints((y, x) if axis else (x, y))
-        w, omega = weight.evaluate(cloud), omega / map.domain.axes[1 - axis].length
-        phases = dense(subspace(modes).values((cloud.image(map).points[axis] - x,)))
+        point_set = CachedPoints((y, x) if axis else (x, y))
+        w, omega = weight.evaluate(point_set), omega / map.domain.axes[1 - axis].length
+        phases = dense(subspace(modes).values((point_set.image(map).points[axis] - x,)))
         self._weights: Numbers = phases * (omega * w)[:, None]
         self._left, self._right = (
             subspace(tensor_factors(b)[1 - axis]).values((y,)) for b in (rows, columns)

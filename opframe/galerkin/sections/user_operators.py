@@ -32,10 +32,10 @@ def offers_section(leaf: Operator) -> bool:
 
 
 def own_section(leaf: Operator, rows: Basis, columns: Basis, tol: float) -> Section | None:
-    """From the method `section`, which is taken to be exact, or else from a Fourier symbol."""
+    """A leaf's section from its method `section`, taken as exact, or from its symbol."""
     if isinstance(leaf, Adjoint):
         found = own_section(leaf.operator, columns, rows, tol)
-        return found and AdjointSection(found)
+        return None if found is None else AdjointSection(found)
     answer = leaf.section(rows, columns, tol)
     if answer is None or answer is NotImplemented:
         return symbol_section(leaf, rows, columns)
@@ -118,7 +118,7 @@ def _images(word: Word, basis: Basis, seed: int, context: str) -> Images:
             bar.update()
 
     def values(points: Points) -> Numbers:
-        cloud = CachedPoints(points)
-        return np.transpose([node.evaluate(cloud) for node in nodes])
+        point_set = CachedPoints(points)
+        return np.transpose([node.evaluate(point_set) for node in nodes])
 
     return Images(typical, values, basis.size)

@@ -22,7 +22,7 @@ _MOST_BRANCHES = 64
 
 
 def branch_sum_norm(operator: Operator) -> tuple[Bound, Bound] | None:
-    """Both ends, in plain L²."""
+    """Both ends of the norm in plain L², if the operator is such a sum."""
     words, source, target = (
         exact_words(operator),
         operator.domain.axes[0],

@@ -26,7 +26,7 @@ from opframe.core.errors import InputError
 from opframe.core.evidence import Evidence, unbounded, weakest
 from opframe.core.formulas import rational
 from opframe.core.intervals import suprema
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.complex_parts import modulus
 from opframe.core.intervals.evaluation import Modulus, NoEnclosure, elementary
 from opframe.core.intervals.lattice_maxima import largest_on_lattice
@@ -67,7 +67,7 @@ def cut_symbols(operator: Operator) -> list[_CutSymbol] | None:
 
 @functools.lru_cache(maxsize=256)
 def multiplier_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
-    """Both ends. Raises `UnboundedError` if the gains have the limit infinity."""
+    """Both ends of the norm. Raises `UnboundedError` if the gains tend to infinity."""
     domain, before, after = H.domain, mode_weight(H), mode_weight(G)
     if before is None or after is None or not (terms := cut_symbols(operator)):
         return None
@@ -189,7 +189,9 @@ class _Gains:
                 except NoBall:
                     return None
                 if gain.is_finite():
-                    largest = max(largest, min(Span.of(gain).floats()[0], sys.float_info.max))
+                    largest = max(
+                        largest, min(RealInterval.of(gain).floats()[0], sys.float_info.max)
+                    )
         return largest
 
     def largest_in_cube(self, reach: int, enough: float) -> float:
@@ -254,7 +256,7 @@ def _has_known_limit(formula: sp.Expr) -> bool:
 
 
 def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> Bound | None:
-    """None if interval arithmetic has no rule for it. Up to `enough`, a rough bound will do."""
+    """A bound on the gains outside a cube, or None. Up to `enough`, a rough one will do."""
     u, k = sp.Dummy("u", positive=True), domain.wavenumbers
     slopes = [sp.Dummy(f"s{i}", positive=True) for i in range(1, len(k))]
     box = (u, sp.S.Zero, sp.Rational(1, reach + 1)), *((s, sp.S.Zero, sp.S.One) for s in slopes)
@@ -274,7 +276,7 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
         if ends is not None and enough < ends.upper < math.inf:
             ends = suprema.sup_modulus(face, box)
         if ends is None or math.isinf(ends.upper):
-            return ends and UNKNOWN
+            return None if ends is None else UNKNOWN
         found.append(ends)
     return Bound(
         max(ends.upper for ends in found), _METHOD, weakest(*(ends.evidence for ends in found))
@@ -282,7 +284,7 @@ def _enclosed_tail(gain: sp.Expr, domain: Domain, reach: int, enough: float) -> 
 
 
 def _without_poles(face: sp.Expr) -> sp.Expr:
-    """With the powers of 1/u cancelled, as far as they do. Switches stay as they are."""
+    """A formula with the powers of 1/u cancelled as far as they do. Switches stay."""
     names = {e: sp.Dummy() for e in face.atoms(sp.Piecewise, *SWITCHES) if isinstance(e, sp.Expr)}
     plain = sp.factor_terms(sp.together(face.xreplace(names), deep=True))
     cases = {

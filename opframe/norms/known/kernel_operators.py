@@ -15,7 +15,7 @@ from opframe.core.domains import volume_of
 from opframe.core.errors import UnboundedError
 from opframe.core.evidence import Evidence
 from opframe.core.formulas import rational
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.integrals import enclose_integral, enclose_square_integral
 from opframe.core.intervals.pieces import ExactBox
 from opframe.core.intervals.suprema import box_of, sup_modulus
@@ -49,7 +49,7 @@ class KernelBounds(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def kernel_bounds(X: Operator, H: Space, G: Space) -> KernelBounds:
-    """None are known for any other operator, or for a subclass, which may act in its own way."""
+    """Bounds from a kernel. A subclass gets none, since it may act in its own way."""
     if any(map(unknowns_in, (X, H, G))) or not is_plain(H):
         return KernelBounds()
     with precision():
@@ -64,7 +64,7 @@ def kernel_bounds(X: Operator, H: Space, G: Space) -> KernelBounds:
 def _from_square(square: arb, method: str) -> KernelBounds:
     if not square.is_finite():
         return KernelBounds()
-    lower, upper = Span(
+    lower, upper = RealInterval(
         square.lower().max(0).sqrt().lower(), square.upper().sqrt().upper()
     ).floats()
     if math.isinf(upper):

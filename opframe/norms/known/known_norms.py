@@ -24,7 +24,7 @@ from opframe.spaces.structure import density_of, is_plain
 
 @functools.lru_cache(maxsize=256)
 def known_ends(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
-    """Both ends, where the norm has a formula. Raises `UnboundedError` where that is infinite."""
+    """Both ends of a norm that has a formula. Raises `UnboundedError` if it is infinite."""
     if (ends := _ends(operator, H, G)) is None:
         return None
     return as_read(operator, ends[0]), as_read(operator, ends[1])

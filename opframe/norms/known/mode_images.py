@@ -44,7 +44,7 @@ class ModeImage(NamedTuple):
 
 
 def mode_image(word: Word, domain: Domain) -> ModeImage | None:
-    """None unless each factor is a lattice map, a projection onto modes, or has a symbol."""
+    """A word's image of e_k, if each factor is a lattice map, keeps modes, or has a symbol."""
     k = sp.Matrix(domain.wavenumbers)
     lattice, factor, cuts = LatticeMap.identity(domain.dimension), sp.S.One, []
     for operator in reversed(word):

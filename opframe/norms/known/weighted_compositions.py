@@ -35,7 +35,7 @@ from opframe.maps.map import Map, images_of, known_inverse, lattice_of, links_of
 from opframe.norms.enclosure import UNKNOWN, Bound, combined, least
 from opframe.operators.algebra import act
 from opframe.operators.composition import Composition, determinant
-from opframe.operators.folding import WeightedComposition
+from opframe.operators.weighted_composition import WeightedComposition
 from opframe.spaces.sobolev import Sobolev
 from opframe.symbolic.attempts import SYMPY_FAILURES, Unsupported
 from opframe.symbolic.jumps import require_continuous
@@ -47,12 +47,12 @@ _MOST_STEPS = 4
 _LONGEST_ROUND_TRIP = 400
 
 
-def _derivative(map: Map, cloud: CachedPoints) -> Reals:
-    return np.moveaxis(map.jacobian(*cloud.points), -1, 0)
+def _derivative(map: Map, point_set: CachedPoints) -> Reals:
+    return np.moveaxis(map.jacobian(*point_set.points), -1, 0)
 
 
 def _determinant(map: Map) -> sp.Expr | None:
-    """In the two domains' normalised measures."""
+    """|det Dφ| as a formula, in the two domains' normalised measures."""
     if (lattice := lattice_of(map)) is not None:
         return lattice.matrix.det()
     found = determinant(map) if has_short_formulas(map) else None
@@ -89,9 +89,9 @@ def transfer_norm(
         return _by_preimages(transfer, before, after)
     source, target, ratio = before.compose(map), after, float(_volume_ratio(map))
 
-    def gain(cloud: CachedPoints) -> Reals:
-        above = np.abs(weight.evaluate(cloud)) * np.sqrt(np.abs(target.evaluate(cloud)))
-        below = np.abs(np.linalg.det(_derivative(map, cloud)) * source.evaluate(cloud))
+    def gain(point_set: CachedPoints) -> Reals:
+        above = np.abs(weight.evaluate(point_set)) * np.sqrt(np.abs(target.evaluate(point_set)))
+        below = np.abs(np.linalg.det(_derivative(map, point_set)) * source.evaluate(point_set))
         return np.asarray(above / np.sqrt(ratio * below))
 
     for node in (weight, source, target):
@@ -238,12 +238,13 @@ def composition_bound(map: Map, H: Sobolev) -> Bound:
     """‖C_φ‖ on the space of order 1, or 0, by the chain rule."""
     if set(H.order) not in ({0}, {1}) or (evidence := _injectivity(map)) is None:
         return UNKNOWN
-    for axis in range(H.domain.dimension) if H.order[0] else ():
-        name = f"C[{map!r}] is unbounded on {H!r}: the map"
-        evidence = weakest(evidence, require_continuous(map, axis, name))
+    if H.order[0]:
+        for axis in range(H.domain.dimension):
+            name = f"C[{map!r}] is unbounded on {H!r}: the map"
+            evidence = weakest(evidence, require_continuous(map, axis, name))
 
-    def gain(cloud: CachedPoints) -> Reals:
-        derivative = _derivative(map, cloud)
+    def gain(point_set: CachedPoints) -> Reals:
+        derivative = _derivative(map, point_set)
         stretch = np.linalg.norm(derivative, 2, axis=(1, 2)) if H.order[0] else 1.0
         return np.asarray(np.maximum(1, stretch) / np.sqrt(np.abs(np.linalg.det(derivative))))
 

@@ -51,7 +51,7 @@ class LatticeWeight(NamedTuple):
 
 
 def lattice_weight(space: Space) -> LatticeWeight | None:
-    """For a space on a torus whose norm is made of derivatives. Each ω takes its term's factor."""
+    """The weight of the modes in a space on a torus whose norm is made of derivatives."""
     if not space.domain.is_torus or (form := sobolev_form(space)) is None:
         return None
     roots = [float(a ** (1 / (2 * s))) if s else 1 for a, s in zip(*form[1:], strict=True)]
@@ -63,7 +63,7 @@ def lattice_weight(space: Space) -> LatticeWeight | None:
 
 @functools.lru_cache(maxsize=256)
 def shift_norm(operator: Operator, H: Space, G: Space) -> tuple[Bound, Bound] | None:
-    """Both ends, for a sum of weighted shifts. Raises `UnboundedError` if it is unbounded."""
+    """Both ends of the norm of a sum of weighted shifts. It may raise `UnboundedError`."""
     if (shifts := _shifts_of(operator, H, G)) is None:
         return None
     try:
@@ -183,7 +183,7 @@ class _WeightedShift:
         self.is_plain = all(len({tuple(t.turns) for t in w}) == len(w) for w in phases.values())
 
     def _coefficients(self, present: Sequence[bool]) -> list[complex]:
-        """Of each term, over `scale`, where these images pass their projections."""
+        """Each term's coefficient over `scale`, where these words pass their projections."""
         sums = (exact_sum([c for n, c in cs.items() if present[n]]) for cs in self.terms.values())
         return [complex(c / self.scale) or float(c != 0) * sys.float_info.min for c in sums]
 
@@ -234,7 +234,7 @@ class _WeightedShift:
         return max(float(least.max()), 0.0), float(most.max())
 
     def gains(self, k: Integers) -> tuple[Reals, Reals]:
-        """Of these modes, with the rounding taken off and added."""
+        """Lower and upper bounds on the gains of these modes, over `scale`."""
         cut = [image.passes(k) for image in self.images if image.cuts]
         which = np.zeros(k.shape[1], np.int64)
         for inside in cut:  # a number for each way of passing the projections

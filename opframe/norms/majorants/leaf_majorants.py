@@ -59,7 +59,7 @@ def short_formulas(map: Map) -> Formulas | None:
     links = links_of(map)
     is_short = has_short_formulas(map) if all(n.is_Integer for _, n in links) else len(links) == 1
     formulas = map.formulas if is_short and map.codomain == map.domain else None
-    return formulas and tuple(rational(u) for u in formulas)
+    return None if formulas is None else tuple(rational(u) for u in formulas)
 
 
 @functools.lru_cache(maxsize=512)
@@ -103,10 +103,11 @@ def smoothness(leaf: Multiplication | Composition, alpha: Orders) -> tuple[Assum
 def _shapes(M: Multiplication) -> list[Multiplication]:
     """Weights without symbols, if one with symbols is a linear combination of such."""
     formula, groups = M.weight.formula, defaultdict[sp.Expr, sp.Expr](int)
-    for term in sp.Add.make_args(sp.expand_mul(formula)) if formula and unknowns_in(M) else ():
-        scalar, rest = term.as_independent(*M.domain.symbols, as_Add=False)
-        number, symbolic = scalar.as_independent(*scalar.free_symbols, as_Add=False)
-        groups[symbolic] += number * rest
+    if formula and unknowns_in(M):
+        for term in sp.Add.make_args(sp.expand_mul(formula)):
+            scalar, rest = term.as_independent(*M.domain.symbols, as_Add=False)
+            number, symbolic = scalar.as_independent(*scalar.free_symbols, as_Add=False)
+            groups[symbolic] += number * rest
     shapes = [Multiplication(M.domain, shape) for shape in groups.values()]
     return [] if any(map(unknowns_in, shapes)) else shapes
 

@@ -84,7 +84,7 @@ class Majorants:
         )
 
     def bound(self, value: sp.Expr, method: str) -> Bound:
-        """One that rests on the rows so far."""
+        """A bound with this value, and the evidence and assumptions of the rows so far."""
         return Bound(value, method, self._evidence, tuple(self._record))
 
     def _note(self, *entries: Step | Assumption) -> None:
@@ -206,7 +206,7 @@ class Majorants:
         return self.powers(X).power(alpha, n)
 
     def _product(self, X: Product, alpha: Orders) -> Row:
-        """If all factors have one majorant, it is a power."""
+        """A row for an indexed product whose factors all have one majorant."""
         require_count(count := sp.expand(X.upper - X.lower + 1))
         powers = self.powers(X.body)
         rows = (powers.row(beta).values() for beta in powers.reached(alpha))
@@ -247,7 +247,7 @@ class Majorants:
 
 
 def is_read_whole(C: Composition) -> bool:
-    """If not, its majorant is the product of those of its steps."""
+    """Whether a composition's majorant comes from its own formulas, not from its steps."""
     return links_of(C.map) == ((C.map, 1),) or short_formulas(C.map) is not None
 
 
@@ -299,7 +299,7 @@ def _reason(X: Operator) -> str:
 
 
 def spectral_norm(T: sp.Matrix) -> float:
-    """For a matrix of numbers, of any size."""
+    """The spectral norm of a matrix of numbers, of any size."""
     unit = max(T.evalf(30))
     return unit and float(unit * np.linalg.norm(np.array(T / unit, float), 2)) + 5e-324
 

@@ -42,7 +42,7 @@ class _Diagonal(NamedTuple):
 
 
 class MatrixPowers:
-    """For a matrix whose rows lead to no derivative of a higher total order than their own."""
+    """The powers of a matrix whose rows lead to no derivative of a higher total order."""
 
     def __init__(self, row: Callable[[Orders], Row], name: str) -> None:
         self.row, self._name = row, name

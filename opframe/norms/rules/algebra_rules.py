@@ -133,7 +133,7 @@ def _is_difference(words: ExactPolynomial, H: Space, G: Space) -> bool:
 
 
 def of_reordered_inverse(search: Search, atom: Operator, H: Space, G: Space) -> Iterator[Bound]:
-    """For a sum whose largest term moves points."""
+    """A bound on the inverse of a sum whose largest term moves points."""
     if not (isinstance(atom, Power) and is_same(H, G)):
         return
     if (inverse := reordered_inverse(atom.base)) is not None and (series := dominance(atom.base)):
@@ -191,7 +191,8 @@ def item_by_item(search: Search, atom: Operator, H: Space, G: Space) -> Iterator
     require_count(sp.expand(atom.upper - atom.lower + 1))
     before, after = (sp.Dummy(name, integer=True, nonnegative=True) for name in "ij")
     item, i, back = item_at(atom, atom.lower + before), sp.Dummy("i", integer=True), {}
-    for n in sorted(atom.upper.free_symbols - atom.lower.free_symbols, key=str)[:1]:
+    if counts := atom.upper.free_symbols - atom.lower.free_symbols:
+        n = min(counts, key=str)
         powers = (p.exponent for p in descendants(item) if isinstance(p, Power))
         if atom.upper.diff(n) == 1 and any(p.has(n) and p.has(before) for p in powers):
             item = item.subs(n, sp.expand(n - atom.upper + atom.lower + before + after))

@@ -1,4 +1,8 @@
-"""Upper bounds on norms as formulas, for operators and spaces that may hold symbols."""
+"""Upper bounds on norms as formulas, for operators and spaces that may hold symbols.
+
+The rules are applied to the whole operator, and ask in turn for bounds on its parts. Formulas
+cannot be compared in general, so the candidates are ranked by their values for typical parameters.
+"""
 
 import decimal
 import functools
@@ -76,7 +80,7 @@ class FormulaSearch(Search):
         self._values: dict[sp.Expr, sp.Expr] = {}
 
     def resolved(self, end: Bound) -> Bound:
-        """With the formulas of the parts in place of their norms."""
+        """A bound with the formulas of the parts in place of their norms."""
         if not end.is_finite:
             return UNKNOWN
         record = (
@@ -147,7 +151,7 @@ class FormulaSearch(Search):
         return self._found(Stage.FACTOR, X, H, G)
 
     def candidates(self, X: Operator, H: Space, G: Space, thorough: bool = False) -> list[Bound]:
-        """Unless it is `thorough`, the search ends where another rule is unlikely to do better."""
+        """The bounds that the rules give. Unless it is `thorough`, it skips unlikely rules."""
         found = self._found(Stage.WHOLE, X, H, G)
         if not thorough:
             if first := [end for end in found if end.preference is Preference.FIRST]:

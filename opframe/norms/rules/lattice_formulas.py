@@ -50,7 +50,7 @@ def moves_modes(X: Operator) -> bool:
 
 
 def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
-    """For an operator that `moves_modes`.
+    """A bound on the norm of an operator that `moves_modes`.
 
     The first rows of its majorant give its gain, and the b with |ω k′|_j ≤ Σ b_ji |ω k|_i. The
     power 2t of a sum of m terms is at most max(1, m^(2t − 1)) times the sum of their powers.
@@ -77,7 +77,7 @@ def shift_bound(majorants: Majorants, X: Operator, H: Space, G: Space) -> Bound:
 
 
 def tail_bounds(P: Projection, H: Space, G: Space) -> Iterator[Bound]:
-    """For I − P: outside a box, some |k_j| is at least K."""
+    """Bounds on the norm of I − P. Outside a box, some |k_j| is at least K."""
     box = index_set_of(P.basis)
     if not isinstance(box, Box):
         return

@@ -100,7 +100,7 @@ def of_weight_or_map(_: Search, X: Operator, H: Space, G: Space) -> Iterator[Bou
 
 
 def by_supremum(_: Search, X: Operator, H: Space, G: Space) -> Iterator[Bound]:
-    """That of a weight, of a Jacobian or of a Fourier symbol, as a formula."""
+    """The supremum of a weight, of a Jacobian or of a Fourier symbol, as a formula."""
     if H.domain != G.domain:
         return
     before, after = mode_weight(H), mode_weight(G)

@@ -41,7 +41,7 @@ from opframe.symbolic.scalars import is_zero
 
 
 def by_majorant(search: Search, X: Operator, H: Space, G: Space) -> Iterator[Bound]:
-    """By the product and chain rules, factor by factor."""
+    """A bound from the product and chain rules, applied factor by factor."""
     if H.domain != G.domain:
         return
     majorants = search.majorants(H.domain)
@@ -66,13 +66,13 @@ def by_majorant(search: Search, X: Operator, H: Space, G: Space) -> Iterator[Bou
 
 
 def by_moved_modes(search: Search, X: Operator, H: Space, G: Space) -> Iterator[Bound]:
-    """For an operator that sends each mode to a multiple of another."""
+    """A bound for an operator that sends each mode to a multiple of another."""
     if H.domain == G.domain and not is_plain(G) and moves_modes(X):
         yield shift_bound(search.majorants(H.domain), X, H, G)
 
 
 def of_complement(search: Search, X: Operator, H: Space, G: Space) -> Iterator[Bound]:
-    """For a multiple of I − P."""
+    """Bounds for a multiple of I − P."""
     if not (isinstance(split(X)[1], Plus) and all(map(is_fourier_projection, leaves_of(X)))):
         return
     words = exact_words(X)

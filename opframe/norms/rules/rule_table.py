@@ -68,6 +68,6 @@ RULES = (
 
 
 def rules_for(search: Search, stage: Stage) -> list[Apply]:
-    """In the order of the table, which settles ties."""
+    """The rules of a stage that suit a search. The table's order settles ties."""
     kind = Gives.FORMULAS if search.in_formulas else Gives.NUMBERS
     return [rule.apply for rule in RULES if rule.stage is stage and kind in rule.gives]

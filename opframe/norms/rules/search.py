@@ -41,7 +41,7 @@ class Search(ABC):
         return self.upper(X, H, G)
 
     def resolved(self, end: Bound) -> Bound:
-        """The same bound, without names that stand for the bounds on its parts."""
+        """A bound without the names that stand for the bounds on its parts."""
         return end
 
     def constant(self, value: sp.Expr, method: str) -> Bound:

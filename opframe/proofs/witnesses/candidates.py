@@ -100,8 +100,8 @@ def _operators(symbol: OperatorSymbol, place: int) -> list[Operator]:
     share = (z - line.lower) / (line.upper - line.lower)
     if domain != codomain:
         images = [axis.lower + (axis.upper - axis.lower) * share for axis in domain.axes]
-        passage = Composition(Map(codomain, images, codomain=domain))
-        return [(2 + place) * passage, Multiplication(codomain, 2 + share) @ passage, 0 * passage]
+        across = Composition(Map(codomain, images, codomain=domain))
+        return [(2 + place) * across, Multiplication(codomain, 2 + share) @ across, 0 * across]
     periodic, identity = isinstance(line, Periodic), Identity(domain)
     moved = z + (line.upper - line.lower) / 3 if periodic else line.lower + line.upper - z
     varied: list[Operator] = [

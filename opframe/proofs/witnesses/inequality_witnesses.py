@@ -36,9 +36,9 @@ from opframe.proofs.derivation import conditions_of, sentences_of
 from opframe.proofs.instances import at_values, instances, truth_of
 from opframe.proofs.quantity_ends import (
     are_met,
+    interval_between,
     known_lower_end,
-    quick_span,
-    span_between,
+    quick_interval,
     upper_end,
 )
 from opframe.proofs.verdict import Witness
@@ -53,7 +53,7 @@ _HUGE = 1e300
 
 
 @dataclass(frozen=True, repr=False)
-class Excess(Witness):
+class InequalityWitness(Witness):
     """For these values the left side is at least `left`, and the right side at most `right`."""
 
     function: Any
@@ -70,8 +70,8 @@ class Excess(Witness):
         ]
 
 
-class ExcessSearch:
-    """For left ≤ right, or left < right. The `best` bounds tell which values are worth a try.
+class InequalitySearch:
+    """The search for values that break left ≤ right. The `best` bounds guide it.
 
     Attributes
     ----------
@@ -125,11 +125,9 @@ class ExcessSearch:
         if left is None or right is None:
             return 0.0 if right is None else 2.0
         is_strict = self._claim.rel_op == "<"
-        return (
-            float(left / right) + 1e-9 * (is_strict - 0.5)
-            if right > 0
-            else math.inf * bool(left > right or is_strict)
-        )
+        if right > 0:  # equality breaks only a strict claim
+            return float(left / right) + (5e-10 if is_strict else -5e-10)
+        return math.inf if left > right or is_strict else 0.0
 
     @functools.cached_property
     def _conditions(self) -> list[Assumption]:
@@ -158,11 +156,11 @@ class ExcessSearch:
         sides = [at_values(side.xreplace(names), values).doit() for side in self._claim.args]
         found = {names[q]: pair for q, pair in norms.items()}
         found |= {s: (known_lower_end(s), upper_end(s)) for e in sides for s in e.atoms(Sup)}
-        ends = {q: span_between(*pair).floats() for q, pair in found.items()}
+        ends = {q: interval_between(*pair).floats() for q, pair in found.items()}
         lowers = [lower for q, (lower, _) in norms.items() if self._claim.lhs.has(q)]
         if sides[1] is sp.oo:
-            spans = {at_values(q, values): span_between(*pair) for q, pair in norms.items()}
-            spans |= {q: span_between(*pair) for q, pair in found.items() if isinstance(q, Sup)}
+            spans = {at_values(q, values): interval_between(*pair) for q, pair in norms.items()}
+            spans |= {q: interval_between(*pair) for q, pair in found.items() if isinstance(q, Sup)}
             if truth_of(at_values(self._claim, values), spans.__getitem__) is not False:
                 return None
             left = right = sp.oo
@@ -171,7 +169,7 @@ class ExcessSearch:
             left, right = _end(sides[0], ends, upper=False), _end(sides[1], ends, upper=True)
             if left is None or right is None:
                 return None
-            if truth_of(self._claim.func(left, right, evaluate=False), quick_span) is not False:
+            if truth_of(self._claim.func(left, right, evaluate=False), quick_interval) is not False:
                 return None
         self.assumptions = tuple(sentences_of(*(end for pair in found.values() for end in pair)))
         function, method = (lowers[0].function, str(lowers[0])) if len(lowers) == 1 else (None, "")
@@ -180,7 +178,9 @@ class ExcessSearch:
             for side in (left, right)
         )
         error = 1e-12 * float(abs(left)) + 5e-324 if ends and left.is_finite else 0.0
-        return Excess(values, function and function(), (), left, right, error, _method=method)
+        return InequalityWitness(
+            values, function and function(), (), left, right, error, _method=method
+        )
 
 
 def _end(side: sp.Expr, ends: Mapping[sp.Expr, tuple[float, ...]], upper: bool) -> sp.Expr | None:
@@ -195,7 +195,7 @@ def _end(side: sp.Expr, ends: Mapping[sp.Expr, tuple[float, ...]], upper: bool) 
 
 
 def _lower_end(quantity: OfOperator, level: float, search: _Search) -> Bound:
-    """With a function, if one is found that gains more than `level`."""
+    """A lower bound, with a function if one is found that gains more than `level`."""
     if isinstance(quantity, SpectralRadius):
         return known_lower_end(quantity)
     best = NOTHING

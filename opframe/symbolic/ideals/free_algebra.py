@@ -109,7 +109,7 @@ class Field:
         return {word: self._values[c] for word, c in polynomial.items() if self._values[c]}
 
     def scalar(self, value: object) -> sp.Expr | None:
-        """None if it divides by what may be zero, unless the claim itself does."""
+        """A formula as an element of the field. None if it divides by what may be zero."""
         c = self._field.to_sympy(value).xreplace(self._powers)
         return c if self._factors_below(c) <= self._divisors else None
 

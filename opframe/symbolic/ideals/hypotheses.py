@@ -1,4 +1,8 @@
-"""Proofs from hypotheses: that a normal form lies in the ideal that they generate."""
+"""Proofs from hypotheses: that a normal form lies in the ideal that they generate.
+
+The letters of the normal forms are taken as variables that do not commute. If the difference of the
+two sides is a sum of terms X · hypothesis · Y, it is zero, and that sum is the certificate.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,6 +12,7 @@ import sympy as sp
 
 from opframe.core.domains import Domain
 from opframe.core.errors import InputError
+from opframe.core.formulas import counted
 from opframe.core.values import descendants
 from opframe.operators.algebra import (
     Adjoint,
@@ -102,7 +107,7 @@ class Hypotheses:
                 )
 
     def certificate(self, difference: Operator, form: Form) -> Certificate | None:
-        """For the `form` of a difference. Its steps and assumptions go to the record."""
+        """A certificate for the `form` of a difference. Its steps go to the record."""
         claim = self._alphabet.polynomial(form, difference.codomain)
         self._gather()
         if not self._generators and claim:
@@ -125,8 +130,9 @@ class Hypotheses:
             if isinstance(part, Power) and part.exponent.is_negative and not self._is_bound(part):
                 self._polynomial(part.base**-1)
         with_adjoints = any(isinstance(part, Adjoint) for part in parts)
-        for relation in self._given if with_adjoints else ():
-            self._add(relation.adjoint)
+        if with_adjoints:
+            for relation in self._given:
+                self._add(relation.adjoint)
         for n, (term, domain) in enumerate(self._alphabet.variables):  # the list grows on the way
             if n < 200 and not term.sums and isinstance(letter := term.word[0], Opaque):
                 self._define(n, letter, domain)
@@ -156,7 +162,7 @@ class Hypotheses:
                 self._include(_minus(sides[0][0], sides[1][0]), Relation(left, right), assumed)
 
     def _polynomial(self, operator: Operator) -> tuple[Scalars, tuple[str, ...]] | None:
-        """Of a normal form that holds on all functions, smooth or not; and what it assumes."""
+        """The polynomial of a normal form that holds on all functions, and what it assumes."""
         normaliser, record = self._normaliser, self._normaliser.record
         if not set(domains_in(operator)) <= set(record.domains):
             return None
@@ -189,12 +195,15 @@ class Hypotheses:
             if not term.sums and not isinstance(term.word[0], Opaque)
         }
         pairs = itertools.product(concrete.items(), repeat=2)
-        for (m, a), (n, b) in pairs if len(concrete) <= _MOST_CONCRETE else ():
-            if a.domain == b.codomain and (found := self._polynomial(a @ b)):
-                items = found[0].items()
-                terms = (alphabet.operator(word, b.domain) * self._readable(c) for word, c in items)
-                relation = Relation(a @ b, add(0 * a @ b, *terms))
-                self._include(_minus(_word(m, n), found[0]), relation, found[1])
+        if len(concrete) <= _MOST_CONCRETE:
+            for (m, a), (n, b) in pairs:
+                if a.domain == b.codomain and (found := self._polynomial(a @ b)):
+                    items = found[0].items()
+                    terms = (
+                        alphabet.operator(word, b.domain) * self._readable(c) for word, c in items
+                    )
+                    relation = Relation(a @ b, add(0 * a @ b, *terms))
+                    self._include(_minus(_word(m, n), found[0]), relation, found[1])
         return len(self._generators) > count
 
     def _add_commuting_powers(self) -> bool:
@@ -291,7 +300,7 @@ class Hypotheses:
             lhs, rhs, *_ = generator.relation
             X, Y = operator(left, lhs.codomain) * self._readable(c), operator(right, lhs.domain)
             written.append((X, lhs, rhs, Y))
-        count = f"{len(written)} term{'s' * (len(written) != 1)}"
+        count = counted(len(written), "term")
         calculus.note(
             f"Certificate, checked by multiplying out: the difference is a sum of {count}"
         )
@@ -307,7 +316,7 @@ def _word(*letters: int) -> Scalars:
 
 
 def _times(a: Scalars, b: Scalars) -> Scalars:
-    """Where one of the two is a single word."""
+    """The product of two polynomials, of which one is a single word."""
     return {u + v: p * q for u, p in a.items() for v, q in b.items()}
 
 

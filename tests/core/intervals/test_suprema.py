@@ -6,7 +6,7 @@ import sympy as sp
 from flint import arb
 from hypothesis import assume, given, strategies as st
 
-from opframe.core.intervals.arithmetic import Span
+from opframe.core.intervals.arithmetic import RealInterval
 from opframe.core.intervals.evaluation import IntervalProgram, NoEnclosure, elementary
 from opframe.core.intervals.suprema import inf_modulus, sup_modulus
 from opframe.core.precision import precision
@@ -92,9 +92,9 @@ def test_values_and_slopes_hold_those_of_sympy(tree, start, width):
         formula = built(tree)
         values = [formula.subs(t, point).evalf(50) for point in points]
         with precision():
-            box = Span(arb(float(points[0])), arb(float(points[-1])))
+            box = RealInterval(arb(float(points[0])), arb(float(points[-1])))
             span, _, slopes = IntervalProgram(elementary(formula), [t])([box], slopes=True)
-            slope = slopes and Span.of(slopes[0]).floats()
+            slope = slopes and RealInterval.of(slopes[0]).floats()
         parts = [part for part in sp.preorder_traversal(formula) if isinstance(part, sp.Expr)]
         assume(all(part.subs(t, p).evalf(50).is_real for part in parts for p in points))
     except (NoEnclosure, ValueError, TypeError, ArithmeticError):
