@@ -27,10 +27,10 @@ from .dynamics.statistics import (
     variance as variance,
 )
 from .functions.function import Function as Function
+from .galerkin.adaptive_solve import solve as solve
 from .galerkin.convergence import Study as Study, convergence as convergence
 from .galerkin.eigenpairs import Spectrum as Spectrum
 from .galerkin.inverse_images import _apply_inverse as _apply_inverse
-from .galerkin.refinement import solve as solve
 from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
 from .galerkin.spectrum import spectrum as spectrum

@@ -12,7 +12,7 @@ from opframe.billiards.table import outline_of
 from opframe.core.arrays import largest, scattered
 from opframe.core.domains import Axis
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_count, latex, printable
+from opframe.core.formulas import as_count, kind_of, latex, printable
 from opframe.core.resources import figure_axes, require_matplotlib, require_memory
 from opframe.functions.function import Function
 
@@ -92,7 +92,7 @@ def poincare(
 
 def _require_table(table: object) -> Table:
     if not isinstance(table, Table):
-        raise InputTypeError(f"This plot takes a table first, not {type(table).__name__}.")
+        raise InputTypeError(f"This plot takes a table first, not {kind_of(table)}.")
     return table
 
 

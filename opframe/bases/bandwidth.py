@@ -19,7 +19,7 @@ from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain, links_of
 
 
-def degrees(function: Node) -> tuple[int, ...] | None:
+def degrees(function: Node, most: int = 64) -> tuple[int, ...] | None:
     """The degree on each axis of a formula that is written as a trigonometric polynomial."""
     domain, formula = function.domain, function.formula
 
@@ -42,7 +42,7 @@ def degrees(function: Node) -> tuple[int, ...] | None:
         return None
     pairs = zip(domain.symbols, domain.axes, strict=True)
     found = [degree(formula, symbol, axis.upper - axis.lower) for symbol, axis in pairs]
-    return tuple(map(int, found)) if max(found) <= 64 else None
+    return tuple(map(int, found)) if max(found) <= most else None
 
 
 def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
@@ -69,6 +69,9 @@ def bandwidth(function: Node, limits: tuple[int, ...]) -> tuple[int, ...]:
         spectrum = np.abs(scipy.fft.fft(values, norm="forward")).max(axis=0)
         indices = np.minimum(np.arange(n), n - np.arange(n))
         threshold = max(2e-15 * largest(values), noise / 2)
+        # The phase of a fast wave is rounded, which spreads noise over all modes.
+        fastest = indices[spectrum > 1e-9 * largest(values)].max(initial=0)
+        threshold = max(threshold, 2e-16 * min(fastest, 1000) * largest(values))
         found[axis] = min(limit, int(indices[spectrum > threshold].max(initial=0)))
     return tuple(found)
 
@@ -86,6 +89,8 @@ def finite_modes(f: Node) -> Modes | None:
     if any(isinstance(node, Spectral) for node in f.walk()):
         return None
     limit = largest_reach(f.domain) + f.reach
+    if (known := degrees(f, 2**17)) is not None and Modes.centred(known).size <= 2**20:
+        return Modes.centred(known)
     modes = Modes.centred(bandwidth(f, (limit,) * f.domain.dimension))
     if max(modes.reach) > 0.9 * limit or any(not box.is_whole for _, box in f.supports()):
         return None

@@ -47,6 +47,7 @@ class Basis(PlugIn, ABC):
     array([4.        , 0.        , 1.33333333])
     """
 
+    _kind = "a basis"
     domain: Domain
     #: The number of functions.
     size: int

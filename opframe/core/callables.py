@@ -9,7 +9,7 @@ import numpy as np
 
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.errors import InputError, OpframeError, muted_warnings
-from opframe.core.formulas import counted
+from opframe.core.formulas import counted, kind_of
 
 #: The least and the greatest value of each argument.
 Ends = Sequence[tuple[float, float]]
@@ -247,5 +247,5 @@ def _components(
         raise InputError(f"{name} returned {len(parts)} components where {count} are needed.")
     found = [_as_numbers(np.asarray(part)) for part in parts]
     if any(array.dtype.kind not in "biufc" for array in found):
-        raise InputError(f"{name} must return numbers, not {type(answer).__name__}.")
+        raise InputError(f"{name} must return numbers, not {kind_of(answer)}.")
     return [a.astype(complex if a.dtype.kind == "c" else float, copy=False) for a in found]

@@ -16,6 +16,7 @@ from opframe.core.formulas import (
     Scalar,
     as_formula,
     as_real,
+    kind_of,
     latex,
     rational,
     text,
@@ -259,13 +260,13 @@ def real_array(values: ArrayLike, what: str) -> Reals:
 def require_domain(domain: object, what: str) -> Domain:
     """Check the first argument of a constructor."""
     if not isinstance(domain, Domain):
-        raise InputTypeError(f"{what} takes a Domain first, not {type(domain).__name__}.")
+        raise InputTypeError(f"{what} takes a Domain first, not {kind_of(domain)}.")
     return domain
 
 
 def read_codomain(domain: Domain, codomain: object) -> Domain:
     if not isinstance(codomain, Domain | None):
-        raise InputTypeError(f"codomain must be a Domain, not {type(codomain).__name__}.")
+        raise InputTypeError(f"codomain must be a Domain, not {kind_of(codomain)}.")
     return codomain or domain
 
 

@@ -48,7 +48,7 @@ def as_formula(value: object, what: str) -> sp.Expr:
         value = value.as_expr()
     if not is_scalar(value):
         raise InputTypeError(
-            f"{what} must be a number or a SymPy expression, not {type(value).__name__}."
+            f"{what} must be a number or a SymPy expression, not {kind_of(value)}."
         )
     if isinstance(value, np.ndarray | np.generic):
         value = value.item()
@@ -228,3 +228,8 @@ def latex_word(word: str) -> str:
 def counted(n: int, noun: str) -> str:
     """Such as "1 wall" or "3 walls", for a message."""
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def kind_of(value: object) -> str:
+    """What a message calls an argument of the wrong kind. It names no internal class."""
+    return str(getattr(type(value), "_kind", type(value).__name__))

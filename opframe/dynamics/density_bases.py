@@ -1,7 +1,7 @@
 """Bases for invariant densities, which jump or spike along the orbits of a map's turning points."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,12 +61,16 @@ def _orbits(
             todo.append((size / max(_slope(map, t), 1e-3), float(map(t))))
 
 
-def jumps(map: Map, tol: float) -> list[float]:
-    """The points at which the density may jump by more than `tol`; the most important ones."""
+def jumps(map: Map, tol: float, others: Sequence[float] = ()) -> list[float]:
+    """The most important points at which the density may jump by more than `tol`.
+
+    The orbits of the `others` count too: the transfer operator carries an observable's jumps there.
+    """
     if (found := as_branches(map)) is None:
         return []
     ends = map.domain.axes[0].ends
     starts = [t for branch in found[1] for t in branch.ends if t not in ends]
+    starts += [t for t in others if t not in ends]
     return [t for t, _ in _orbits(found[0], starts, tol / 10, _MOST_JUMPS) if t not in ends]
 
 

@@ -3,9 +3,9 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -19,11 +19,13 @@ from opframe.core.domains import Domain, require_composable, volume_of
 from opframe.core.errors import (
     ConvergenceError,
     InputError,
+    InputTypeError,
     SingularError,
     admitted_errors,
     warn_inaccurate,
 )
-from opframe.core.formulas import as_count, as_tolerance
+from opframe.core.formulas import as_count, as_tolerance, kind_of
+from opframe.core.intervals.pieces import switch_points
 from opframe.core.resources import require_at_most
 from opframe.dynamics.density_bases import (
     TransferByImages,
@@ -34,12 +36,15 @@ from opframe.dynamics.density_bases import (
     piecewise_family,
 )
 from opframe.dynamics.orbits import largest_exponent
+from opframe.functions.frequencies import Sampling
 from opframe.functions.function import Function, FunctionLike, tree_of
 from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.functions.quadrature.axis_rules import RuleKind
 from opframe.functions.quadrature.cut_cells import own_edges
 from opframe.functions.quadrature.kernels import CellRule, Cells
-from opframe.galerkin.refinement import Family, Refinement, default_tolerance, solve
+from opframe.galerkin.adaptive_solve import solve
+from opframe.galerkin.problem_data import Datum, Sampler, function_datum, operator_data
+from opframe.galerkin.refinement import Family, Problem, Refinement, default_tolerance
 from opframe.galerkin.scheme import Galerkin
 from opframe.maps.expanding import Branch
 from opframe.maps.map import Map, steps
@@ -56,6 +61,8 @@ _FEW_JUMPS = 14
 _MOST_LAG = 100_000
 #: If a coarse and a fine basis differ by more than this, neither result means anything.
 _HOPELESS = 0.2
+#: About the number of functions that the finer graded basis has for a wave across the domain.
+_GRADED_REACH = 300
 _ROUGH = "The density is unbounded or has many jumps."
 
 
@@ -82,7 +89,7 @@ def invariant_density(
     >>> float(of.invariant_density(gauss)(0.0).round(10))  # 1 / log 2
     1.4426950409
     """
-    return _invariant_density(map, _tolerance(map, tol), basis)
+    return _invariant_density(map, _tolerance(map, tol, "invariant_density"), basis)
 
 
 def _invariant_density(map: Map, tol: float, basis: Basis | Family | None) -> Series:
@@ -112,7 +119,7 @@ def lyapunov_exponent(
             message = f"The exponent {value:.4g} is a mean over orbits, good to about {error:.1e}."
             warn_inaccurate(f"{message} That is short of tol={tol:g}.", error)
         return value
-    total, tol = 0.0, _tolerance(map, tol)
+    total, tol = 0.0, _tolerance(map, tol, "lyapunov_exponent")
     with admitted_errors() as admitted:
         density: Function = _invariant_density(map, tol, basis)
     check_accuracy("The density behind the exponent", max(admitted, default=0), tol, _ROUGH)
@@ -137,8 +144,8 @@ def variance(
     It is the Green–Kubo sum ∫ A² ρ + 2 Σ_{k≥1} ∫ A Lᵏ(A ρ), with A centred. `tol` is relative to
     ∫ A² ρ. See `invariant_density` for the other arguments.
     """
-    tol, domain = _tolerance(map, tol), map.domain
-    given = _real(domain, observable)
+    given = _real(_require_map(map, "variance").domain, observable)
+    tol = _tolerance(map, tol, "variance", given)
 
     def in_scheme(scheme: Galerkin, L: Operator) -> _Measured:
         density = _density(scheme, L)
@@ -147,10 +154,8 @@ def variance(
         square = _mean(A * A * density, scheme.tol)
         return _Measured(np.array(square + 2 * _mean(A * later, scheme.tol)), square)
 
-    found = _Statistic(f"The variance of {given!r}", in_scheme, _Measured.distance).of(
-        map, tol, basis
-    )
-    return max(float(found.values), 0.0)
+    task = _Statistic(f"The variance of {given!r}", in_scheme, _Measured.distance, (given,))
+    return max(float(task.of(map, tol, basis).values), 0.0)
 
 
 def correlations(
@@ -176,9 +181,10 @@ def correlations(
     >>> (12 * of.correlations(doubling, t, range(4))).round(10)
     array([1.   , 0.5  , 0.25 , 0.125])
     """
-    tol, domain = _tolerance(map, tol), map.domain
+    domain = _require_map(map, "correlations").domain
     first = _real(domain, observable)
     second = first if other is None else _real(domain, other)
+    tol = _tolerance(map, tol, "correlations", first)
     wanted = [as_count(n, "A lag", 0) for n in np.ravel(np.array(lags, object))]
     require_at_most(max(wanted, default=0), _MOST_LAG, "The largest lag", "steps", "Take fewer.")
 
@@ -195,7 +201,9 @@ def correlations(
         scale = math.prod(math.sqrt(abs(_mean(f * f * density, tol))) for f in (A, B))
         return _Measured(np.array(found)[wanted], scale)
 
-    task = _Statistic(f"The correlations of {first!r}", in_scheme, _Measured.distance)
+    task = _Statistic(
+        f"The correlations of {first!r}", in_scheme, _Measured.distance, (first, second)
+    )
     return task.of(map, tol, basis).values.reshape(np.shape(lags))[()]
 
 
@@ -216,6 +224,7 @@ class _Statistic(Generic[T]):
     name: str
     compute: Callable[[Galerkin, Operator], T]
     distance: Callable[[T, T], float]
+    observables: tuple[Function, ...] = ()
 
     def of(
         self,
@@ -233,9 +242,10 @@ class _Statistic(Generic[T]):
             if not has_flat_point(map):
                 for aim in dict.fromkeys([tol, max(tol, _LOOSE)]):
                     with contextlib.suppress(ConvergenceError):
-                        family = piecewise_family(points := jumps(map, aim))
-                        value = refined(family, aim, max(1000, 20 * len(points)))
-                        check_accuracy(self.name, aim, tol, _ROUGH)
+                        points = jumps(map, aim, _edges(self.observables))
+                        most = 20 * len(points) if len(points) > 50 else None
+                        value = refined(piecewise_family(points), aim, most)
+                        check_accuracy(self.name, aim, tol, self._cause(map))
                         return value
             return self._graded(*found, tol)
         except SingularError as error:
@@ -244,17 +254,26 @@ class _Statistic(Generic[T]):
             ) from error
 
     def _refined(self, map: Map, family: Family, tol: float, most: int | None) -> T:
-        refinement, L, value = Refinement(map.domain, family, tol, most), transfer(map), None
-        for scheme in refinement.schemes(self.name):
-            with admitted_errors() as admitted:
-                before, value = value, self.compute(scheme, L)
-            change = math.inf if before is None else self.distance(value, before)
-            refinement.errors.append(max(change, *admitted, 0))
-            if max(refinement.errors[-1], min(refinement.errors[-2:][0], 1) ** 3) <= tol:
-                break
-        return cast("T", value)
+        return Refinement(map.domain, family, tol, most).run(_OfTransfer(self, transfer(map)))[0]
+
+    def _data(self, sampler: Sampler) -> list[Datum]:
+        return [function_datum("observable", f, sampler) for f in dict.fromkeys(self.observables)]
+
+    def _cause(self, map: Map) -> str:
+        """Why polynomials fall short."""
+        if has_flat_point(map) or len(jumps(map, _TOL)) > _FEW_JUMPS or not self.observables:
+            return _ROUGH
+        data = self._data(_finely)
+        is_rough = any(datum.count_above(1e-9) > _GRADED_REACH for datum in data)
+        return "The observable is not smooth, or varies fast." if is_rough else _ROUGH
 
     def _graded(self, map: Map, branches: list[Branch], tol: float) -> T:
+        for datum in self._data(_finely):
+            if datum.count_until_decay(max(tol, 1e-7)) > _GRADED_REACH:
+                raise ConvergenceError(
+                    f"{self.name} cannot be found: {datum.name} has a part that is too fast or too "
+                    "narrow for the bases that are tried. Give a basis that holds it."
+                )
         with admitted_errors() as admitted:
             coarse, fine = (
                 self.compute(
@@ -268,13 +287,65 @@ class _Statistic(Generic[T]):
                 f"{self.name} cannot be found: two fine bases differ by {error:.1g}. "
                 f"{map!r} may have no invariant density, as when a cycle attracts its orbits."
             )
-        check_accuracy(self.name, error, tol, _ROUGH)
+        check_accuracy(self.name, error, tol, self._cause(map))
         return fine
 
 
-def _tolerance(map: Map, tol: float | None) -> float:
+class _OfTransfer(Problem[T]):
+    """A statistic of one transfer operator, as the search for a size sees it."""
+
+    def __init__(self, statistic: _Statistic[T], L: Operator) -> None:
+        self._statistic, self._L, self.name = statistic, L, statistic.name
+
+    def data(self, sampler: Sampler) -> list[Datum]:
+        return [*self._statistic._data(sampler), *operator_data(self._L, sampler)]
+
+    def attempt(self, scheme: Galerkin) -> T:
+        return self._statistic.compute(scheme, self._L)
+
+    def distance(self, result: T, before: T) -> float:
+        return self._statistic.distance(result, before)
+
+    def checked_error(self, result: T, error: float, search: Refinement) -> float:
+        """The map pairs a fast wave of one observable with a far slower one of the other.
+
+        So each wave counts on its own, and two sizes may agree before the next that matters.
+        """
+        data, count = search.data[: len(set(self._statistic.observables))], search.count
+        for datum in data:
+            search.require_whole(datum, search.tol / 10)
+        rough = [datum for datum in data if math.isinf(datum.count_above(1e-13))]
+        if not rough:
+            return error
+        partner = rough[0].size_beyond(count / 8) if len(data) == 1 else 1.0
+        return max(error, partner * max(datum.size_beyond(count) for datum in rough))
+
+
+def _finely(domain: Domain) -> list[Sampling]:
+    return [Sampling(axis, 2048) for axis in domain.axes]
+
+
+def _edges(observables: Sequence[Function]) -> list[float]:
+    """The points of a line at which the observables are known to jump or to have a kink."""
+    found: list[float] = []
+    for f in observables:
+        if f.domain.dimension == 1:
+            (t,), (axis,) = f.domain.symbols, f.domain.axes
+            found += list(own_edges(tree_of(f))[0])
+            if f.formula is not None:
+                found += switch_points(f.formula, (t, axis.lower, axis.upper))
+    return found
+
+
+def _require_map(map: Map, what: str) -> Map:
+    if not isinstance(map, Map):
+        raise InputTypeError(f"{what} takes a Map first, not {kind_of(map)}.")
+    return map
+
+
+def _tolerance(map: Map, tol: float | None, what: str, *observables: Function) -> float:
     """The given or the default one, for a map that is checked to lose no mass."""
-    L = transfer(map)
+    L = transfer(_require_map(map, what))
     require_composable(map, map.domain, map, map.codomain)
     with admitted_errors() as admitted:
         kept = _mean(L(1), 1e-6)
@@ -283,9 +354,8 @@ def _tolerance(map: Map, tol: float | None) -> float:
             f"{map!r} has no invariant density: its branches cover {kept:.4g} of the domain. "
             "The leading eigenvalue of transfer(map) gives the rate of escape."
         )
-    return default_tolerance(
-        tol, map.domain, _LOOSE if len(jumps(map, _TOL)) > _FEW_JUMPS else _TOL
-    )
+    has_many_jumps = len(jumps(map, _TOL, _edges(observables))) > _FEW_JUMPS
+    return default_tolerance(tol, map.domain, _LOOSE if has_many_jumps else _TOL)
 
 
 def _closed(L: Operator) -> Operator:

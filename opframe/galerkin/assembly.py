@@ -39,8 +39,19 @@ from opframe.galerkin.sections.section import (
     ProductSection,
     Section,
 )
-from opframe.galerkin.sections.user_operators import column_section, own_section, symbol_section
-from opframe.galerkin.widening import nearest_basis, projected, widened_factors, wider_bases
+from opframe.galerkin.sections.user_operators import (
+    column_section,
+    offers_section,
+    own_section,
+    symbol_section,
+)
+from opframe.galerkin.widening import (
+    is_quick_by_columns,
+    nearest_basis,
+    projected,
+    widened_factors,
+    wider_bases,
+)
 from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of, links_of
 from opframe.operators.algebra import Operator, Plus, Power, multiply
@@ -90,7 +101,7 @@ class Assembler:
         self, operator: Operator, rows: Basis, columns: Basis, slab: int | None = None
     ) -> Combination:
         """[l, k] = (A e_k, e_l). If `slab` names an axis that A keeps, the bases may be slabs."""
-        rows, columns, words = _plain(rows), _plain(columns), multiply_out(operator).items()
+        words = multiply_out(operator).items()
         shape = rows.size, columns.size
         if any(has_no_values(factor) for word, _ in words for factor in word):
             if isinstance(operator, Plus):
@@ -121,6 +132,7 @@ class Assembler:
         return min(axes, default=None)
 
     def _word(self, word: Word, rows: Basis, columns: Basis, slab: int | None) -> Section:
+        rows, columns = _plain(rows, word), _plain(columns, word)
         if not any(isinstance(factor, Power) or is_opaque(factor) for factor in word):
             return self._cut(word, rows, columns, {}, slab, {})
         others = [isinstance(f, Power) and reordered_inverse(f.base) for f in word]
@@ -161,6 +173,8 @@ class Assembler:
         # Convergence may be as slow as a power below 1, so the last step understates it.
         missed = sum(inversion.missed(wide[f.domain]) for f, inversion in inversions.items())
         section.error += 3 * change + section.size * missed
+        if section.relative_error > 20 * self.tol and is_quick_by_columns(word, rows, columns):
+            return self._cut(word, rows, columns, {}, None, {})
         return section
 
     def _cut(
@@ -178,7 +192,7 @@ class Assembler:
         for run, cut in itertools.zip_longest(runs, cuts):
             columns = wide[cut.domain] if isinstance(cut, Power) else last
             if isinstance(cut, Projection):
-                columns = _plain(cut.basis)
+                columns = _plain(cut.basis, word)
                 kept, outer = modes_of(columns), modes_of(last)
                 if slab is not None and kept and outer:
                     if (modes := kept.between(slab, outer.lower[slab], outer.upper[slab])) is None:
@@ -283,13 +297,15 @@ def is_real(operator: Operator) -> bool:
     return all(not complex(c).imag and all(map(keeps, word)) for word, c in words)
 
 
-def _plain(basis: Basis) -> Basis:
+def _plain(basis: Basis, word: Word) -> Basis:
     """One spelling for all `Fourier` bases with the same modes, so that they share the cache.
 
-    A user's basis stays, since a user's operator may offer a section for it alone.
+    An operator with a method `section` gets the basis as the user wrote it.
     """
     modes = exact_modes_of(basis)
-    return fourier_basis(basis.domain, modes) if modes else basis
+    if modes is None or any(map(offers_section, word)):
+        return basis
+    return fourier_basis(basis.domain, modes)
 
 
 def _product(factors: list[Section]) -> Section:

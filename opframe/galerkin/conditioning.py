@@ -98,10 +98,18 @@ def _left_eigenpairs(
     return dense_eigenpairs(section.dense(), left=True)
 
 
-def dense_eigenpairs(matrix: Complexes, left: bool = False) -> tuple[Complexes, Complexes]:
-    """All eigenvalues, with the right or the left vectors as columns."""
+def dense_eigenpairs(
+    matrix: Complexes, left: bool = False, asymmetry: float = 0.0
+) -> tuple[Complexes, Complexes]:
+    """All eigenvalues, with the right or the left vectors as columns.
+
+    A matrix that is Hermitian but for this relative `asymmetry` is taken to be so.
+    """
     real = largest(matrix.imag) <= 1e-15 * largest(matrix.real)
     unit = unit_of(largest(matrix))  # SciPy 1.17 gives wrong eigenvalues beyond 1e±138
     scaled = (matrix.real if real else matrix) / unit
+    if norm(scaled - scaled.conj().T) <= max(asymmetry, 64 * EPS) * largest(scaled):
+        values, vectors = scipy.linalg.eigh((scaled + scaled.conj().T) / 2)
+        return unit * values.astype(complex), vectors.astype(complex)
     found = scipy.linalg.eig(scaled, left=True) if left else scipy.linalg.eig(scaled)
     return unit * found[0].astype(complex), found[1].astype(complex)

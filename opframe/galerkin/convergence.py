@@ -18,7 +18,7 @@ from opframe.bases.trigonometric import split_series
 from opframe.core.arrays import Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, warn_inaccurate
 from opframe.core.files import staged
-from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance
+from opframe.core.formulas import Scalar, as_count, as_real, as_tolerance, kind_of
 from opframe.core.resources import figure_axes
 from opframe.core.sweeps import Case, report_failures, run_cases
 from opframe.core.values import require_concrete
@@ -201,7 +201,7 @@ def convergence(
     if step is not None and not boxes:
         raise InputError("step= is for Fourier bases only.")
     if not isinstance(operator, Operator):
-        raise InputTypeError(f"convergence takes an operator first, not {type(operator).__name__}.")
+        raise InputTypeError(f"convergence takes an operator first, not {kind_of(operator)}.")
     domain = operator.on(space).operator.domain
     f0, extra = Function(domain, source), None if step is None else as_count(step, "step", 1)
     if smoothness is not None:

@@ -1,6 +1,7 @@
 """Eigenvalues of sections, and which of them have converged."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,13 +29,15 @@ class Spectrum:
     Attributes
     ----------
     functions
-        The eigenfunctions, with norm 1 in L². Each has a positive mean unless that is zero.
+        The eigenfunctions, with norm 1 in L². Each has a positive mean unless that is zero. Those
+        of a self-adjoint operator are orthogonal, and its eigenvalues are real.
     errors
         An estimate for each eigenvalue: from its distance to its partner at the other size, or
         from its condition and the errors in the section, whichever is larger.
     converged
-        Whether that is within the tolerance, relative to the largest modulus. It is never so for
-        an eigenvalue that cannot be told from 0, since cutting a basis off makes many of those.
+        Whether that is within the tolerance, relative to the largest modulus. An eigenvalue
+        that cannot be told from 0 has converged only if the singular values are as small there,
+        since cutting a basis off makes many such eigenvalues. It is then given as 0.
     spurious
         Larger eigenvalues of the last section that `opframe.spectrum` has set aside.
     """
@@ -93,9 +96,34 @@ class Eigenpairs:
         exact = None if self.operator is None else (self.operator, self.basis)
         return Conditioning(self.section, self.values, self.vectors, self.slack, exact)
 
-    def spectrum(self, truncation: Reals, kept: Integers) -> Spectrum:
-        values, errors = self.values[kept], np.maximum(truncation[kept], self.rounding(kept))
-        converged = (errors <= self.slack) & (np.abs(values) > np.maximum(self.slack, 100 * errors))
+    @functools.cached_property
+    def _singular_values(self) -> Reals:
+        """The leading ones, by a random sample of the range if the section is large."""
+        if self.basis.size <= _DENSE:
+            return np.asarray(scipy.linalg.svdvals(self.section.dense()))
+        return np.asarray(scipy.linalg.svdvals(_sample_of_range(self.section, self.values.size)))
+
+    def _rank(self, other: "Eigenpairs") -> int | None:
+        """The number of singular values above the slack, if it is the same at the other size."""
+        ranks = [int((each._singular_values > self.slack).sum()) for each in (self, other)]
+        is_deficient = ranks[0] < self._singular_values.size
+        return ranks[0] if is_deficient and ranks[0] == ranks[1] else None
+
+    def spectrum(
+        self, truncation: Reals, kept: Integers, other: "Eigenpairs | None" = None
+    ) -> Spectrum:
+        """The `kept` eigenvalues. Without an `other` size, none is taken to be 0."""
+        values, is_small = self.values[kept], np.abs(self.values[kept]) <= self.slack
+        rank = self._rank(other) if other is not None and is_small.any() else None
+        is_zero = np.zeros(kept.size, bool) if rank is None else is_small & (kept >= rank)
+        errors = np.abs(values)
+        errors[~is_zero] = np.maximum(truncation[kept[~is_zero]], self.rounding(kept[~is_zero]))
+        converged = errors <= self.slack
+        if rank is None:
+            converged &= np.abs(values) > np.maximum(self.slack, 100 * errors)
+        else:
+            errors[is_zero] = np.maximum(errors[is_zero], self._singular_values[rank])
+            values[is_zero] = 0
         basis, one = self.basis, subspace(self.basis).constant()
         functions = (
             subspace(basis).series(subspace(basis).gram.solve(_normalised(v, one)))
@@ -116,6 +144,12 @@ def eigenpairs(section: Section, count: int, tol: float) -> tuple[Complexes, Com
     """The leading eigenvalues of a square section, and their vectors as columns."""
     n = section.shape[0]
     if n > _DENSE and 8 * count < n:
+        sample = _sample_of_range(section, count)
+        sizes = scipy.linalg.svdvals(sample)
+        if sizes[-4] <= tol / 10 * sizes[0]:  # the range is all there, and ARPACK would stall
+            span = np.asarray(np.linalg.qr(sample)[0], complex)
+            values, vectors = _leading(_compressed(section, span), count, tol)
+            return values, span @ vectors
         try:
             with serial_blas():
                 span = _invariant_subspace(section, count, tol)
@@ -126,14 +160,20 @@ def eigenpairs(section: Section, count: int, tol: float) -> tuple[Complexes, Com
                     "of an operator that is not compact do. Ask for fewer, or use a smaller basis."
                 ) from error
         else:
-            values, vectors = _leading(_compressed(section, span), count)
+            values, vectors = _leading(_compressed(section, span), count, tol)
             return values, span @ vectors
     require_memory(64 * n * n, f"Finding {count} of {n:,} eigenvalues", "Ask for fewer.")
-    return _leading(section.dense(), count)
+    return _leading(section.dense(), count, tol)
 
 
-def _leading(matrix: Complexes, count: int) -> tuple[Complexes, Complexes]:
-    values, vectors = dense_eigenpairs(matrix)
+def _sample_of_range(section: Section, count: int) -> Complexes:
+    """The images of some more than `count` random vectors, scaled to keep the singular values."""
+    vectors = np.random.default_rng(0).normal(size=(count + 12, section.shape[1]))
+    return np.transpose([section.apply(v + 0j) for v in vectors]) / math.sqrt(len(vectors))
+
+
+def _leading(matrix: Complexes, count: int, tol: float) -> tuple[Complexes, Complexes]:
+    values, vectors = dense_eigenpairs(matrix, asymmetry=tol / 20)
     shares = values / (largest(values) or 1.0)
     order = np.lexsort((-shares.imag, -shares.real.round(11), -np.abs(shares).round(11)))[:count]
     return values[order], vectors[:, order]
@@ -176,7 +216,7 @@ def _invariant_subspace(section: Section, count: int, tol: float) -> Complexes:
                 raise
             found = search(wanted, tol / 100, 60, room=150)[1]
         span = np.linalg.qr(np.hstack([span, found]))[0]
-        least = abs(_leading(_compressed(section, span), count)[0][-1])
+        least = abs(_leading(_compressed(section, span), count, tol)[0][-1])
         try:
             rest = unit * abs(search(1, 1e-3, 5)[0][0])
         except scipy.sparse.linalg.ArpackNoConvergence:  # nothing stands out from the bulk

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from opframe.core.arrays import Complexes, Integers, Numbers, Reals, distance, norm, unit_of
-from opframe.core.errors import ConvergenceError
+from opframe.core.errors import ConvergenceError, SingularError
 from opframe.core.resources import progress
 
 Apply = Callable[[Complexes], Complexes]
@@ -33,6 +33,8 @@ class Gmres:
         A cheaper, inexact operator for the steps within a cycle. Residuals never come from it.
     mirror
         The position of each basis function's complex conjugate, if the basis holds them all.
+    size
+        The rough size of the operator.
     """
 
     def __init__(
@@ -42,19 +44,20 @@ class Gmres:
         mirror: Integers | None,
         name: str,
         advice: str = "",
+        size: float = 1.0,
     ):
         self._apply, self._rough, self._mirror, self._name = apply, rough, mirror, name
-        self._advice, self._unit = advice, 1.0
+        self._advice, self._size, self._unit = advice, size, unit_of(size)
         self._last: tuple[Complexes, Complexes] | None = None
 
     def solve(
-        self, b: Complexes, target: float, limit: int, guess: Complexes | None, unit: float = 1.0
+        self, b: Complexes, target: float, limit: int, guess: Complexes | None
     ) -> tuple[Complexes, float, int]:
         """x with ‖b − A x‖ ≤ target, that residual recomputed, and the number of iterations.
 
-        SciPy takes squares, so it is given the operator over its `unit`, and a moderate residual.
+        SciPy takes squares, so it is given the operator scaled to about 1, and a moderate residual.
         """
-        n, self._unit = b.size, unit
+        n = b.size
         longest = min(n, max(20, min(640, _MEMORY // (16 * n))))
         x, r = (np.zeros(n, complex), b) if guess is None else (guess, b - self._apply(guess))
         start, residual, restart, count, expected = norm(b), norm(r), min(40, longest), 0, 1.0
@@ -72,6 +75,7 @@ class Gmres:
                 goal = max(0.9 * target / scale, 1e-4 if self._rough else 0)
                 x = x + scale * self._cycle(r / scale, goal, min(restart, limit - count), step)
                 r = b - self._exact_image(x)
+                require_moderate(norm(x) * self._size / start, self._name, self._advice)
                 gain, residual = norm(r) / residual, norm(r)
                 if self._rough and gain > max(1.1 * expected, 0.01) and count < limit:
                     self._rough = None  # its errors show
@@ -143,3 +147,9 @@ class Gmres:
         np.add(half, mirrored, out=c.real)
         np.subtract(half, mirrored, out=c.imag)
         return c
+
+
+def require_moderate(magnification: float, name: str, advice: str) -> None:
+    """Refuse a solution that is so much larger than its source that rounding has made it."""
+    if not magnification < 1e12:
+        raise SingularError(f"{name} is singular in this basis, at least to rounding.{advice}")

@@ -14,7 +14,7 @@ from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, Numbers, largest, require_finite
 from opframe.core.domains import require_same_domain
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_count, as_tolerance
+from opframe.core.formulas import as_count, as_tolerance, kind_of
 from opframe.core.resources import require_memory
 from opframe.core.threads import serial_blas
 from opframe.core.values import Value, require_concrete, tex_of
@@ -162,7 +162,7 @@ class Galerkin(Value):
         finer = replace(self, basis=self.basis.refined(), test=self.test and self.test.refined())
         others = finer._eigenpairs(operator, min(count + 2, finer.basis.size))
         # If the error falls like 1/size, half as many functions again remove a third of it.
-        return found.spectrum(3 * found.distances(others), np.arange(count))
+        return found.spectrum(3 * found.distances(others), np.arange(count), others)
 
     def _eigenpairs(self, operator: Operator, count: int) -> Eigenpairs:
         self._check(operator, square=True)
@@ -199,7 +199,7 @@ class Galerkin(Value):
 
     def _check(self, operator: Operator, square: bool = False) -> None:
         if not isinstance(operator, Operator):
-            raise InputTypeError(f"Galerkin needs an operator here, not {type(operator).__name__}.")
+            raise InputTypeError(f"Galerkin needs an operator here, not {kind_of(operator)}.")
         given = self.basis.domain, self._rows.domain
         if (operator.domain, operator.codomain) != given:
             if operator.domain == operator.codomain and given[0] == given[1]:

@@ -1,6 +1,7 @@
 """Linear systems with a section: elimination where it is cheap, and else GMRES."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,9 +11,9 @@ import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from opframe.bases.basis import Basis, modes_of, subspace
-from opframe.core.arrays import Complexes, norm, unit_of
-from opframe.core.errors import OpframeError, SingularError
-from opframe.galerkin.krylov import Gmres
+from opframe.core.arrays import Complexes, norm
+from opframe.core.errors import ConvergenceError, OpframeError, SingularError
+from opframe.galerkin.krylov import Gmres, require_moderate
 from opframe.galerkin.sections.mode_shifts import Chains, Shift
 from opframe.galerkin.sections.section import (
     Combination,
@@ -69,6 +70,27 @@ class Solver:
             if self._is_fourier:  # where a second application would double a quick solve's time
                 return
 
+    def reject_singular(self, iterations: int) -> None:
+        """Raise `SingularError` if a random source has no moderate solution.
+
+        A source that happens to lie in the range has many solutions, and shows nothing. This test
+        takes at most about so many `iterations`. Dense elimination has made a test of its own.
+        """
+        if self._is_dense or self._identity_outweighs(1 + 1e-6):
+            return
+        b = subspace(self.rows).probe(1)
+        if self._direct is not None:
+            with np.errstate(all="ignore"):
+                size = norm(self._direct(b, False)) * self.section.size
+            require_moderate(size / norm(b) / 100, self.name, self._advice)
+            return
+        try:
+            self.solve(b, 1e-3 * norm(b) / math.sqrt(b.size), iterations)
+        except SingularError:
+            raise
+        except ConvergenceError:  # a slow iteration does not show that there is no inverse
+            return
+
     def _identity_outweighs(self, factor: float) -> bool:
         """Whether the identity's term is this much larger than all others together."""
         size = sum(abs(c) for c, section in self.section.terms if isinstance(section, GramSection))
@@ -77,6 +99,14 @@ class Solver:
     @property
     def _is_fourier(self) -> bool:
         return modes_of(self.rows) is not None and self.rows == self.columns
+
+    @property
+    def _is_dense(self) -> bool:
+        """Whether the system is solved by dense elimination."""
+        if self._is_fourier and not self._many:
+            return False
+        is_at_hand = self.section.is_held or self.rows != self.columns or self._many
+        return self.columns.size <= (_DENSE if is_at_hand else 0)
 
     @functools.cached_property
     def _direct(self) -> Callable[[Complexes, bool], Complexes] | None:
@@ -96,7 +126,7 @@ class Solver:
         if self._is_fourier and not self._many:  # a shift has no fill
             small = entries <= 2 * n or (n <= 4096 and entries <= 64 * n)
             return self._sparse_solver(self.section.sparse(), 1) if small else None
-        if n <= _DENSE and (self.section.is_held or self.rows != self.columns or self._many):
+        if self._is_dense:
             return self._dense_solver()
         if entries <= min(64 * n, 2**24) and _is_banded(matrix := self.section.sparse()):
             return self._sparse_solver(matrix, None)
@@ -142,8 +172,8 @@ class Solver:
             if cheaper is not self.section:
                 cheap = Orthonormal(cheaper, self.rows, self.columns)
                 rough = cheap.adjoint if adjoint else cheap.apply
-            gmres = Gmres(apply, rough, mirror, self.name, self._advice)
-            return gmres.solve(b, target, limit, guess, unit_of(self.section.size))
+            gmres = Gmres(apply, rough, mirror, self.name, self._advice, self.section.size)
+            return gmres.solve(b, target, limit, guess)
         x = self._direct(b, adjoint)
         with np.errstate(all="ignore"):
             residual, size = (

@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from opframe.bases.basis import Basis
-from opframe.core.arrays import Flags, Integers, Reals, largest, unit_of
-from opframe.core.errors import InputError, admitted_errors
+from opframe.core.arrays import Flags, Integers, Reals, largest
+from opframe.core.errors import ConvergenceError, held_warnings
 from opframe.core.formulas import as_count
+from opframe.core.values import require_concrete
 from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum
+from opframe.galerkin.graded_bases import graded_family
+from opframe.galerkin.problem_data import Datum, Sampler, gain_data, operator_data
 from opframe.galerkin.refinement import (
     Family,
+    Problem,
     Refinement,
     default_tolerance,
-    relative_distance,
     require_operator,
 )
 from opframe.galerkin.scheme import Galerkin
@@ -35,7 +37,8 @@ def spectrum(
     The basis grows until two sizes agree, or `ConvergenceError` says that they will not. Since
     rounding moves eigenvalues more in a larger basis, the search may turn back. The other
     arguments are those of `solve`. An eigenvalue of the sections that keeps wandering and
-    shrinking, while smaller ones have settled, is set aside in `Spectrum.spurious`.
+    shrinking, while smaller ones have settled, is set aside in `Spectrum.spurious`. Eigenvalues
+    past the numerical rank come back as 0.
 
     Examples
     --------
@@ -48,57 +51,85 @@ def spectrum(
     """
     domain, count = require_operator(operator, "spectrum").domain, as_count(count, "count", 1)
     tol = default_tolerance(tol, domain, 1e-10)
-    refinement, what = Refinement(domain, basis, tol, max_size), f"The first {count} eigenvalues"
-    trials, strays, before, least = list[Eigenpairs](), list[float](), math.inf, math.inf
+    basis = graded_family(operator) if basis is None else basis
+    problem = _LeadingEigenvalues(operator, count)
+    Refinement(domain, basis, tol, max_size).run(problem)
+    return problem.found
 
-    def attempt(scheme: Galerkin) -> Eigenpairs:
+
+class _LeadingEigenvalues(Problem[Eigenpairs]):
+    """It keeps the last comparison of two sizes, from which `found` is made."""
+
+    takes_small_steps = False  # sizes that are close may agree on a wrong value
+    found: Spectrum
+
+    def __init__(self, operator: Operator, count: int) -> None:
+        self._operator, self._count = operator, count
+        self.name = "The first eigenvalue" if count == 1 else f"The first {count} eigenvalues"
+        #: For each size, the largest eigenvalue that has not settled.
+        self._strays: list[float] = []
+        self._least_error = math.inf
+
+    def data(self, sampler: Sampler) -> Iterator[Datum]:
+        require_concrete(self._operator)
+        yield from operator_data(self._operator, sampler)
+        yield from gain_data(self._operator, sampler)
+
+    def attempt(self, scheme: Galerkin) -> Eigenpairs | None:
+        size = scheme.basis.size
+        if size < self._count:
+            return None
         # A few more are found where that is cheap, to stand in for spurious ones.
-        spare = count + 2 if scheme.basis.size <= 400 or domain.dimension == 1 else 0
-        return scheme._eigenpairs(operator, min(count + spare, scheme.basis.size))
+        spare = self._count + 2 if size <= 400 or scheme.basis.domain.dimension == 1 else 0
+        return scheme._eigenpairs(self._operator, min(self._count + spare, size))
 
-    # Sizes that are close may agree on a wrong value, so the steps stay large.
-    for scheme in refinement.schemes(what, lands=False):
-        if scheme.basis.size < count:
-            continue
-        with admitted_errors() as admitted:
-            trials = [*trials[-2:], last := attempt(scheme)]
-        if len(trials) == 1:
-            continue
-        distances, scale = last.distances(trials[-2]), abs(last.values[0]) or 1.0
-        strays.append(largest(last.values[_wanders(last, distances)]))
-        fading = len(strays) > 2 and all(b < 0.98 * a for a, b in itertools.pairwise(strays[-3:]))
-        kept = _leading(last, distances, count, fading)
-        step = float(distances[kept].max()) / scale
-        # Where convergence is slow, the steps still to come add up to more than the last.
-        ratio, before = (
-            min(step / before, 0.8) if 1e-13 < min(step, before) < math.inf else 0.0,
-            step,
-        )
-        margin = max(1, 1.2 * ratio / (1 - ratio))
-        error = max(margin * step, *admitted, 0.0)
-        refinement.errors.append(error if error > tol else math.inf)
-        if step > max(0.01, tol) or max(admitted, default=0) > tol:
-            continue
-        found, rounding = last.spectrum(margin * distances, kept), last.rounding(kept).max()
+    @property
+    def _strays_fade(self) -> bool:
+        last = self._strays[-3:]
+        return len(last) == 3 and all(b < 0.98 * a for a, b in itertools.pairwise(last))
+
+    def distance(self, result: Eigenpairs, before: Eigenpairs) -> float:
+        self._before, self._distances = before, result.distances(before)
+        self._strays.append(largest(result.values[_wanders(result, self._distances)]))
+        self._kept = _leading(result, self._distances, self._count, self._strays_fade)
+        return float(self._distances[self._kept].max()) / (abs(result.values[0]) or 1.0)
+
+    def checked_error(self, result: Eigenpairs, error: float, search: Refinement) -> float:
+        """Take rounding into account, and turn back to smaller sizes if it has grown too large."""
+        distances, kept, scale = self._distances, self._kept, abs(result.values[0]) or 1.0
+        if distances[kept].max() > max(0.01, search.tol) * scale:
+            return error
+        self.found = result.spectrum(search.margin * distances, kept, self._before)
+        if self.found.converged.all():
+            self._is_complete(search)  # if it is not, the search goes on to a larger basis
+            return error
+        rounding = result.rounding(kept).max()
         is_noise = distances[kept].max() < rounding
-        is_past = rounding > last.slack and (is_noise or not _wanders(last, distances)[kept].any())
-        if (found.converged.all() or is_past) and _resolves(
-            scheme.basis, operator, largest(found.values), tol
-        ):
-            if is_past:
-                with admitted_errors():
-                    smaller = (attempt(s) for s in refinement.skipped() if s.basis.size >= count)
-                    found = _best(last, smaller, count, fading) or found
-            if found.converged.all():
-                break
-            least = min(least, float(found.errors.max()) / scale)
-            if is_noise:
-                refinement.errors[:] = [least]
-                where = (
-                    "rounding moves them more as the basis grows, or they are 0. At the best size"
+        if rounding > result.slack and (is_noise or not _wanders(result, distances)[kept].any()):
+            with held_warnings():
+                smaller = filter(None, map(self.attempt, search.smaller_schemes()))
+                best = _best(result, smaller, self._count, self._strays_fade)
+            self.found = best or self.found
+            if self.found.converged.all() and self._is_complete(search):
+                return search.admitted
+            self._least_error = min(self._least_error, float(self.found.errors.max()) / scale)
+            if is_noise and self._is_complete(search):
+                raise ConvergenceError(
+                    f"{self.name} cannot be found to {search.tol:g}: rounding moves the "
+                    "eigenvalues more as the basis grows, or they are 0. At the best size, the "
+                    f"least error was {self._least_error:.1e}. Ask for fewer, or raise tol."
                 )
-                raise refinement.failure(what, where, "Ask for fewer, raise tol")
-    return found
+        return max(error, float(self.found.errors.max()) / scale, 2 * search.tol)
+
+    def _is_complete(self, search: Refinement) -> bool:
+        """Whether the part of the operator beyond the basis is too small to hold a larger one."""
+        moduli = np.abs(self.found.values)
+        level = max(moduli[-1] / (moduli[0] or 1.0), search.tol) / 2
+        for datum in search.data:
+            search.require_whole(datum, math.sqrt(search.tol))  # it acts in second order
+            if datum.is_gain and math.isfinite(count := datum.count_above(level)):
+                search.require(datum._replace(is_essential=False), count)
+        return search.holds_data(self.found.basis)
 
 
 def _wanders(pairs: Eigenpairs, distances: Reals) -> Flags:
@@ -133,14 +164,3 @@ def _best(
         return None
     _, pairs, distances, kept = min(candidates, key=lambda candidate: candidate[0])
     return pairs.spectrum(distances, kept)
-
-
-def _resolves(basis: Basis, operator: Operator, size: float, tol: float) -> bool:
-    """Whether the basis sees the operator's weights. Two sizes that both miss them would agree."""
-    try:
-        with admitted_errors():
-            image = operator(1 + operator(1) / unit_of(size))
-            projected = basis.project(image, tol=1e-6)
-            return relative_distance(image, projected) <= max(math.sqrt(tol), 1e-3)
-    except InputError:  # no pointwise formula
-        return True

@@ -10,10 +10,11 @@ from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, distance, norm
 from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler, is_real
+from opframe.galerkin.sections.section import Orthonormal
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
 from opframe.operators.composition import Composition
-from opframe.operators.elementary import Derivative
+from opframe.operators.elementary import Derivative, holds_derivative
 from opframe.operators.expansion import exact_words
 from opframe.operators.indexed import Indexed
 
@@ -98,6 +99,20 @@ class System:
             return better._replace(iterations=outcome.iterations + better.iterations)
         return outcome
 
+    def _error_of_image(self, solver: Solver, x: Complexes) -> float:
+        """The error that quadrature leaves in A x.
+
+        The size of a derivative is what it does to the fastest functions, of which a smooth x has
+        little. Its error then goes with the terms that x really has.
+        """
+        section, size = solver.section, solver.section.size * norm(x)
+        if holds_derivative(self._operator):
+            terms = (
+                c * Orthonormal(s, solver.rows, solver.columns).apply(x) for c, s in section.terms
+            )
+            size = min(size, 10 * sum(map(norm, terms)))
+        return section.relative_error * size
+
     def _solve(
         self, source: Projected, tol: float, limit: int, guess: Complexes | None
     ) -> tuple[Outcome, bool]:
@@ -118,12 +133,14 @@ class System:
                 )
                 start = None if guess is None else modes.transfer(guess, slab)
                 found, its_residual, count = solver.solve(piece, target, limit, start)
+                if guess is None:
+                    solver.reject_singular(max(200, 3 * count))
                 slab.transfer(found, modes, out=x)
                 if n < copies:
                     slabs[-1 - n].transfer(found[::-1].conj(), modes, out=x)
                 weight, iterations = math.sqrt(1 + (n < copies)), max(iterations, count)
                 residual = math.hypot(residual, weight * its_residual)
-                drift = math.hypot(drift, weight * solver.section.error * norm(found))
+                drift = math.hypot(drift, weight * self._error_of_image(solver, found))
                 settled &= solver.section.relative_error <= 2 * self._assembler.tol
                 bar.update()
         residual += odd if copies else 0.0

@@ -11,16 +11,19 @@ from opframe.bases.modes import Modes
 from opframe.bases.usual import usual_basis
 from opframe.core.domains import Domain
 from opframe.galerkin.sections.user_operators import offers_section
-from opframe.operators.algebra import Operator, Power, require_one_domain
-from opframe.operators.elementary import Projection
+from opframe.operators.algebra import Adjoint, Operator, Power, require_one_domain
+from opframe.operators.elementary import Derivative, Projection
 from opframe.operators.expansion import Word, multiply_out
-from opframe.operators.inspection import is_opaque
+from opframe.operators.inspection import is_opaque, is_own
+from opframe.operators.integral import IntegralOperator, resolving_count
 from opframe.operators.methods import declared_symbol
 
 #: The largest reach, or multiple of the scheme's reach, that is tried.
 _REACH, _FACTOR = 48, 3
 #: Up to this size, a product is applied to each function even if its factors offer sections.
 _FEW_COLUMNS = 512
+#: The largest basis in which a smooth kernel is held whole.
+_MOST_FOR_KERNELS = 2500
 
 
 def widened_factors(word: Word, rows: Basis, columns: Basis) -> list[Operator]:
@@ -32,9 +35,27 @@ def widened_factors(word: Word, rows: Basis, columns: Basis) -> list[Operator]:
         elif is_opaque(factor):
             alone = all(isinstance(other, Projection | Power | None) for other in (before, after))
             slow = max(rows.size, columns.size) > _FEW_COLUMNS and not alone
-            if declared_symbol(factor) is not None or (slow and offers_section(factor)):
+            is_kernel = _kernel_in(factor) is not None and not alone
+            if (
+                declared_symbol(factor) is not None
+                or is_kernel
+                or (slow and offers_section(factor))
+            ):
                 found.append(factor)
     return found
+
+
+def _kernel_in(factor: Operator) -> IntegralOperator | None:
+    """The integral operator that a factor is, or is the adjoint of."""
+    inner = factor.operator if isinstance(factor, Adjoint) else factor
+    return inner if isinstance(inner, IntegralOperator) and is_own(inner) else None
+
+
+def is_quick_by_columns(word: Word, rows: Basis, columns: Basis) -> bool:
+    """Whether a word with one kernel can be applied to each function, if wider bases fall short."""
+    kernels = [factor for factor in word if _kernel_in(factor)]
+    others = [factor for factor in widened_factors(word, rows, columns) if factor not in kernels]
+    return len(kernels) == 1 and not others and max(rows.size, columns.size) <= _FEW_COLUMNS
 
 
 def projected(word: Word, widened: Sequence[Operator], wide: Mapping[Domain, Basis]) -> Word:
@@ -66,7 +87,18 @@ def nearest_basis(domain: Domain, rows: Basis, columns: Basis) -> Basis:
 def _growing_bases(factors: Sequence[Operator], rows: Basis, start: Basis) -> Iterator[Basis]:
     domain = start.domain
     leaves = (f for f in factors if is_opaque(f) and f.domain == domain)
-    if modes_of(start) or any(declared_symbol(f) is not None for f in leaves):
+    kernels = [kernel for kernel in map(_kernel_in, factors) if kernel is not None]
+    counts = [resolving_count(kernel) for kernel in kernels]
+    is_needed = any(
+        isinstance(f, Power) or declared_symbol(f) is not None
+        for f in factors
+        if not isinstance(f, Derivative)
+    )
+    if kernels and not is_needed and max(counts) ** domain.dimension <= _MOST_FOR_KERNELS:
+        # Smooth kernels lie whole in a basis of their own, whatever stands beside them.
+        for extra in (2, 6, 14):
+            yield usual_basis(domain, int(max(counts)) + extra)
+    elif modes_of(start) or any(declared_symbol(f) is not None for f in leaves):
         bases = rows, start, *(f.basis for f in factors if isinstance(f, Projection))
         reaches = [_reach_along_axes(basis) for basis in bases if basis.domain == domain]
         reach = np.max(reaches, axis=0) + 1

@@ -72,6 +72,7 @@ class Map(PlugIn):
     (2*x - 3*y, -3*x + 5*y)
     """
 
+    _kind = "a map"
     domain: Domain
     #: Where the images lie.
     codomain: Domain

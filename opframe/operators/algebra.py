@@ -23,6 +23,7 @@ from opframe.core.formulas import (
     as_whole,
     exactly,
     is_scalar,
+    kind_of,
     latex,
     rational,
     reject_string,
@@ -136,7 +137,7 @@ class Operator(OperatorMethods):
             raise InputTypeError("Operators compose with @, as in M @ C; * is for scalars.")
         if not is_scalar(value):
             raise InputTypeError(
-                f"An operator combines with scalars and operators, not {type(value).__name__}. "
+                f"An operator combines with scalars and operators, not {kind_of(value)}. "
                 "For a function, use Multiplication(domain, f) or apply the operator as A(f)."
             )
         return read_formula(self.domain, value, "A scalar")
@@ -172,7 +173,7 @@ class Operator(OperatorMethods):
     def __matmul__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
             raise InputTypeError(
-                f"@ composes two operators, and the second is {type(other).__name__}. "
+                f"@ composes two operators, and the second is {kind_of(other)}. "
                 "Apply an operator to a function as A(f), and scale it with *."
             )
         require_composable(self, self.domain, other, other.codomain)

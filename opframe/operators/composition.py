@@ -13,7 +13,7 @@ from opframe.core.callables import evaluate
 from opframe.core.compiler.checked import compiled
 from opframe.core.domains import read_formula, volume_of
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, text
+from opframe.core.formulas import Scalar, kind_of, text
 from opframe.core.values import tex_of
 from opframe.functions.expressions.derivatives import jacobian_entry
 from opframe.functions.expressions.formula import Formula, constant, constant_value
@@ -126,7 +126,7 @@ def transfer(map: Map, weight: FunctionLike | None = None, *, exponent: Scalar =
     0.8
     """
     if not isinstance(map, Map):
-        raise InputTypeError(f"transfer takes a Map first, not {type(map).__name__}.")
+        raise InputTypeError(f"transfer takes a Map first, not {kind_of(map)}.")
     domain = map.domain
     gain = VOLUME ** read_formula(domain, exponent, "The exponent")
     factors = [over_branches(step, gain) for step in reversed(steps(map))]

@@ -1,8 +1,9 @@
 """Operators that integrate against a kernel."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,20 +11,22 @@ import sympy as sp
 
 from opframe.bases.basis import Basis, subspace
 from opframe.core.arrays import Numbers, Points, Reals
-from opframe.core.callables import Routine, evaluate
+from opframe.core.callables import NotFinite, Routine, evaluate
 from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain, volume_of
 from opframe.core.errors import InputError, InputTypeError
 from opframe.core.resources import require_memory
-from opframe.core.values import Parametric, require_concrete
+from opframe.core.values import Parametric, require_concrete, unknowns_in
+from opframe.functions.expressions.formula import Formula
+from opframe.functions.frequencies import Frequencies, Sampling, frequencies
 from opframe.functions.function import Function, FunctionLike, tree_of, vectorised
 from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.functions.quadrature.cut_cells import own_edges
+from opframe.functions.quadrature.diagonal import Diagonal, Kernel, diagonal_of
 from opframe.functions.quadrature.kernels import (
     ROUGH_KERNEL,
     Cells,
     Image,
-    Kernel,
     fixed_edges,
     kernel_matrix,
 )
@@ -42,7 +45,7 @@ class IntegralOperator(Operator):
     ----------
     kernel
         A `sympy.Lambda` or a callable. It takes the coordinates of t, and then those of s. On a
-        line it may have a kink, a jump or a weak singularity at s = t.
+        line it may have a kink or a jump at s = t, or grow like a logarithm or a power above −1.
     codomain
         Where t lies; by default in the domain.
 
@@ -95,6 +98,30 @@ class IntegralOperator(Operator):
         formula = sp.S.One if isinstance(self._rule, Routine) else self._rule
         return [fixed_edges(formula, z, axis) for z, axis in zip(own, domain.axes, strict=True)]
 
+    def _diagonal_of(self, kernel: Kernel) -> Diagonal | None:
+        """None unless t and s are both on a line, and can be equal."""
+        if len(self._t + self._s) > 2:
+            return None
+        (a, b), (c, d) = self.domain.axes[0].ends, self.codomain.axes[0].ends
+        if max(a, c) >= min(b, d):
+            return Diagonal(nearest=1e-12 * (b - a))
+        is_circle = self.domain.is_torus and (a, b) == (c, d)
+        return diagonal_of(kernel, (max(a, c), min(b, d)), is_circle)
+
+    @functools.cached_property
+    def _diagonal(self) -> Diagonal | None:
+        return self._diagonal_of(self._kernel)
+
+    @functools.cached_property
+    def _resolving_count(self) -> float:
+        if self._diagonal is not None and not self._diagonal.is_tame:
+            return math.inf
+        count = 1024 if len(self._t + self._s) == 2 else 256
+        samplings = [Sampling(axis, count) for axis in self.codomain.axes + self.domain.axes]
+        return max(
+            (f.count_above(1e-15) for f in kernel_frequencies(self, samplings)), default=math.inf
+        )
+
     def apply(self, f: Function, /) -> FunctionLike:
         return self._image(self._kernel, f, self._s, self._t, self.codomain)
 
@@ -122,14 +149,14 @@ class IntegralOperator(Operator):
     ) -> FunctionLike:
         require_concrete(self)
         edges = map(np.append, own_edges(tree_of(f)), self._edges(f.domain, s))
-        cells = Cells.of(f.domain, list(edges), (4 + tree_of(f).reach) ** f.domain.dimension)
+        cells = Cells.of(f.domain, list(edges), (4 + _reach(f)) ** f.domain.dimension)
 
         what, ends = f"The image under {self!r}", f.domain.axes[0].ends
         # On a line it has kinks where the diagonal leaves the domain or meets an edge of f.
         is_line, fixed = len(s + t) == 2, self._edges(home, t)
         cuts = Cells.of(home, [np.append(fixed[0], ends)] if is_line else fixed, 1).edges
         smooth = Cells.of(home, [np.append(cuts[0], cells.edges[0])] if is_line else cuts, 1)
-        image = Image(kernel, f, cells, smooth, what)
+        image = Image(kernel, self._diagonal, f, cells, smooth, what)
         return vectorised(home, image, cuts[0] if is_line else ())
 
     def _cells(self, basis: Basis, variables: _Variables) -> Cells:
@@ -140,12 +167,16 @@ class IntegralOperator(Operator):
     def section(self, rows: Basis, columns: Basis, tol: float, /) -> Numbers:
         require_memory(48 * rows.size * columns.size, f"The section of {self!r}", "It is dense.")
         outer, inner = self._cells(rows, self._t), self._cells(columns, self._s)
-        matrix, error = kernel_matrix(
-            self._kernel, subspace(rows).values, subspace(columns).values, outer, inner, tol
-        )
-        check_accuracy(
-            f"The section of {self!r}", error, max(tol, outer.noise, inner.noise), ROUGH_KERNEL
-        )
+        rest = subspace(rows).values, subspace(columns).values, outer, inner, tol
+        allowed, error = max(tol, outer.noise, inner.noise), math.inf
+        if math.isfinite(self._resolving_count):
+            with contextlib.suppress(NotFinite):  # a callable may be 0/0 on the diagonal
+                matrix, error = kernel_matrix(self._kernel, None, *rest)
+        if error > allowed and (self._diagonal is not None or math.isinf(error)):
+            matrix, error = kernel_matrix(self._kernel, self._diagonal, *rest)
+            if self._diagonal is not None:
+                allowed = max(allowed, min(3 * self._diagonal.noise, 20 * tol))
+        check_accuracy(f"The section of {self!r}", error, allowed, ROUGH_KERNEL)
         return matrix / float(volume_of(self.codomain))
 
     def norm_bound(self, H: "Space", G: "Space", /) -> float | None:
@@ -158,18 +189,56 @@ class IntegralOperator(Operator):
         def ones(z: Points) -> Reals:
             return np.ones((z[0].size, 1))
 
-        square, error = kernel_matrix(
-            lambda z: np.abs(self._kernel(z)) ** 2, ones, ones, outer, inner, 1e-11
-        )
+        def squared(z: Points) -> Reals:
+            return np.abs(self._kernel(z)) ** 2
+
+        try:
+            diagonal = self._diagonal_of(squared)
+        except InputError:  # the square has no integral
+            return None
+        square, error = kernel_matrix(squared, diagonal, ones, ones, outer, inner, 1e-11)
         value = math.sqrt(float(square[0, 0] * self._volume_ratio))
         # The margin is for the quadrature. Squares that underflow, or diverge, give no bound.
         return value * (1 + 1e-10 + 10 * error) if error < 1e-5 and value > 1e-140 else None
+
+
+def _reach(f: Function) -> float:
+    """About how many waves across an axis a function has, as far as that is cheap to know."""
+    node = tree_of(f)
+    if not isinstance(node, Formula) or f.domain.dimension > 1 or unknowns_in(f):
+        return node.reach
+    (along,) = frequencies(lambda points: f(*points), [Sampling(f.domain.axes[0], 4096)])
+    count = along.count_until_decay(1e-13)
+    return count if math.isfinite(count) else 0
 
 
 def kernel_formula(operator: IntegralOperator) -> sp.Lambda | None:
     """The kernel in real variables, those of the codomain first. None for a callable."""
     rule = operator._rule
     return None if isinstance(rule, Routine) else sp.Lambda(operator._t + operator._s, rule)
+
+
+def kernel_diagonal(operator: IntegralOperator) -> Diagonal:
+    """What the kernel is seen to do near s = t. With several variables, nothing is seen."""
+    return operator._diagonal or Diagonal()
+
+
+def resolving_count(operator: IntegralOperator) -> float:
+    """The functions along an axis that hold the kernel to rounding. Infinite if it is rough."""
+    return operator._resolving_count
+
+
+def kernel_frequencies(
+    operator: IntegralOperator, samplings: Sequence[Sampling]
+) -> Sequence[Frequencies]:
+    """The kernel's coefficients along each axis, those of the codomain first."""
+    edges = operator._edges(operator.codomain, operator._t)
+    edges += operator._edges(operator.domain, operator._s)
+    pairs = zip(samplings, edges, strict=True)
+    marked = [sampling._replace(marks=np.unique(marks)) for sampling, marks in pairs]
+    with contextlib.suppress(NotFinite):  # it is reported where the values are needed
+        return frequencies(operator._kernel, marked)
+    return ()
 
 
 def kernel_values(operator: IntegralOperator, points: Points) -> Numbers:

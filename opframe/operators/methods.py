@@ -29,7 +29,7 @@ class OperatorMethods(Constructed):
     with an underscore.
     """
 
-    _required = "apply"
+    _required, _kind = "apply", "an operator"
     #: Each of the library's own classes sets it. A user's subclass of one does not count as such.
     _is_own: ClassVar[bool]
 

@@ -1,7 +1,7 @@
 """Operators that multiply each Fourier mode by a number."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -14,10 +14,11 @@ from opframe.bases.fourier_coefficients import Spectral, expand
 from opframe.bases.modes import Modes
 from opframe.bases.series import Projected
 from opframe.bases.trigonometric import Trigonometric
-from opframe.core.arrays import Numbers, Reals, norm
+from opframe.core.arrays import Numbers, Reals, largest, norm, tensor
 from opframe.core.callables import Routine, evaluate
 from opframe.core.compiler.checked import compiled
 from opframe.core.domains import Domain
+from opframe.core.errors import muted_warnings
 from opframe.core.formulas import Scalar, as_formula, rational, text, unknowns, with_coordinates
 from opframe.core.values import Parametric, require_concrete
 from opframe.functions.expressions.nodes import Node
@@ -43,7 +44,7 @@ class FourierMultiplier(Operator):
     ----------
     symbol
         A formula in the ``domain.wavenumbers``, or a vectorised callable of them. It must be
-        finite at every mode.
+        finite at every mode. A callable gets integers, unless it works better with floats.
 
     Examples
     --------
@@ -64,7 +65,7 @@ class FourierMultiplier(Operator):
             symbol = symbol(*k)
         self._rule: sp.Expr | Routine
         if callable(symbol) and not isinstance(symbol, sp.Basic | sp.FunctionClass | Parametric):
-            self._rule = Routine.of(symbol, (np.arange(-4.0, 9.0),) * len(k))
+            self._rule = Routine.of(_OnWholeNumbers(symbol), (np.arange(-4.0, 9.0),) * len(k))
         else:
             self._rule = with_coordinates(as_formula(symbol, "A multiplier"), k)
         formula = cast("sp.Expr", declared_symbol(self))
@@ -91,6 +92,44 @@ class FourierMultiplier(Operator):
     def fourier_symbol(self) -> sp.Expr:
         rule = self._rule
         return _named(rule)(*self.domain.wavenumbers) if isinstance(rule, Routine) else rule
+
+
+@dataclass(frozen=True)
+class _OnWholeNumbers:
+    """A user's symbol, which gets its wavenumbers as integers, so that they can index a table.
+
+    Integers have no negative powers in NumPy, overflow without a word, and make an array that is
+    shaped like them cut fractions off. So a few modes are tried as floats too, and floats are taken
+    if integers fail or give other values.
+    """
+
+    function: Callable[..., object]
+
+    def __call__(self, *k: Reals | float) -> object:
+        whole = [np.asarray(row).astype(np.int64) if np.ndim(row) else int(row) for row in k]
+        if not all(map(np.array_equal, whole, k)):
+            return self.function(*k)
+        try:
+            with np.errstate(all="ignore"):
+                values = self.function(*whole)
+        except (ArithmeticError, TypeError, ValueError):
+            return self.function(*k)
+        return values if not np.ndim(k[0]) or self._agrees(values, k) else self.function(*k)
+
+    def _agrees(self, values: object, k: Sequence[Reals | float]) -> bool:
+        sizes = np.abs(np.array(k)).sum(axis=0)
+        some = np.argsort(sizes)[np.linspace(0, sizes.size - 1, 16).astype(int)]
+        try:
+            with muted_warnings():
+                others = self.function(*(np.asarray(row)[some] for row in k))
+            found = np.broadcast_to(np.asarray(values, complex), sizes.shape)[some]
+            return bool(np.allclose(found, np.asarray(others, complex), 1e-12, 0, equal_nan=True))
+        except Exception:  # it is written for integers alone
+            return True
+
+    @property
+    def __name__(self) -> str:
+        return str(getattr(self.function, "__name__", type(self.function).__name__))
 
 
 @functools.lru_cache(maxsize=256)
@@ -193,17 +232,39 @@ class MultiplierImage(Spectral):
 
     @functools.cached_property
     def _partial_sum(self) -> tuple[Trigonometric, float]:
-        """A long one, and the share of its outer half."""
+        """A long partial sum, and the share that it may lack."""
         modes = some_modes(self.domain)
         core = Modes.centred([k // 2 for k in modes.reach])
-        c = self.expansion(modes, 1e-10).coefficients
-        outer = c - core.transfer(modes.transfer(c, core), modes)
-        share = float(np.abs(outer).sum() / (np.abs(c).sum() or 1))
-        return Trigonometric(self.domain, modes, c), share
+
+        def outer_half(c: Numbers) -> Numbers:
+            return np.asarray(c - core.transfer(modes.transfer(c, core), modes))
+
+        own = expand(self.function, modes, 1e-10).coefficients
+        gains = symbol_values(self.operator.fourier_symbol(), self.domain, modes).ravel()
+        c = own * gains
+        lacking = float(np.abs(outer_half(c)).sum())
+        # A wave beyond the box leaves nothing in its outer half, but the series misses it.
+        points = CachedPoints(self.domain.sample(64))
+        series = Trigonometric(self.domain, modes, own)
+        missed = float(np.median(np.abs(series.evaluate(points) - self.function.evaluate(points))))
+        if missed > 10 * np.abs(outer_half(own)).sum():
+            lacking += 3 * missed * self._largest_gain_beyond(max(modes.reach))
+        return Trigonometric(self.domain, modes, c), lacking / (
+            float(np.abs(c).sum()) or lacking or 1
+        )
+
+    def _largest_gain_beyond(self, reach: int) -> float:
+        """Along the axes and the diagonals, up to 64 times as far out."""
+        steps = np.array(tensor([np.array([-1.0, 0.0, 1.0])] * self.domain.dimension))
+        k = np.hstack([steps[:, steps.any(axis=0)] * reach * 2**n for n in range(7)])
+        far = Modes.of(k.astype(np.int64))
+        return largest(symbol_values(self.operator.fourier_symbol(), self.domain, far))
 
     def evaluate(self, point_set: CachedPoints) -> Numbers:
         series, error = self._partial_sum
-        check_accuracy(repr(self), error, 1e-8, "Its Fourier series converges slowly.")
+        check_accuracy(
+            repr(self), error, 1e-8, "Its Fourier series is too long, or converges slowly."
+        )
         return series.evaluate(point_set)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from opframe.core.arrays import EPS, Numbers, Points, largest
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError, warn_inaccurate
-from opframe.core.formulas import as_tolerance
+from opframe.core.formulas import as_tolerance, kind_of
 from opframe.core.resources import progress
 from opframe.core.values import require_concrete
 from opframe.functions.expressions.nodes import Node
@@ -38,7 +38,7 @@ def ray_sum(operator: Operator, source: FunctionLike, *, tol: float = 1e-10) -> 
     2.0
     """
     if not isinstance(operator, Operator):
-        raise InputTypeError(f"ray_sum takes an operator first, not {type(operator).__name__}.")
+        raise InputTypeError(f"ray_sum takes an operator first, not {kind_of(operator)}.")
     require_one_domain(operator, "A ray sum")
     node = as_node(operator.domain, source)
     require_concrete(operator)

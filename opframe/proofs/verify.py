@@ -14,7 +14,7 @@ from sympy.logic.boolalg import BooleanAtom
 from opframe.core.deadlines import OutOfTime, within
 from opframe.core.domains import Domain, Interval, require_same_domain
 from opframe.core.errors import InputError, InputTypeError, OpframeError
-from opframe.core.formulas import Scalar, as_formula, as_real, rational, reject_string
+from opframe.core.formulas import Scalar, as_formula, as_real, kind_of, rational, reject_string
 from opframe.core.values import descendants, unknowns_in
 from opframe.functions.function import Function, function_of
 from opframe.functions.suprema import vanishes_in_places
@@ -351,7 +351,7 @@ def _as_operators(*sides: Side) -> tuple[Operator, Operator]:
     kinds = {kind for side in typed for kind in (Operator, Map, Function) if isinstance(side, kind)}
     if len(kinds) > 1 or (Map in kinds and len(typed) == 1):
         raise InputTypeError(
-            f"verify compares two of a kind, not {type(lhs).__name__} and {type(rhs).__name__}."
+            f"verify compares two of a kind, not {kind_of(lhs)} and {kind_of(rhs)}."
         )
     domain = typed[0].domain if typed else _nowhere(lhs, rhs)
     if len(typed) == 2 and Function in kinds:

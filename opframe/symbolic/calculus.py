@@ -137,7 +137,7 @@ class Calculus:
             raise Unsupported(f"It divides by {self.show(formula)}, which is zero.")
         if not (formula.is_zero is False or has_no_zero(formula, box_of(self.domain))):
             known = formula.free_symbols <= set(self.z) and not formula.has(Jet, AppliedUndef)
-            self.assume(f"{self.show(formula)} is not zero" + " almost everywhere" * known)
+            self.assume(f"{self.show(formula)} is not zero{' almost everywhere' if known else ''}")
 
     def _convert(self, e: sp.Basic) -> sp.Expr:
         if e.is_Atom:

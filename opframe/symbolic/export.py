@@ -7,7 +7,7 @@ import sympy as sp
 
 from opframe.core.deadlines import OutOfTime, within
 from opframe.core.errors import ConvergenceError, InputError, InputTypeError
-from opframe.core.formulas import as_real
+from opframe.core.formulas import as_real, kind_of
 from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, add, multiply
 from opframe.operators.composition import Composition
@@ -46,7 +46,7 @@ def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:
     2*n*C[Map(2*n*y - pi*n + x, y)] @ D[x] + C[Map(2*n*y - pi*n + x, y)] @ D[y]
     """
     if not isinstance(operator, Operator):
-        raise InputTypeError(f"normal_form takes an operator, not {type(operator).__name__}.")
+        raise InputTypeError(f"normal_form takes an operator, not {kind_of(operator)}.")
     try:
         return within(as_real(timeout, "timeout"), functools.partial(_export, operator))
     except Unsupported as error:

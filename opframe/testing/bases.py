@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opframe.bases.basis import Basis, require_basis, subspace
+from opframe.bases.basis import Basis, require_basis, subspace, tensor_factors
 from opframe.bases.matrices import dense
 from opframe.core.arrays import Numbers, Points, largest
 from opframe.core.errors import InputError
@@ -21,7 +21,7 @@ from opframe.testing.common import (
 
 
 def check_basis(basis: Basis, *, tol: float = 1e-8) -> None:
-    """Check values, breakpoints, the Gram matrix, projection, derivatives, and the fast sums.
+    """Check values, breakpoints, the Gram matrix, projection, the fast sums and any `derivative`.
 
     Examples
     --------
@@ -52,9 +52,11 @@ def check_basis(basis: Basis, *, tol: float = 1e-8) -> None:
         again = basis.project(_hidden(f), tol=tol)
         points = domain.sample(64)
         require_close(again(*points), f(*points), 100 * tol, "Projecting twice changes a function")
-    with checking(basis, "its derivatives"):
-        for axis, line in enumerate(domain.axes):
-            _check_derivatives(basis, axis, 1e-5 * line.length / max(subspace(basis).reach, 10))
+    factors = tensor_factors(basis)
+    if all(type(factor).derivative is not Basis.derivative for factor in factors):
+        with checking(basis, "its derivatives"):
+            for axis, line in enumerate(domain.axes):
+                _check_derivatives(basis, axis, 1e-5 * line.length / max(subspace(basis).reach, 10))
     with checking(basis, "its fast sums"):
         points = domain.sample(min(20_000, 2**22 // basis.size + 8 * subspace(basis).reach + 1))
         sampler, matrix = subspace(basis).sampler(points), subspace(basis).values(points)

@@ -5,7 +5,7 @@ import numpy as np
 from opframe.core.arrays import Numbers, Points
 from opframe.core.domains import Domain, gap_along, require_composable
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_tolerance
+from opframe.core.formulas import as_tolerance, kind_of
 from opframe.core.values import require_concrete
 from opframe.functions.function import Function, FunctionLike, function_of
 from opframe.functions.quadrature.adaptive import asymmetric_wave
@@ -39,7 +39,7 @@ def check_map(map: Map, *, density: FunctionLike | None = None, tol: float = 1e-
     >>> check_map(table.collision_map, density=table.invariant_density)
     """
     if not isinstance(map, Map):
-        raise InputTypeError(f"check_map takes a Map, not {type(map).__name__}.")
+        raise InputTypeError(f"check_map takes a Map, not {kind_of(map)}.")
     require_concrete(map)
     domain, tol, points = map.domain, as_tolerance(tol), map.domain.sample(64)
     sides, lengths = (np.array([line.length for line in d.axes]) for d in (domain, map.codomain))

@@ -8,7 +8,7 @@ from opframe.bases.basis import Basis, subspace
 from opframe.bases.usual import usual_basis
 from opframe.core.arrays import norm
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import as_tolerance
+from opframe.core.formulas import as_tolerance, kind_of
 from opframe.core.values import descendants, require_concrete
 from opframe.functions.function import function_of
 from opframe.functions.quadrature.adaptive import asymmetric_wave
@@ -44,7 +44,7 @@ def check_operator(
     >>> check_operator(0.9 * of.Composition(of.billiards.Limacon(delta=0.05).collision_map))
     """
     if not isinstance(operator, Operator):
-        raise InputTypeError(f"check_operator takes an operator, not {type(operator).__name__}.")
+        raise InputTypeError(f"check_operator takes an operator, not {kind_of(operator)}.")
     require_concrete(operator)
     domain, codomain, tol = operator.domain, operator.codomain, as_tolerance(tol)
     for leaf in dict.fromkeys(plugins_in(operator)):

@@ -121,10 +121,10 @@ def test_threads_follow_the_setting_and_then_the_environment(monkeypatch):
 
 
 @pytest.mark.parametrize(("damping", "scale"), [(0.7, 1), (0.5j, 1e-60)])
-def test_sketch_costs_no_accuracy(damping, scale, monkeypatch):
+def test_single_precision_costs_no_accuracy(damping, scale, monkeypatch):
     A, f0, galerkin = 1 - damping * transfer(egg), scale * paper.source("W1"), scheme(110)
     quick = galerkin.solve(A, f0)
-    assert (section := galerkin._section(A)).sketch() is not section
+    assert (section := galerkin._section(A)).single_precision() is not section
     monkeypatch.setattr(composition.GraphSection, "sketch", lambda self: self)
     close(quick.coefficients, galerkin.solve(A, f0).coefficients, 2e-11 * scale)
 

@@ -121,7 +121,7 @@ def test_other_singular_systems():
 def test_solver_that_stalls_says_so():
     with pytest.raises(of.ConvergenceError, match="after 5 iterations"):
         scheme(8).solve(I - 0.9 * transfer(limacon), W2, max_iterations=5)
-    with pytest.raises(of.ConvergenceError, match="stalled"):
+    with pytest.raises(of.SingularError):
         scheme(4).solve(P(2) @ transfer(limacon), W2)
 
 

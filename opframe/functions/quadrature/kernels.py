@@ -1,7 +1,7 @@
 """Integrals of kernels k(t, s) that may have a kink, a jump or a weak singularity at s = t.
 
-Each axis has a rule on each of its cells. On a line, the cell that holds t is split there, with
-nodes that crowd towards t. Rules grow until two of them agree.
+Each axis has a rule on each of its cells. On a line, the cell that holds t is split there, and
+`diagonal` gives the nodes on its two sides. Rules grow until two of them agree.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 import sympy as sp
 
-from opframe.core.arrays import Numbers, Points, Reals, chunks, largest, tensor
+from opframe.core.arrays import Flags, Integers, Numbers, Points, Reals, chunks, largest, tensor
 from opframe.core.domains import Axis, Domain
 from opframe.core.formulas import unknowns
 from opframe.core.interpolation import PiecewiseChebyshev
@@ -21,9 +21,14 @@ from opframe.core.intervals.features import narrow_features
 from opframe.core.intervals.pieces import switch_points
 from opframe.functions.quadrature.adaptive import check_accuracy
 from opframe.functions.quadrature.axis_rules import AxisRule, RuleKind
+from opframe.functions.quadrature.diagonal import (
+    Beside,
+    Diagonal,
+    Kernel,
+    graded_terms,
+    plain_terms,
+)
 
-#: Takes flat arrays for the coordinates of t, and then for those of s.
-Kernel: TypeAlias = Callable[[Points], Numbers]
 #: The matrix [j, k] = f_k(s_j), dense or sparse.
 Columns: TypeAlias = Callable[[Points], Any]
 
@@ -39,6 +44,8 @@ class CellRule(NamedTuple):
 
     kind: RuleKind
     growth: float
+    #: The least distance from the diagonal is multiplied by this, so that two rules differ in it.
+    clearance: int = 1
 
     def on_unit(self, waves: float) -> tuple[Reals, Reals]:
         base = 3 + 1.3 * waves
@@ -63,6 +70,13 @@ class Cells(NamedTuple):
         weights = tensor([(h * w).ravel() for _, h in steps])
         return tuple(tensor([(a + h * u).ravel() for a, h in steps])), np.prod(weights, axis=0)
 
+    def for_seam(self, diagonal: Diagonal | None) -> "Cells":
+        """With three cells at least if a singularity wraps round, so that neighbours differ."""
+        if diagonal is None or not diagonal.wraps or self.edges[0].size > 3:
+            return self
+        (edges,) = self.edges
+        return Cells([np.union1d(edges, np.linspace(edges[0], edges[-1], 4))], self.waves / 2)
+
     @property
     def noise(self) -> float:
         """The error that rounding leaves. Far from the origin, it moves the nodes more."""
@@ -85,10 +99,13 @@ def _settled(
     cost: Callable[[CellRule], float],
     tol: float,
 ) -> tuple[Numbers, float]:
-    """A result and its relative error. `compute` also gives the size that this is relative to."""
+    """A result and its relative error. `compute` also gives the size that this is relative to.
+
+    From the fifth rule on, the nodes crowd at the ends of each cell.
+    """
     before, errors = None, [math.inf]
     for n in range(12):
-        rule = CellRule(RuleKind.GAUSS if n < 4 else RuleKind.GRADED, 1.5**n)
+        rule = CellRule(RuleKind.GAUSS if n < 4 else RuleKind.GRADED, 1.5**n, 4 ** (n % 2))
         if n > 1 and cost(rule) > _MOST_VALUES:
             break
         value, size = compute(rule)
@@ -98,47 +115,94 @@ def _settled(
         # The smallest rules could both miss a narrow feature.
         if errors[-1] <= tol and cost(rule) >= _LEAST_VALUES:
             return value, errors[-1]
-        if n > 6 and errors[-3] < 2 * errors[-1] < 1e-6:  # rounding beside a singularity
-            break
-    # Where convergence is slow, the last change alone says too little.
-    return value, 3 * max(errors[1:][-2:]) if errors[-1] > tol else errors[-1]
+        if n > 6 and errors[-3] < 2 * errors[-1] < 1e-6:  # rounding sets a floor
+            return value, 5 * max(errors[-2:])
+    if errors[-1] <= tol:
+        return value, errors[-1]
+    # Where convergence is slow, the changes still to come add up to more than the last.
+    last = max(errors[1:][-2:])
+    ratio = math.sqrt(last / max(errors[1:][-4:-2], default=math.inf))
+    return value, last * max(3, 3 * ratio / (1 - ratio)) if ratio < 0.95 else max(30 * last, 1.0)
 
 
 def kernel_integrals(
-    kernel: Kernel, t: Points, columns: Columns, cells: Cells, rule: CellRule
+    kernel: Kernel,
+    t: Points,
+    columns: Columns,
+    cells: Cells,
+    rule: CellRule,
+    diagonal: Diagonal | None,
 ) -> Iterator[tuple[slice, Numbers]]:
-    """[j, k] = ∫ k(t_j, s) f_k(s) ds, for some of the points at a time."""
+    """[j, k] = ∫ k(t_j, s) f_k(s) ds, for some of the points at a time.
+
+    With a `diagonal`, the cells near each t are split there.
+    """
     s, weights = cells.nodes(rule)
-    edges, splits = cells.edges[0], len(t) == len(s) == 1
-    own = np.clip(np.searchsorted(edges, t[0]) - 1, 0, edges.size - 2)
-    cell = np.arange(weights.size) * (edges.size - 1) // weights.size
-    values, near = columns(s), rule._replace(kind=RuleKind.GRADED).on_unit(cells.waves)
-    width = max(values.size // weights.size, 1) * 2 * near[0].size * splits
+    values = columns(s)
+    near = None if diagonal is None else _NearCells(cells, rule, diagonal)
+    width = 0 if near is None else max(values.size // weights.size, 1) * near.node_count
     for part in chunks(t[0].size, max(_BLOCK // (weights.size + width), 1)):
-        far = (own[part, None] != cell) | (not splits)
+        far = np.ones((part.stop - part.start, weights.size), bool)
+        if near is not None:
+            far = np.repeat(~near.holds(t[0][part]), weights.size // near.count, axis=1)
         j, n = np.nonzero(far)
         entries = weights[n] * kernel((*(p[part][j] for p in t), *(p[n] for p in s)))
         matrix = np.zeros(far.shape, entries.dtype)
         matrix[far] = entries
         found = matrix @ values
-        if splits:
-            ends = edges[own[part]], edges[own[part] + 1]
-            found = found + _split(kernel, t[0][part], ends, columns, *near)
+        if near is not None:
+            found = found + near.integrals(kernel, t[0][part], columns)
         yield part, np.asarray(found)
 
 
-def _split(
-    kernel: Kernel, t: Reals, ends: tuple[Reals, Reals], columns: Columns, u: Reals, w: Reals
-) -> Any:
-    """The integrals from one end to t, and from t to the other."""
-    stops = np.array([ends[0], np.clip(t, *ends), ends[1]]).T[..., None]
-    a, b = stops[:, :-1], stops[:, 1:]
-    s = np.clip(a + (b - a) * u, np.nextafter(a, b), np.nextafter(b, a))
-    keep = (a < s) & (s < b)
-    j = np.nonzero(keep)[0]
-    entries = ((b - a) * w)[keep] * kernel((t[j], s[keep]))
-    sums = scipy.sparse.csr_array((entries, (j, np.arange(j.size))), shape=(t.size, j.size))
-    return sums @ columns((s[keep],))
+class _NearCells:
+    """The cell that holds each t. If the nodes crowd towards t, its two neighbours count too."""
+
+    def __init__(self, cells: Cells, rule: CellRule, diagonal: Diagonal) -> None:
+        self._edges, self._rule = cells.edges[0], rule.on_unit(cells.waves)
+        self._diagonal = diagonal._replace(nearest=diagonal.nearest * rule.clearance)
+        self._is_graded = not diagonal.is_tame or rule.kind is RuleKind.GRADED
+        self._in_logarithm = AxisRule(RuleKind.GAUSS, ((0.0, 1.0),), 24 + 12 * rule.growth).build()
+        self.count = self._edges.size - 1
+        #: For each side, the steps from the cell of t to the near cells on that side.
+        self._parts = [(-1, 0), (1, 0), (-1, -1), (1, 1)][: 4 if self._is_graded else 2]
+        self.node_count = self._rule[0].size + self._in_logarithm[0].size
+
+    def _cell(self, t: Reals, step: int) -> tuple[Integers, Integers]:
+        """The cell so many steps from that of t, and the periods that lie between them."""
+        own = np.clip(np.searchsorted(self._edges, t) - 1, 0, self.count - 1)
+        turns, cell = np.divmod(own + step, self.count)
+        return cell, turns
+
+    def holds(self, t: Reals) -> Flags:
+        """[j, c] says whether cell c is near t_j."""
+        near = np.zeros((t.size, self.count), bool)
+        for _, step in self._parts:
+            cell, turns = self._cell(t, step)
+            exists = (turns == 0) | self._diagonal.wraps
+            near[np.flatnonzero(exists), cell[exists]] = True
+        return near
+
+    def integrals(self, kernel: Kernel, t: Reals, columns: Columns) -> Any:
+        edges, total = self._edges, None
+        ends = edges[0], edges[-1]
+        for sign, step in self._parts:
+            cell, turns = self._cell(t, step)
+            at = np.flatnonzero((turns == 0) | self._diagonal.wraps)
+            if not at.size:
+                continue
+            shift = turns[at] * (ends[1] - ends[0])
+            part = Beside(t[at], edges[cell[at]], edges[cell[at] + 1], shift, sign)
+            if self._is_graded:
+                rules = self._in_logarithm, self._rule
+                s, terms = graded_terms(kernel, part, self._diagonal, ends, rules)
+            else:
+                s, terms = plain_terms(kernel, part, self._rule)
+            j, n = np.nonzero(terms)
+            entries = terms[j, n], (at[j], np.arange(j.size))
+            found = scipy.sparse.csr_array(entries, shape=(t.size, j.size)) @ columns((s[j, n],))
+            total = found if total is None else total + found
+        return total
 
 
 class Image:
@@ -149,16 +213,17 @@ class Image:
     """
 
     def __init__(
-        self, kernel: Kernel, f: Callable[..., Numbers], cells: Cells, smooth: Cells, what: str
+        self,
+        kernel: Kernel,
+        diagonal: Diagonal | None,
+        f: Callable[..., Numbers],
+        cells: Cells,
+        smooth: Cells,
+        what: str,
     ) -> None:
-        self._kernel, self._f, self._cells, self._smooth, self._what = (
-            kernel,
-            f,
-            cells,
-            smooth,
-            what,
-        )
-        self._noise = max(cells.noise, smooth.noise)
+        self._kernel, self._diagonal, self._f = kernel, diagonal, f
+        self._cells, self._smooth, self._what = cells.for_seam(diagonal), smooth, what
+        self._noise = max(cells.noise, smooth.noise, diagonal.noise if diagonal else 0.0)
         self._spare = math.prod(32 * (e.size - 1) for e in smooth.edges)
         # With the size added, the series is judged against it too.
         self._series = PiecewiseChebyshev(
@@ -176,7 +241,9 @@ class Image:
     def _sums(
         self, kernel: Kernel, f: Callable[..., Numbers], t: Points, rule: CellRule
     ) -> Numbers:
-        parts = kernel_integrals(kernel, t, lambda s: f(*s)[:, None], self._cells, rule)
+        parts = kernel_integrals(
+            kernel, t, lambda s: f(*s)[:, None], self._cells, rule, self._diagonal
+        )
         return np.concatenate([np.empty(0), *(part[:, 0] for _, part in parts)])
 
     @functools.cached_property
@@ -201,23 +268,33 @@ class Image:
             return values, max(self._size, largest(values))
 
         values, error = _settled(compute, lambda rule: 64 * self._cells.count(rule), self._noise)
-        check_accuracy(self._what, error, 100 * self._noise, ROUGH_KERNEL)
+        check_accuracy(
+            self._what, error, min(100 * self._noise, max(self._noise, 1e-9)), ROUGH_KERNEL
+        )
         return values
 
 
 def kernel_matrix(
-    kernel: Kernel, rows: Columns, columns: Columns, outer: Cells, inner: Cells, tol: float
+    kernel: Kernel,
+    diagonal: Diagonal | None,
+    rows: Columns,
+    columns: Columns,
+    outer: Cells,
+    inner: Cells,
+    tol: float,
 ) -> tuple[Numbers, float]:
     """[l, k] = ∫∫ k(t, s) f_k(s) conj(g_l(t)) ds dt, and its relative error."""
-    if len(outer.edges) == len(inner.edges) == 1:
+    if diagonal is not None:
         (own,), (other,) = outer.edges, inner.edges
         edges = np.union1d(own, np.clip(other, own[0], own[-1]))
-        outer = Cells([edges], max(outer.waves, inner.waves))
+        outer, inner = Cells([edges], max(outer.waves, inner.waves)), inner.for_seam(diagonal)
     size = _size(kernel, outer, inner)
+    # The images then have roots or logarithms at the edges of the cells.
+    is_singular = diagonal is not None and not diagonal.is_tame
 
     def compute(rule: CellRule) -> tuple[Numbers, float]:
-        t, weights = outer.nodes(rule)
-        parts = kernel_integrals(kernel, t, columns, inner, rule)
+        t, weights = outer.nodes(rule._replace(kind=RuleKind.GRADED) if is_singular else rule)
+        parts = kernel_integrals(kernel, t, columns, inner, rule, diagonal)
         products = (
             rows(tuple(p[part] for p in t)).conj().T @ (weights[part, None] * images)
             for part, images in parts
@@ -228,7 +305,7 @@ def kernel_matrix(
     return _settled(
         compute,
         lambda rule: outer.count(rule) * inner.count(rule),
-        max(tol, outer.noise, inner.noise),
+        max(tol, outer.noise, inner.noise, diagonal.noise if diagonal else 0.0),
     )
 
 

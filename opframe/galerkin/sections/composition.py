@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from opframe.bases.basis import modes_of, subspace
 from opframe.bases.gram import accuracy_floor, total
@@ -15,7 +16,10 @@ from opframe.bases.nufft import attainable
 from opframe.bases.row_fft import RowTransform, find_rows
 from opframe.core.arrays import Complexes, Numbers, Points, chunks, weighted_norm
 from opframe.core.domains import angles_of
+from opframe.functions.expressions import arithmetic
+from opframe.functions.expressions.formula import Formula
 from opframe.functions.expressions.nodes import Node
+from opframe.functions.expressions.support import Support
 from opframe.functions.quadrature.adaptive_rows import AdaptiveRows
 from opframe.functions.quadrature.axis_rules import AxisRule, RuleKind
 from opframe.functions.quadrature.grids import ComposedModes, Grid, QuadratureNodes, first_grid
@@ -24,10 +28,12 @@ from opframe.functions.quadrature.meshing import first_mesh, is_piecewise
 from opframe.functions.quadrature.seams import SeamGrid, seam_grid
 from opframe.functions.quadrature.squares import ShearedGrid, squared
 from opframe.galerkin.sections.integrand import Integrand, checked_section
-from opframe.galerkin.sections.section import Combination, Section, Stored
+from opframe.galerkin.sections.section import AdjointSection, Combination, Section, Stored
 from opframe.galerkin.sections.twist_maps import TwistSection, twisted_axis
 from opframe.maps.breakpoints import breaks_of
+from opframe.maps.expanding import inverse_branches
 from opframe.maps.map import chain, steps
+from opframe.operators.composition import JacobianWeight
 
 SampleBlock = tuple[Points, Points, Numbers]
 
@@ -157,9 +163,36 @@ def _best_grid(
     return (has_rows(replace(grid, rules=even)) and seam_grid(grid, weight, waves, tol)) or grid
 
 
+def _by_forward_branch(integrand: Integrand) -> Integrand | None:
+    """The adjoint's integrand, if the map inverts a branch whose slope vanishes at an end.
+
+    The weight |ψ′| is then infinite there, and rounding in its argument costs half the digits.
+    In the variable y = ψ(z) it is gone.
+    """
+    weight, map, orders, rows, columns = integrand
+    factors = arithmetic.factors_of(weight)
+    slopes = [f for f in factors if isinstance(f, JacobianWeight) and f.map == map]
+    if len(slopes) != 1 or any(orders) or map.domain != map.codomain:
+        return None
+    (slope,), branches, (v,) = slopes, inverse_branches(map), slopes[0].gain.variables
+    if slope.gain.expr != v or not isinstance(branches, list) or len(branches) != 1:
+        return None
+    ((a, b),) = slope.support.ends()
+    near_ends = np.array([a + 1e-12 * (b - a), (a + b) / 2, b - 1e-12 * (b - a)])
+    sizes = np.abs(map.jacobian(near_ends)).ravel()
+    if sizes.max() < 1e3 * sizes[1]:
+        return None
+    forward, ends = branches[0]
+    inside = Formula(map.domain, Support.read(map.domain, ends), sp.S.One)
+    others = (arithmetic.conjugate(f.compose(forward)) for f in factors if f is not slope)
+    return Integrand(arithmetic.multiply(inside, *others), forward, orders, columns, rows)
+
+
 def graph_section(integrand: Integrand, tol: float) -> Section:
     """The section, in the cheapest form that the structure of the bases and the map allows."""
     weight, map, _, rows, columns = integrand
+    if (transposed := _by_forward_branch(integrand)) is not None:
+        return AdjointSection(graph_section(transposed, tol))
     smooth = not is_piecewise(weight) and not any(breaks_of(map))
     grid: QuadratureNodes | None
     row_modes, column_modes = modes_of(rows), modes_of(columns)

@@ -14,7 +14,13 @@ from opframe.core.errors import InputError, InputTypeError
 from opframe.core.resources import progress, require_at_most
 from opframe.galerkin.sections.integrand import Images, own_images, sampled_section
 from opframe.galerkin.sections.mode_shifts import Shift
-from opframe.galerkin.sections.section import AdjointSection, NoAdjoint, Section, Stored
+from opframe.galerkin.sections.section import (
+    AdjointSection,
+    NoAdjoint,
+    Orthonormal,
+    Section,
+    Stored,
+)
 from opframe.maps.cached_points import CachedPoints
 from opframe.operators.algebra import Adjoint, Operator, act, multiply
 from opframe.operators.expansion import Word
@@ -54,7 +60,11 @@ def own_section(leaf: Operator, rows: Basis, columns: Basis, tol: float) -> Sect
     with np.errstate(all="ignore"):
         if not np.isfinite(image := section.apply(subspace(columns).gram.solve(v))).all():
             raise InputError(f"{name} holds NaN or infinity.")
-    section.size = norm(subspace(rows).gram.solve(image, adjoint=True)) / norm(v)
+    first = subspace(rows).gram.solve(image, adjoint=True)
+    section.size = norm(first) / norm(v)
+    if rows == columns and section.size:  # a random vector sees little of an operator of low rank
+        again = Orthonormal(section, rows, columns).apply(first / complex(norm(first)))
+        section.size = max(section.size, norm(again))
     return section
 
 
