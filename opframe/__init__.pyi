@@ -60,6 +60,7 @@ from .proofs.verify import verify as verify
 from .spaces.l2 import L2 as L2
 from .spaces.sobolev import Sobolev as Sobolev
 from .spaces.space import Space as Space
+from .storage import load as load
 from .symbolic.export import normal_form as normal_form
 
 __version__: str

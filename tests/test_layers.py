@@ -13,7 +13,7 @@ import opframe as of
 PACKAGE = Path(of.__file__).parent
 PAGE = Path(__file__).parent.parent / "docs" / "architecture.md"
 LAYERS = """core maps functions bases operators spaces second_opinion galerkin symbolic norms
-dynamics billiards proofs plot testing paper cli __main__""".split()  # noqa: SIM905
+dynamics billiards proofs plot testing paper storage cli __main__""".split()  # noqa: SIM905
 #: In a layer, each subfolder imports only from those before it.
 SUBFOLDERS = {
     "core": ["compiler", "intervals"],

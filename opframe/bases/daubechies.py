@@ -97,3 +97,7 @@ def _pieces(order: int) -> Reals:
     at = degree * np.arange(_PIECES) + np.arange(degree + 1)[:, None]
     inverse = np.linalg.inv(legendre.legvander(np.linspace(-1, 1, degree + 1), degree))
     return np.asarray(np.tensordot(inverse, values[::-1].T[at], 1))
+
+
+def order_of(basis: Daubechies) -> int:
+    return basis._order

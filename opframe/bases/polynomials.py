@@ -2,7 +2,7 @@
 
 import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -50,6 +50,12 @@ class _Polynomials(OnEachAxis):
     @functools.cached_property
     def _subspace(self) -> Subspace:
         return _PolynomialSubspace(self)
+
+    def _identity(self) -> Hashable:
+        """It does not matter how the breakpoints were written, unless a subclass has arguments."""
+        if type(self).__init__ is not _Polynomials.__init__:
+            return super()._identity()
+        return self._degrees, self._ends.tobytes()
 
     def breakpoints(self, axis: int) -> ArrayLike:
         return self._ends[1:-1]

@@ -4,14 +4,15 @@ import functools
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast, overload
 
 import numpy as np
 
 from opframe.core.arrays import Numbers, distance, norm
-from opframe.core.values import parts_of
+from opframe.core.formulas import Scalar, as_formula, is_scalar, unknowns
+from opframe.core.values import fill, parts_of
 from opframe.functions.expressions.nodes import Node
-from opframe.functions.function import Function
+from opframe.functions.function import Function, function_of
 from opframe.maps.breakpoints import Break
 from opframe.maps.cached_points import CachedPoints
 from opframe.maps.map import chain
@@ -42,6 +43,11 @@ class Coefficients(Node):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def is_real(self) -> bool:
+        """Whether the coefficients are those of a real function, but for rounding."""
         raise NotImplementedError
 
     def _is_conjugate(self, mirrored: Numbers) -> bool:
@@ -119,7 +125,8 @@ class BasisSeries(Coefficients):
 class Series(Function):
     """A function in the span of a basis, as `Basis.project` and `Basis.series` return it.
 
-    Its values are real if its coefficients are those of a real function, to rounding.
+    Its values are real if its coefficients are those of a real function, to rounding. Sums and
+    multiples of series in one basis are series again.
     """
 
     _node: Coefficients
@@ -128,3 +135,70 @@ class Series(Function):
     def coefficients(self) -> Numbers:
         """The coefficients, read-only, in the shape of the basis."""
         return self._node.coefficients.reshape(self._node.shape)
+
+    @overload
+    def __add__(self, other: "Series") -> "Series": ...
+    @overload
+    def __add__(self, other: Function | Scalar) -> Function: ...
+    def __add__(self, other: Function | Scalar) -> Function:
+        return self._plus(1, other) or super().__add__(other)
+
+    @overload
+    def __sub__(self, other: "Series") -> "Series": ...
+    @overload
+    def __sub__(self, other: Function | Scalar) -> Function: ...
+    def __sub__(self, other: Function | Scalar) -> Function:
+        return self._plus(-1, other) or super().__sub__(other)
+
+    def __radd__(self, other: Function | Scalar) -> Function:
+        return self + other
+
+    @overload
+    def __mul__(self, other: complex) -> "Series": ...
+    @overload
+    def __mul__(self, other: Function | Scalar) -> Function: ...
+    def __mul__(self, other: Function | Scalar) -> Function:
+        return self._times(other, 1) or super().__mul__(other)
+
+    __rmul__ = __mul__
+
+    @overload
+    def __truediv__(self, other: complex) -> "Series": ...
+    @overload
+    def __truediv__(self, other: Function | Scalar) -> Function: ...
+    def __truediv__(self, other: Function | Scalar) -> Function:
+        return self._times(other, -1) or super().__truediv__(other)
+
+    def __neg__(self) -> "Series":
+        return self * -1
+
+    def _plus(self, sign: int, other: object) -> "Series | None":
+        """None unless the other is a series in the same basis, or the 0 that starts a `sum`."""
+        if isinstance(other, int) and other == 0:
+            return self
+        if not isinstance(other, Series) or self._node._parts() != other._node._parts():
+            return None
+        with np.errstate(over="ignore"):
+            total = self._node.coefficients + sign * other._node.coefficients
+        return self._with(total, self._node.is_real and other._node.is_real)
+
+    def _times(self, other: object, exponent: int) -> "Series | None":
+        """None unless the other is a plain number, to multiply or divide by."""
+        if not is_scalar(other) or unknowns(factor := as_formula(other, "A factor")):
+            return None
+        value = complex(factor)
+        if not (1e-200 < abs(value) < 1e200 or (factor.is_zero and exponent > 0)):
+            return None
+        number, c = value if value.imag else value.real, self._node.coefficients
+        with np.errstate(over="ignore"):
+            scaled = c * number if exponent > 0 else c / number
+        return self._with(scaled, self._node.is_real and not value.imag)
+
+    def _with(self, coefficients: Numbers, is_real: bool) -> "Series | None":
+        """Where real series cancel, what is left of their rounding need not look real."""
+        if not np.isfinite(coefficients).all():
+            return None
+        node = replace(self._node, coefficients=coefficients)  # type: ignore[call-arg]
+        if is_real:
+            fill(node, is_real=True)
+        return cast("Series", function_of(node, Series))

@@ -12,20 +12,14 @@ import opframe as of
 from opframe import billiards, paper, plot
 from opframe.cli.pictures import check_picture
 from opframe.core.files import staged
+from opframe.storage import TABLES
 
 FORMAT_VERSION = 1
-
-#: Each table's class, and its parameters with their defaults.
-_TABLES: dict[str, tuple[type[billiards.PolarTable], dict[str, float]]] = {
-    "circle": (billiards.Circle, {}),
-    "limacon": (billiards.Limacon, {"delta": 0.1, "m": 3}),
-    "ellipse": (billiards.Ellipse, {"a": 1.5, "b": 1.0}),
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--table", choices=list(_TABLES), default="limacon", help="default: limacon")
+    add("--table", choices=list(TABLES), default="limacon", help="default: limacon")
     add("--delta", type=float, help="limacon: r = 1 + delta cos(m x); default 0.1")
     add("--m", type=int, help="limacon: the number of lobes; default 3")
     add("--a", type=float, help="ellipse: the horizontal semi-axis; default 1.5")
@@ -40,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     shape = _shape(options)
-    table = _TABLES[options.table][0](**shape)
+    table = getattr(billiards, TABLES[options.table][0])(**shape)
     if not 0 <= options.damping <= 1:
         raise of.InputError(f"--damping must be at least 0 and below 1, not {options.damping:g}.")
     check_picture(options.plot, options.output)
@@ -76,9 +70,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _shape(options: argparse.Namespace) -> dict[str, float]:
     """The parameters of the chosen table."""
-    names = (name for _, defaults in _TABLES.values() for name in defaults)
+    names = (name for _, defaults in TABLES.values() for name in defaults)
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
-    defaults = _TABLES[options.table][1]
+    defaults = TABLES[options.table][1]
     if stray := sorted(given.keys() - defaults.keys()):
         raise of.InputError(f"--{stray[0]} does not apply to --table {options.table}.")
     return defaults | given

@@ -1,13 +1,15 @@
 """The public face of a function on a domain."""
 
-from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, cast, overload
+import html
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast, overload
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from opframe.core.arrays import Numbers, require_finite
+from opframe.core.arrays import Numbers, Reals, require_finite
 from opframe.core.callables import Routine
 from opframe.core.domains import (
     Domain,
@@ -19,22 +21,47 @@ from opframe.core.domains import (
     volume_of,
 )
 from opframe.core.errors import InputError, InputTypeError
-from opframe.core.formulas import Scalar, as_tolerance, is_scalar, latex, reject_string
+from opframe.core.formulas import (
+    Scalar,
+    as_formula,
+    as_tolerance,
+    is_scalar,
+    kind_of,
+    latex,
+    reject_string,
+)
 from opframe.core.values import Parametric, fill, require_concrete, tex_of
+from opframe.functions.drawing import draw_function, html_picture
+from opframe.functions.elementwise import (
+    OPERATIONS,
+    elementwise,
+    imaginary_part,
+    real_part,
+    require_real,
+)
 from opframe.functions.expressions import arithmetic
 from opframe.functions.expressions.formula import Formula, constant, constant_value
 from opframe.functions.expressions.nodes import Node
 from opframe.functions.expressions.sampled import Sampled
 from opframe.functions.expressions.support import Support
+from opframe.functions.extremes import maximum_of
 from opframe.functions.quadrature.adaptive import check_accuracy, integrate
+from opframe.functions.roots import roots_of
+from opframe.functions.suprema import formula_of
 from opframe.maps.cached_points import CachedPoints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: A number, a SymPy expression, a callable or a `Function`.
 FunctionLike: TypeAlias = Scalar | Callable[..., object]
 
 
 class Function(Parametric):
-    """A function on a domain. Functions add, multiply, scale, and evaluate on arrays.
+    """A function on a domain. It evaluates on arrays, and behaves like a number.
+
+    Arithmetic, powers, `abs` and NumPy's elementwise functions, such as ``np.exp(f)``, give
+    functions again. A formula stays a formula, and quadrature knows of each new kink.
 
     Parameters
     ----------
@@ -58,7 +85,6 @@ class Function(Parametric):
     array([1.5, 1. ])
     """
 
-    __array_ufunc__ = None  # so that NumPy scalars defer to the reflected methods
     _node: Node
 
     def __init__(
@@ -107,6 +133,107 @@ class Function(Parametric):
         """The complex conjugate."""
         return function_of(arithmetic.conjugate(self._node))
 
+    @property
+    def real(self) -> "Function":
+        """The real part."""
+        return function_of(real_part(self._node))
+
+    @property
+    def imag(self) -> "Function":
+        """The imaginary part."""
+        return function_of(imaginary_part(self._node))
+
+    def roots(self) -> Reals:
+        """The points at which a function of one variable is zero, to rounding, in order.
+
+        A multiple root comes once. A change of sign at a jump or a pole is no root.
+        """
+        require_concrete(self)
+        if self.domain.dimension > 1:
+            raise InputError(f"roots needs a function of one variable, not on {self.domain!r}.")
+        return roots_of(self._node)
+
+    def max(self) -> float:
+        """The largest value of a real function, or its limit at a jump. It may be infinite."""
+        require_concrete(self)
+        require_real(self._node, "max")
+        return maximum_of(self._node)
+
+    def min(self) -> float:
+        """The least value of a real function, or its limit at a jump. It may be infinite."""
+        require_concrete(self)
+        require_real(self._node, "min")
+        return 0.0 - maximum_of((-self)._node)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a function of one variable as a curve, and one of two variables in colour.
+
+        A complex curve shows both its parts, and a complex picture the modulus.
+        """
+        return draw_function(self._node, ax)
+
+    def _repr_html_(self) -> str | None:
+        """The hook of notebooks. A function without a formula shows its graph."""
+        if formula_of(self._node) is not None or self.free_symbols:
+            return None
+        picture = html_picture(lambda ax: draw_function(self._node, ax, pixels=160))
+        return f"<pre>{html.escape(repr(self))}</pre>{picture}"
+
+    def _elementwise(self, name: str, *operands: object) -> "Function":
+        for operand in operands:
+            reject_string(operand, "An operand")
+            if not (isinstance(operand, Function) or is_scalar(operand)):
+                raise InputTypeError(
+                    f"{name} combines a Function with numbers and Functions, not with "
+                    f"{kind_of(operand)}. For an array of values, call the function on points."
+                )
+        nodes = [as_node(self.domain, operand) for operand in operands]
+        if name in _ARITHMETIC:
+            return _ARITHMETIC[name](
+                *(u if isinstance(u, Function) else as_formula(u, "An operand") for u in operands)
+            )
+        return function_of(elementwise(name, *nodes))
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Any:
+        name = ufunc.__name__
+        if (
+            name in {"equal", "not_equal"}
+            and any(isinstance(u, np.generic | np.ndarray) for u in inputs)
+            and not any(getattr(u, "ndim", 0) for u in inputs)
+        ):
+            return name == "not_equal"  # NumPy's scalars come here for ==
+        if method != "__call__" or options or name not in OPERATIONS.keys() | _ARITHMETIC.keys():
+            raise _no_numpy_function(name)
+        return self._elementwise(name, *inputs)
+
+    def __array_function__(
+        self,
+        function: Callable[..., Any],
+        types: object,
+        args: Sequence[Any],
+        options: Mapping[str, Any],
+    ) -> Any:
+        name = function.__name__
+        if name in _OF_ONE_ITEM:
+            return _OF_ONE_ITEM[name]
+        if options or name not in _NUMPY_FUNCTIONS or len(args) != (3 if name == "clip" else 1):
+            raise _no_numpy_function(name)
+        return _NUMPY_FUNCTIONS[name](*args)
+
+    def __abs__(self) -> "Function":
+        return self._elementwise("absolute", self)
+
+    def __pow__(self, exponent: "Function | Scalar") -> "Function":
+        return self._elementwise("power", self, exponent)
+
+    def __rpow__(self, base: Scalar) -> "Function":
+        return self._elementwise("power", base, self)
+
+    def __pos__(self) -> "Function":
+        return self
+
     def _combine(self, how: Callable[[Node, Node], Node], other: object) -> "Function":
         reject_string(other, "An operand")
         if isinstance(other, Function):
@@ -153,6 +280,45 @@ class Function(Parametric):
         formula = self.formula
         plain = formula is not None and not formula.has(sp.Piecewise, sp.Mod)
         return latex(formula) if plain else tex_of(self._node)
+
+
+def _clipped(
+    f: Function, lower: Function | Scalar | None, upper: Function | Scalar | None
+) -> Function:
+    f = f if lower is None else f._elementwise("maximum", f, lower)
+    return f if upper is None else f._elementwise("minimum", f, upper)
+
+
+#: NumPy's ufuncs that a `Function` has methods for.
+_ARITHMETIC: dict[str, Callable[..., Function]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "conjugate": Function.conjugate,
+}
+#: NumPy's other functions that have a meaning for a `Function`.
+_NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
+    "real": lambda f: f.real,
+    "imag": lambda f: f.imag,
+    "angle": lambda f: f._elementwise("arctan2", f.imag, f.real),
+    "sinc": lambda f: f._elementwise("sinc", f),
+    "clip": _clipped,
+    "mean": Function.mean,
+    **dict.fromkeys(("max", "amax"), Function.max),
+    **dict.fromkeys(("min", "amin"), Function.min),
+}
+#: To these, a function is one item.
+_OF_ONE_ITEM = {"ndim": 0, "shape": (), "size": 1}
+
+
+def _no_numpy_function(name: str) -> InputTypeError:
+    return InputTypeError(
+        f"NumPy's {name} cannot be applied to a Function in this way. "
+        "Call the function on points first, and apply it to those values."
+    )
 
 
 def tree_of(function: Function) -> Node:

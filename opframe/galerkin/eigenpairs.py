@@ -1,8 +1,10 @@
 """Eigenvalues of sections, and which of them have converged."""
 
 import functools
+import html
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
@@ -12,11 +14,15 @@ from opframe.bases.basis import Basis, subspace
 from opframe.bases.series import Series
 from opframe.core.arrays import Complexes, Flags, Integers, Reals, largest, norm, unit_of
 from opframe.core.errors import ConvergenceError
-from opframe.core.resources import require_memory
+from opframe.core.resources import figure_axes, require_memory
 from opframe.core.threads import serial_blas
+from opframe.functions.drawing import html_picture
 from opframe.galerkin.conditioning import Conditioning, dense_eigenpairs
 from opframe.galerkin.sections.section import Section
 from opframe.operators.algebra import Operator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: The size up to which all eigenvalues are found, and up to which that is the fallback.
 _DENSE, _DENSE_AT_MOST = 400, 4000
@@ -48,6 +54,28 @@ class Spectrum:
     converged: Flags
     basis: Basis
     spurious: tuple[complex, ...] = ()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the eigenvalues in the complex plane. Crosses mark those that have not converged."""
+        ax = figure_axes(ax)
+        groups = (
+            ("converged", self.values[self.converged], "o", "tab:blue"),
+            ("not converged", self.values[~self.converged], "x", "tab:red"),
+            ("set aside as spurious", np.array(self.spurious), "+", "tab:grey"),
+        )
+        for label, values, marker, colour in groups:
+            if values.size:
+                ax.plot(values.real, values.imag, marker, color=colour, label=label)
+        if self.spurious or not self.converged.all():
+            ax.legend()
+        ax.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.grid(alpha=0.3)
+        return ax
+
+    def _repr_html_(self) -> str:
+        """The hook of notebooks."""
+        return f"<pre>{html.escape(repr(self))}</pre>{html_picture(self.plot)}"
 
     def __repr__(self) -> str:
         real = largest(self.values.imag) <= 1e-14 * largest(self.values)

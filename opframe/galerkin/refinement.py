@@ -64,7 +64,7 @@ class Problem(ABC, Generic[T]):
         return error
 
 
-class _Step(NamedTuple):
+class _Progress(NamedTuple):
     """One basis's size, the error there, and the seconds that it took."""
 
     size: int
@@ -102,7 +102,7 @@ class Refinement:
         self.data: list[Datum] = []
         self._name, self._needed = "", 0.0
         self._arguments: list[int] = []
-        self._steps: list[_Step] = []
+        self._steps: list[_Progress] = []
         #: The warning that set the last error, if one did.
         self._limit: AccuracyWarning | None = None
 
@@ -129,7 +129,7 @@ class Refinement:
                 if error <= self.tol and self.holds_data(basis):
                     return result, error
                 if error > self.tol:
-                    self._steps.append(_Step(basis.size, error, time.monotonic() - start))
+                    self._steps.append(_Progress(basis.size, error, time.monotonic() - start))
                 if self._is_hopeless():
                     break
             before = result

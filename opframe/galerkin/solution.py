@@ -1,14 +1,22 @@
 """The result of a Galerkin solve."""
 
+import html
+import os
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import opframe
 from opframe.bases.basis import Basis
 from opframe.bases.series import Series
 from opframe.core.arrays import Numbers
-from opframe.functions.function import Function
+from opframe.functions.drawing import draw_function, html_picture
+from opframe.functions.function import Function, tree_of
+from opframe.galerkin.solution_files import write_solution
 from opframe.operators.algebra import Operator
 from opframe.spaces.space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -57,6 +65,29 @@ class Solution:
         Raises `ConvergenceError` where ‖L‖ < 1 cannot be shown.
         """
         return opframe._error_bound(self.operator, self.source, self.function, space)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the solution's `function`."""
+        return self.function.plot(ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.npz` file that `opframe.load` reads. The basis must be a built-in one.
+
+        Of the operator and the source, only the names are kept.
+        """
+        names = {"operator": repr(self.operator), "source": repr(tree_of(self.source))}
+        fields = {"coefficients": self.coefficients, **self._figures(), **names}
+        write_solution(path, self.basis, fields)
+
+    def _figures(self) -> dict[str, float]:
+        names = "residual", "iterations", "quadrature_error", "truncation_error"
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _repr_html_(self) -> str:
+        """The hook of notebooks."""
+        figures = ", ".join(f"{name} {value:.2g}" for name, value in self._figures().items())
+        picture = html_picture(lambda ax: draw_function(tree_of(self.function), ax, pixels=160))
+        return f"<pre>Solution in {html.escape(repr(self.basis))}\n{figures}</pre>{picture}"
 
     def __repr__(self) -> str:
         return (

@@ -24,6 +24,7 @@ from opframe.functions.expressions.derivatives import JacobianEntry
 from opframe.functions.expressions.formula import Formula
 from opframe.functions.expressions.nodes import Composed, Node
 from opframe.functions.expressions.support import Support
+from opframe.functions.kinks import Kinked
 from opframe.maps import closed_forms
 from opframe.maps.closed_forms import Formulas
 from opframe.maps.expanding import exact_formulas, inverse_branches
@@ -292,7 +293,13 @@ class MapFormulas:
                 if node.outer == RECIPROCAL:
                     calculus.require_nonzero(inner)
                     return 1 / inner
-                return calculus.read(node.outer.expr).xreplace({VALUE: inner})
+                if node.outer.variables == (VALUE,):
+                    return calculus.read(node.outer.expr).xreplace({VALUE: inner})
+                if node.formula is not None:
+                    return calculus.read(node.formula)
+                # Its variables are real, which only a sample has shown of the arguments.
+            case Kinked():
+                return self.function(node.function)
             case JacobianWeight():
                 volume = calculus.opaque(replace(node, gain=sp.Lambda(VOLUME, VOLUME)))
                 gain = calculus.read(node.support.restrict(node.gain(VOLUME)))

@@ -21,6 +21,7 @@ from opframe.maps.map import Map
 #: With a fixed index, it is the same dummy in every process.
 VALUE = sp.Dummy("value", dummy_index=0)
 CONJUGATE = sp.Lambda(VALUE, sp.conjugate(VALUE))
+REAL_PART, IMAGINARY_PART = sp.Lambda(VALUE, sp.re(VALUE)), sp.Lambda(VALUE, sp.im(VALUE))
 RECIPROCAL = sp.Lambda(VALUE, 1 / VALUE)
 
 
@@ -101,43 +102,51 @@ class FunctionProduct(Node):
 
 @dataclass(frozen=True, repr=False)
 class Applied(Node):
-    """A function of one variable, applied to the values of a function on the domain."""
+    """A function of numbers, applied to the values of one or more functions on the domain."""
 
     outer: sp.Lambda
     inner: Node
+    others: tuple[Node, ...] = ()
 
     def evaluate(self, point_set: CachedPoints) -> Numbers:
+        arguments = [child.evaluate(point_set) for child in self.children]
+        if self.outer in {REAL_PART, IMAGINARY_PART}:
+            return np.asarray(arguments[0].real if self.outer == REAL_PART else arguments[0].imag)
         with np.errstate(all="ignore"):
-            values = compiled(self.outer.expr, self.outer.variables)(self.inner.evaluate(point_set))
+            values = compiled(self.outer.expr, self.outer.variables)(*arguments)
         return evaluate(lambda *_: values, point_set.points, f"The function {self!r}")
 
     def compose(self, map: Map) -> Node:
-        return Applied(map.domain, self.outer, self.inner.compose(map))
+        inner, *others = (child.compose(map) for child in self.children)
+        return Applied(map.domain, self.outer, inner, tuple(others))
 
     @property
     def formula(self) -> sp.Expr | None:
-        inner = self.inner.formula
-        return None if inner is None else self.outer(inner)
+        formulas = [child.formula for child in self.children]
+        return None if None in formulas else self.outer(*formulas)
 
     @property
     def children(self) -> tuple[Node, ...]:
-        return (self.inner,)
+        return self.inner, *self.others
 
     def may_live(self, inner_map: Map, axis: int, t: float) -> bool:
-        return self.outer(0) != 0 or self.inner.may_live(inner_map, axis, t)
+        return bool(self.others) or self.outer(0) != 0 or self.inner.may_live(inner_map, axis, t)
 
     def rounding(self, point_set: CachedPoints) -> tuple[float, float]:
-        return (
-            self.inner.rounding(point_set)
-            if self.outer == CONJUGATE
-            else super().rounding(point_set)
-        )
+        if self.outer in {CONJUGATE, REAL_PART, IMAGINARY_PART}:
+            return self.inner.rounding(point_set)
+        return super().rounding(point_set)
 
     def __repr__(self) -> str:
-        return text(self.outer(sp.Symbol(f"({self.inner!r})")))
+        return text(self.outer(*(sp.Symbol(f"({child!r})") for child in self.children)))
 
     def _tex(self) -> str:
-        return latex(self.outer(sp.Symbol("@"))).replace("@", rf"\left({tex_of(self.inner)}\right)")
+        marks = "@?"[: len(self.children)]
+        shown = {
+            ord(mark): rf"\left({tex_of(child)}\right)"
+            for mark, child in zip(marks, self.children, strict=True)
+        }
+        return latex(self.outer(*map(sp.Symbol, marks))).translate(shown)
 
 
 def terms_of(node: Node) -> tuple[Node, ...]:

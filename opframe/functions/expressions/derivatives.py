@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -11,7 +11,7 @@ from opframe.core.arrays import Numbers
 from opframe.core.differentiation import raised
 from opframe.functions.expressions import arithmetic
 from opframe.functions.expressions.arithmetic import Applied, FunctionProduct, FunctionSum
-from opframe.functions.expressions.formula import Formula
+from opframe.functions.expressions.formula import Formula, pointwise_slope
 from opframe.functions.expressions.nodes import Composed, Node
 from opframe.functions.expressions.sampled import Differenced
 from opframe.functions.expressions.support import Support
@@ -35,9 +35,16 @@ def derivative(node: Node, axis: int) -> Node:
             return arithmetic.add(*itertools.starmap(arithmetic.multiply, terms))
         case Applied(outer=arithmetic.CONJUGATE):
             return arithmetic.conjugate(derivative(node.inner, axis))
-        case Applied(outer=outer, inner=inner):
-            slope = sp.Lambda(outer.variables, outer.expr.diff(*outer.variables))
-            return arithmetic.multiply(Applied(node.domain, slope, inner), derivative(inner, axis))
+        case Applied(outer=arithmetic.REAL_PART | arithmetic.IMAGINARY_PART):
+            return replace(node, inner=derivative(node.inner, axis))
+        case Applied(outer=outer):
+            parts = []
+            for variable, child in zip(outer.variables, node.children, strict=True):
+                slope = sp.Lambda(outer.variables, pointwise_slope(outer.expr, variable))
+                parts.append(
+                    arithmetic.multiply(replace(node, outer=slope), derivative(child, axis))
+                )
+            return arithmetic.add(*parts)
     orders = raised((0,) * node.domain.dimension, axis)
     return node.known_derivative(axis) or Differenced(node.domain, node, orders)
 

@@ -32,8 +32,7 @@ class Formula(SupportedLeaf):
         return evaluate(function, points, f"The function {self!r}")
 
     def known_derivative(self, axis: int) -> Node:
-        slope = self.expression.diff(self.domain.symbols[axis])
-        slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        slope = pointwise_slope(self.expression, self.domain.symbols[axis])
         return Formula(self.domain, self.support, slope) if slope != 0 else constant(self.domain, 0)
 
     def compose(self, map: Map) -> Node:
@@ -65,6 +64,13 @@ class Formula(SupportedLeaf):
 
     def _tex(self) -> str:
         return self.support.tex_with(latex(self.expression))
+
+
+def pointwise_slope(formula: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative away from the jumps."""
+    steps = {step: sp.Dummy(real=True) for step in formula.atoms(sp.floor, sp.ceiling)}
+    slope = formula.xreplace(steps).diff(variable).xreplace({name: s for s, name in steps.items()})
+    return slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
 def _keeps(map: Map, axis: int) -> bool:

@@ -34,7 +34,7 @@ def combination(parts: Iterable[tuple[sp.Expr, Row]]) -> Row:
     return {beta: total for beta, items in terms.items() if (total := sp.Add(*items)) != 0}
 
 
-class _Diagonal(NamedTuple):
+class _DiagonalEntry(NamedTuple):
     """A block's ρ, as the largest of `rates`, and its Π."""
 
     rates: tuple[sp.Expr, ...]
@@ -64,10 +64,10 @@ class MatrixPowers:
     def _block(self, alpha: Orders) -> tuple[Orders, ...]:
         return tuple(sorted(beta for beta in self.reached(alpha) if alpha in self.reached(beta)))
 
-    def _of_block(self, block: tuple[Orders, ...]) -> _Diagonal:
+    def _of_block(self, block: tuple[Orders, ...]) -> _DiagonalEntry:
         B = sp.Matrix([[self.row(a).get(b, 0) for b in block] for a in block])
         if len(block) == 1:
-            return _Diagonal((B[0],), {block[0]: {block[0]: sp.S.One}})
+            return _DiagonalEntry((B[0],), {block[0]: {block[0]: sp.S.One}})
         unit = next(entry for entry in B if entry != 0)
         unit = unit if unit.is_Rational else sp.factor_terms(unit).as_coeff_Mul()[1]
         numbers = (B / unit).applyfunc(lambda e: e if e.is_Number else sp.cancel(e))
@@ -76,7 +76,7 @@ class MatrixPowers:
             rates: tuple[sp.Expr, ...] = (unit * rate,)
         else:  # the vector of ones will do
             rates, spread = tuple(sum(B.row(i)) for i in range(B.rows)), sp.ones(B.rows)
-        return _Diagonal(
+        return _DiagonalEntry(
             rates, {a: dict(zip(block, spread.row(i), strict=True)) for i, a in enumerate(block)}
         )
 
