@@ -34,6 +34,7 @@ from .galerkin.inverse_images import _apply_inverse as _apply_inverse
 from .galerkin.scheme import Galerkin as Galerkin
 from .galerkin.solution import Solution as Solution
 from .galerkin.spectrum import spectrum as spectrum
+from .galerkin.systems.pencils import _inverse_section as _inverse_section
 from .maps.expanding import ExpandingMap as ExpandingMap
 from .maps.graph import Graph as Graph
 from .maps.map import Map as Map
@@ -42,6 +43,12 @@ from .norms.error_bound import _error_bound as _error_bound
 from .norms.quantities import Norm as Norm, SpectralRadius as SpectralRadius, Sup as Sup
 from .norms.typed_operator import Embedding as Embedding, TypedOperator as TypedOperator
 from .operators.algebra import Identity as Identity, Operator as Operator, commutator as commutator
+from .operators.blocks import BlockOperator as BlockOperator
+from .operators.boundary import (
+    BoundaryCondition as BoundaryCondition,
+    _greens_operator as _greens_operator,
+    _subject_to as _subject_to,
+)
 from .operators.composition import Composition as Composition, transfer as transfer
 from .operators.elementary import (
     Derivative as Derivative,

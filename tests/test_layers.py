@@ -18,7 +18,7 @@ dynamics billiards proofs plot testing paper storage cli __main__""".split()  # 
 SUBFOLDERS = {
     "core": ["compiler", "intervals"],
     "functions": ["expressions", "quadrature"],
-    "galerkin": ["sections"],
+    "galerkin": ["sections", "systems"],
     "symbolic": ["ideals"],
     "norms": ["majorants", "known", "rules"],
     "billiards": ["files", "energy"],
@@ -28,6 +28,10 @@ SUBFOLDERS = {
 UPWARD = {
     ("operators.algebra", "TypedOperator"),
     ("operators.algebra", "_apply_inverse"),
+    ("operators.algebra", "_subject_to"),
+    ("operators.algebra", "_greens_operator"),
+    ("operators.boundary", "solve"),
+    ("operators.boundary", "_inverse_section"),
     ("galerkin.solution", "_error_bound"),
 }
 MOST_PRIVATE_USES = 20

@@ -115,3 +115,18 @@ def along_axes(
 def largest_entry(matrix: Matrix) -> float:
     """The largest modulus."""
     return largest(matrix.data if is_sparse(matrix) else matrix)
+
+
+def kronecker(matrices: Sequence[Matrix]) -> Matrix:
+    """The Kronecker product. That of several matrices is sparse."""
+    return functools.reduce(
+        lambda a, b: as_matrix(
+            scipy.sparse.kron(scipy.sparse.csr_array(a), scipy.sparse.csr_array(b))
+        ),
+        matrices,
+    )
+
+
+def moduli(matrix: Matrix) -> Matrix:
+    """The modulus of each entry."""
+    return as_matrix(abs(matrix))

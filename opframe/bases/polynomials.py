@@ -87,9 +87,12 @@ class Legendre(_Polynomials):
 
     def _on_piece(self, s: Reals, share: Reals, order: int) -> Reals:
         n = self._degrees
-        values = legendre.legvander(s, max(n - 1 - order, 0))
-        if order:
-            values = values @ legendre.legder(np.eye(n), order)
+        values = legendre.legvander(s, n - 1)
+        for _ in range(order):  # P'_(k+1) = P'_(k−1) + (2k + 1) P_k
+            steps = values[:, :-1] * (2 * np.arange(n - 1) + 1)
+            values = np.zeros_like(values)
+            for parity in (0, 1):
+                values[:, parity + 1 :: 2] = np.cumsum(steps[:, parity::2], axis=1)
         return np.asarray(values * np.sqrt(2 * np.arange(n) + 1) / np.sqrt(share[:, None]))
 
 

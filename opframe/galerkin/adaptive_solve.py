@@ -1,14 +1,14 @@
 """Solutions to a tolerance, in a basis as large as that takes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import cast, overload
 
-from opframe.core.arrays import Numbers, norm
 from opframe.core.errors import InputError, admitted_errors
 from opframe.core.values import require_concrete
-from opframe.functions.expressions.formula import Formula
-from opframe.functions.function import Function, FunctionLike, tree_of
+from opframe.functions.function import Function, FunctionLike
+from opframe.galerkin.adaptive_systems import SystemSolution, has_no_conditions_of_its_own
 from opframe.galerkin.graded_bases import graded_family
 from opframe.galerkin.problem_data import Datum, Sampler, function_datum, operator_data
 from opframe.galerkin.refinement import (
@@ -16,22 +16,45 @@ from opframe.galerkin.refinement import (
     Problem,
     Refinement,
     default_tolerance,
+    relative_distance,
     require_operator,
+    size_of,
 )
 from opframe.galerkin.scheme import Galerkin
 from opframe.galerkin.solution import Solution
+from opframe.galerkin.systems.equations import Equations, is_system
+from opframe.galerkin.systems.solutions import BlockSolution, read_sources
 from opframe.operators.algebra import Operator, leaves_of
+from opframe.operators.blocks import BlockOperator
+from opframe.operators.elementary import holds_derivative
 from opframe.operators.expansion import exact_words
 from opframe.operators.inspection import is_own
 from opframe.operators.integral import IntegralOperator
 from opframe.operators.pairing import has_no_values
 from opframe.operators.rank_one import RankOne
-from opframe.spaces.l2 import L2
 
 
+@overload
 def solve(
     operator: Operator,
     source: FunctionLike,
+    *,
+    tol: float | None = None,
+    basis: Family | None = None,
+    max_size: int | None = None,
+) -> Solution: ...
+@overload
+def solve(
+    operator: BlockOperator,
+    source: Sequence[FunctionLike],
+    *,
+    tol: float | None = None,
+    basis: Family | None = None,
+    max_size: int | None = None,
+) -> BlockSolution: ...
+def solve(
+    operator: Operator | BlockOperator,
+    source: FunctionLike | Sequence[FunctionLike],
     *,
     tol: float | None = None,
     basis: Family | None = None,
@@ -40,7 +63,8 @@ def solve(
     """The solution of A f = f0 to `tol`, relative in L², in a basis as large as that takes.
 
     The error is estimated from successive sizes. If `tol` is out of reach, `ConvergenceError`
-    says so.
+    says so. A differential operator needs its boundary conditions, from `Operator.subject_to`. With
+    a `BlockOperator`, the source and the solution's function are tuples.
 
     Parameters
     ----------
@@ -51,7 +75,8 @@ def solve(
         The default has Fourier modes on periodic axes and Legendre polynomials on intervals.
         For a singular kernel, those lie on cells that shrink towards the ends.
     max_size
-        The most functions to use; by default 1000 on a line and 100,000 elsewhere.
+        The most functions to use; by default 1000 on a line and 100,000 elsewhere. An ordinary
+        differential equation with smooth data may use 60,000.
 
     Examples
     --------
@@ -62,10 +87,18 @@ def solve(
     >>> float(of.solve(1 - L, t).function(0.75).round(9))
     1.0
     """
-    domain = require_operator(operator, "solve").domain
+    if is_system(operator):
+        equations = Equations(operator)
+        return SystemSolution(
+            equations, read_sources(equations, source), tol, basis, max_size
+        ).run()
+    operator = require_operator(operator, "solve")
+    domain = operator.domain
+    if holds_derivative(operator) and not domain.is_torus and has_no_conditions_of_its_own(basis):
+        Equations(operator).require_conditions(are_enough=True)
     tol = default_tolerance(tol, domain, 1e-10)
     basis = graded_family(operator) if basis is None else basis
-    equation = _Equation(operator, Function(domain, source))
+    equation = _Equation(operator, Function(domain, cast("FunctionLike", source)))
     solution, error = Refinement(domain, basis, tol, max_size).run(equation)
     return replace(solution, truncation_error=error)
 
@@ -111,25 +144,10 @@ class _Equation(Problem[Solution]):
         f = result.function
         try:
             with admitted_errors():
-                size = self._scheme._section(self._operator).size * _size(f) + _size(self._source)
-                residual = _size(self._operator(f) - self._source) / (size or 1.0)
+                size = self._scheme._section(self._operator).size * size_of(f) + size_of(
+                    self._source
+                )
+                residual = size_of(self._operator(f) - self._source) / (size or 1.0)
         except InputError:  # an inverse in it needs a basis
             return error
         return max(error, residual / 2)
-
-
-def _samples(function: Function) -> Numbers:
-    return function(*function.domain.sample(2048 if function.domain.dimension == 1 else 16384))
-
-
-def relative_distance(f: Function, g: Function) -> float:
-    """‖f − g‖ / ‖f‖, to a digit or two."""
-    return _size(f - g) / (_size(f) or 1.0)
-
-
-def _size(function: Function) -> float:
-    """The L² norm, to a digit or two. Scattered points would miss a narrow feature."""
-    if any(isinstance(leaf, Formula) and leaf.features for leaf in tree_of(function).walk()):
-        return L2(function.domain).norm(function, tol=1e-2)
-    values = _samples(function)
-    return norm(values) / math.sqrt(values.size)

@@ -46,6 +46,7 @@ from opframe.galerkin.sections.user_operators import (
     symbol_section,
 )
 from opframe.galerkin.widening import (
+    is_greens_operator,
     is_quick_by_columns,
     nearest_basis,
     projected,
@@ -55,6 +56,7 @@ from opframe.galerkin.widening import (
 from opframe.maps.lattice import LatticeMap
 from opframe.maps.map import lattice_of, links_of
 from opframe.operators.algebra import Operator, Plus, Power, multiply
+from opframe.operators.boundary import require_no_conditions
 from opframe.operators.composition import Composition
 from opframe.operators.dominance import reordered_inverse
 from opframe.operators.elementary import (
@@ -101,6 +103,7 @@ class Assembler:
         self, operator: Operator, rows: Basis, columns: Basis, slab: int | None = None
     ) -> Combination:
         """[l, k] = (A e_k, e_l). If `slab` names an axis that A keeps, the bases may be slabs."""
+        require_no_conditions(operator, "A section inside another operator")
         words = multiply_out(operator).items()
         shape = rows.size, columns.size
         if any(has_no_values(factor) for word, _ in words for factor in word):
@@ -155,7 +158,8 @@ class Assembler:
         widened = widened_factors(word, rows, columns)
         if not widened:
             return self._cut(word, rows, columns, {}, None, {})
-        if len(word) == 1 and (own := own_section(word[0], rows, columns, self.tol)):
+        is_single = len(word) == 1 and not is_greens_operator(word[0])
+        if is_single and (own := own_section(word[0], rows, columns, self.tol)):
             return own
         v, before, tol = subspace(columns).probe(), None, max(self.tol, 1e-13)
         levels, inversions = wider_bases(word, widened, rows, columns), {}

@@ -30,7 +30,10 @@ _DENSE, _DENSE_AT_MOST = 400, 4000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum:
-    """Leading eigenvalues, largest modulus first, compared between two sizes of a basis.
+    """Eigenvalues, compared between two sizes of a basis.
+
+    They are ordered by falling modulus, or by their distance from the point `near`. For a
+    `BlockOperator`, each function and the basis are tuples.
 
     Attributes
     ----------
@@ -107,13 +110,7 @@ class Eigenpairs:
 
     def distances(self, other: "Eigenpairs") -> Reals:
         """The distance from each eigenvalue to its partner among the `other` ones."""
-        from scipy.optimize import linear_sum_assignment
-
-        table = np.abs(self.values[:, None] - other.values)
-        paired = linear_sum_assignment(np.sqrt(table))
-        distances = np.full(self.values.size, np.inf)
-        distances[paired[0]] = table[paired]
-        return distances
+        return paired_distances(self.values, other.values)
 
     def rounding(self, kept: Integers) -> Reals:
         """How far errors in the section may have moved these eigenvalues."""
@@ -154,14 +151,25 @@ class Eigenpairs:
             values[is_zero] = 0
         basis, one = self.basis, subspace(self.basis).constant()
         functions = (
-            subspace(basis).series(subspace(basis).gram.solve(_normalised(v, one)))
+            subspace(basis).series(subspace(basis).gram.solve(normalised(v, one)))
             for v in self.vectors.T[kept]
         )
         spurious = tuple(map(complex, np.delete(self.values[: kept[-1] + 1], kept)))
         return Spectrum(values, tuple(functions), errors, converged, basis, spurious)
 
 
-def _normalised(v: Complexes, one: Complexes) -> Complexes:
+def paired_distances(values: Complexes, others: Complexes) -> Reals:
+    """The distance from each value to a partner of its own. It is infinite if none is left."""
+    from scipy.optimize import linear_sum_assignment
+
+    table = np.abs(values[:, None] - others)
+    paired = linear_sum_assignment(np.sqrt(table))
+    distances = np.full(values.size, np.inf)
+    distances[paired[0]] = table[paired]
+    return distances
+
+
+def normalised(v: Complexes, one: Complexes) -> Complexes:
     """A vector at length 1, with a positive mean or else a positive largest entry."""
     mean = np.vdot(one, v)
     pivot = mean if abs(mean) > 1e-8 * norm(v) else v[np.argmax(np.abs(v).round(10))]

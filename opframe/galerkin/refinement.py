@@ -16,6 +16,7 @@ import numpy as np
 
 from opframe.bases.basis import Basis, require_basis, subspace
 from opframe.bases.usual import usual_basis
+from opframe.core.arrays import Numbers, norm
 from opframe.core.domains import Domain, remoteness
 from opframe.core.errors import (
     AccuracyWarning,
@@ -25,10 +26,13 @@ from opframe.core.errors import (
     held_warnings,
 )
 from opframe.core.formulas import as_count, as_tolerance, kind_of
+from opframe.functions.expressions.formula import Formula
 from opframe.functions.frequencies import Sampling
+from opframe.functions.function import Function, tree_of
 from opframe.galerkin.problem_data import Datum, Sampler
 from opframe.galerkin.scheme import Galerkin
 from opframe.operators.algebra import Operator, require_one_domain
+from opframe.spaces.l2 import L2
 
 #: Makes a basis from a domain and a size, as the classes `Legendre` and `Fourier` do.
 Family: TypeAlias = Callable[[Domain, int], Basis]
@@ -87,7 +91,12 @@ class Refinement:
     """
 
     def __init__(
-        self, domain: Domain, family: Family | None, tol: float, max_size: int | None
+        self,
+        domain: Domain,
+        family: Family | None,
+        tol: float,
+        max_size: int | None,
+        default_size: int | None = None,
     ) -> None:
         if isinstance(family, Basis) or not (family is None or callable(family)):
             raise InputTypeError(
@@ -96,7 +105,8 @@ class Refinement:
             )
         self._domain, self._family, self.tol = domain, family or usual_basis, as_tolerance(tol)
         self._usual_most = 1000 if domain.dimension == 1 else 100_000
-        self._most = self._usual_most if max_size is None else as_count(max_size, "max_size", 1)
+        most = default_size or self._usual_most
+        self._most = most if max_size is None else as_count(max_size, "max_size", 1)
         self._patience = _PATIENCE * 10 ** (domain.dimension - 1) if max_size is None else math.inf
         self.margin, self.admitted = 1.0, 0.0
         self.data: list[Datum] = []
@@ -168,6 +178,10 @@ class Refinement:
         bases = {basis.size: basis for basis in map(self._basis, arguments)}
         smaller = list(bases.values())[1:]
         return (Galerkin(basis, self.tol) for basis in smaller if self.holds_data(basis))
+
+    def basis_on(self, domain: Domain) -> Basis:
+        """The family's basis of the present size, on any domain."""
+        return require_basis(self._family(domain, self._arguments[-1]))
 
     def _basis(self, argument: int) -> Basis:
         return require_basis(self._family(self._domain, argument))
@@ -283,3 +297,20 @@ def require_operator(operator: object, what: str) -> Operator:
         raise InputTypeError(f"{what} takes an operator first, not {kind_of(operator)}.")
     require_one_domain(operator, f"{what}, unlike Galerkin(basis, test=...),")
     return operator
+
+
+def _samples(function: Function) -> Numbers:
+    return function(*function.domain.sample(2048 if function.domain.dimension == 1 else 16384))
+
+
+def relative_distance(f: Function, g: Function) -> float:
+    """‖f − g‖ / ‖f‖, to a digit or two."""
+    return size_of(f - g) / (size_of(f) or 1.0)
+
+
+def size_of(function: Function) -> float:
+    """The L² norm, to a digit or two. Scattered points would miss a narrow feature."""
+    if any(isinstance(leaf, Formula) and leaf.features for leaf in tree_of(function).walk()):
+        return L2(function.domain).norm(function, tol=1e-2)
+    values = _samples(function)
+    return norm(values) / math.sqrt(values.size)

@@ -86,8 +86,10 @@ class Solution:
     def _repr_html_(self) -> str:
         """The hook of notebooks."""
         figures = ", ".join(f"{name} {value:.2g}" for name, value in self._figures().items())
-        picture = html_picture(lambda ax: draw_function(tree_of(self.function), ax, pixels=160))
-        return f"<pre>Solution in {html.escape(repr(self.basis))}\n{figures}</pre>{picture}"
+        return f"<pre>Solution in {html.escape(repr(self.basis))}\n{figures}</pre>{self._picture()}"
+
+    def _picture(self) -> str:
+        return html_picture(lambda ax: draw_function(tree_of(self.function), ax, pixels=160))
 
     def __repr__(self) -> str:
         return (

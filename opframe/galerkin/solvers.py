@@ -10,7 +10,9 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from opframe.bases.basis import Basis, modes_of, subspace
+from opframe.bases.basis import Basis, subspace
+from opframe.bases.gram import Gram
+from opframe.bases.subspace import Subspace
 from opframe.core.arrays import Complexes, norm
 from opframe.core.errors import ConvergenceError, OpframeError, SingularError
 from opframe.galerkin.krylov import Gmres, require_moderate
@@ -29,26 +31,59 @@ MOST_ITERATIONS = 20_000
 _DENSE = 1200
 
 
+class Vectors:
+    """Coefficients that belong to no basis, with the Euclidean inner product."""
+
+    modes = mirror = None
+
+    def __init__(self, size: int) -> None:
+        self.size, self.gram = size, Gram([size], [None], [None])
+
+    def constant(self) -> Complexes:
+        """No vector stands for the constant function."""
+        return np.zeros(self.size, complex)
+
+    def probe(self, seed: int = 0) -> Complexes:
+        return np.asarray(np.exp(2j * np.pi * np.random.default_rng(seed).random(self.size)))
+
+
+Span = Subspace | Vectors
+
+
 class Solver:
     """Solves A x = b in orthonormal coefficients, with a square section A or with its adjoint.
 
     With `many` right-hand sides to come, elimination may cost more. If A is `damped`, it is
-    I − L for a transport L, and errors give advice to suit.
+    I − L for a transport L, and errors give advice to suit. A `direct` solver always eliminates,
+    as a differential operator needs.
     """
 
     def __init__(
         self,
         section: Combination,
-        rows: Basis,
-        columns: Basis,
+        rows: Basis | Vectors,
+        columns: Basis | Vectors,
         name: str,
         many: bool = False,
         damped: bool = False,
+        direct: bool = False,
     ) -> None:
-        self._many = many
-        self.section, self.rows, self.columns, self.name = section, rows, columns, name
-        self._orthonormal = Orthonormal(section, rows, columns)
+        self._many, self._must_eliminate, self._is_square = many, direct, rows == columns
+        self.rows, self.columns = (
+            b if isinstance(b, Vectors) else subspace(b) for b in (rows, columns)
+        )
+        self.section, self.name = section, name
+        self._orthonormal = self.in_orthonormal(section)
         self._advice = " (I - L) f = f0 needs some loss: a damping below 1." if damped else ""
+
+    def in_orthonormal(self, section: Section) -> Section:
+        """A section with this one's rows and columns, in orthonormal coefficients."""
+        return Orthonormal(section, self.rows.gram, self.columns.gram)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether it eliminates, and does not iterate."""
+        return self._direct is not None
 
     def reject_lossless(self) -> None:
         """Raise `SingularError` if the operator or its adjoint sends the constants to zero."""
@@ -56,8 +91,8 @@ class Solver:
             return
         sides = [(self.columns, "the constant function"), (self.rows, "every integral")]
         for adjoint, (basis, what) in enumerate(sides):
-            v = subspace(basis).constant()
-            terms = ((c, Orthonormal(s, self.rows, self.columns)) for c, s in self.section.terms)
+            v = basis.constant()
+            terms = ((c, self.in_orthonormal(s)) for c, s in self.section.terms)
             try:
                 parts = [np.conj(c) * s.adjoint(v) if adjoint else c * s.apply(v) for c, s in terms]
             except NoAdjoint:
@@ -78,7 +113,7 @@ class Solver:
         """
         if self._is_dense or self._identity_outweighs(1 + 1e-6):
             return
-        b = subspace(self.rows).probe(1)
+        b = self.rows.probe(1)
         if self._direct is not None:
             with np.errstate(all="ignore"):
                 size = norm(self._direct(b, False)) * self.section.size
@@ -98,14 +133,16 @@ class Solver:
 
     @property
     def _is_fourier(self) -> bool:
-        return modes_of(self.rows) is not None and self.rows == self.columns
+        return self.rows.modes is not None and self._is_square
 
     @property
     def _is_dense(self) -> bool:
         """Whether the system is solved by dense elimination."""
+        if self._must_eliminate:
+            return self.section.entries > self.columns.size**2 / 8
         if self._is_fourier and not self._many:
             return False
-        is_at_hand = self.section.is_held or self.rows != self.columns or self._many
+        is_at_hand = self.section.is_held or not self._is_square or self._many
         return self.columns.size <= (_DENSE if is_at_hand else 0)
 
     @functools.cached_property
@@ -128,6 +165,8 @@ class Solver:
             return self._sparse_solver(self.section.sparse(), 1) if small else None
         if self._is_dense:
             return self._dense_solver()
+        if self._must_eliminate:
+            return self._sparse_solver(self.section.sparse(), None)
         if entries <= min(64 * n, 2**24) and _is_banded(matrix := self.section.sparse()):
             return self._sparse_solver(matrix, None)
         return None
@@ -139,8 +178,8 @@ class Solver:
 
         def solve(b: Complexes, adjoint: bool) -> Complexes:
             into, out = (self.columns, self.rows) if adjoint else (self.rows, self.columns)
-            b = subspace(into).gram.apply(b, adjoint=True)
-            return subspace(out).gram.apply(factors.solve(b, "H" if adjoint else "N"))  # type: ignore[call-overload]
+            b = into.gram.apply(b, adjoint=True)
+            return out.gram.apply(factors.solve(b, "H" if adjoint else "N"))  # type: ignore[call-overload]
 
         return solve
 
@@ -164,13 +203,13 @@ class Solver:
         apply = self._orthonormal.adjoint if adjoint else self._orthonormal.apply
         b = np.asarray(b, complex)
         if self._direct is None:
-            mirror = subspace(self.columns).mirror if self.rows == self.columns else None
+            mirror = self.columns.mirror if self._is_square else None
             # Single precision repays a solve of a few steps only if the section is very large.
             is_quick = self._identity_outweighs(2.5) and b.size < 2**19
             cheaper = self.section if is_quick else self.section.single_precision()
             rough = None
             if cheaper is not self.section:
-                cheap = Orthonormal(cheaper, self.rows, self.columns)
+                cheap = self.in_orthonormal(cheaper)
                 rough = cheap.adjoint if adjoint else cheap.apply
             gmres = Gmres(apply, rough, mirror, self.name, self._advice, self.section.size)
             return gmres.solve(b, target, limit, guess)
@@ -205,7 +244,7 @@ class Inverse(Section):
     def __init__(self, solver: Solver, tol: float) -> None:
         self.shape, self._solver, self._tol = solver.section.shape, solver, tol
         solver.reject_lossless()
-        v = subspace(solver.rows).probe()
+        v = solver.rows.probe()
         self.size = norm(solver.solve(v, tol * norm(v))[0]) / norm(v)
         self.error = self.size * (self.size * solver.section.error + tol)
 
@@ -215,8 +254,6 @@ class Inverse(Section):
     def adjoint(self, v: Complexes) -> Complexes:
         return self._solve(v, self._solver.columns, self._solver.rows, True)
 
-    def _solve(self, v: Complexes, into: Basis, out: Basis, adjoint: bool) -> Complexes:
-        b = subspace(into).gram.solve(v, adjoint=True)
-        return subspace(out).gram.solve(
-            self._solver.solve(b, self._tol * norm(b), adjoint=adjoint)[0]
-        )
+    def _solve(self, v: Complexes, into: Span, out: Span, adjoint: bool) -> Complexes:
+        b = into.gram.solve(v, adjoint=True)
+        return out.gram.solve(self._solver.solve(b, self._tol * norm(b), adjoint=adjoint)[0])

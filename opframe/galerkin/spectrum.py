@@ -8,8 +8,9 @@ import numpy as np
 
 from opframe.core.arrays import Flags, Integers, Reals, largest
 from opframe.core.errors import ConvergenceError, held_warnings
-from opframe.core.formulas import as_count
+from opframe.core.formulas import Scalar, as_count
 from opframe.core.values import require_concrete
+from opframe.galerkin.adaptive_systems import ChosenEigenvalues
 from opframe.galerkin.eigenpairs import Eigenpairs, Spectrum
 from opframe.galerkin.graded_bases import graded_family
 from opframe.galerkin.problem_data import Datum, Sampler, gain_data, operator_data
@@ -21,13 +22,17 @@ from opframe.galerkin.refinement import (
     require_operator,
 )
 from opframe.galerkin.scheme import Galerkin
+from opframe.galerkin.systems.pencils import read_pencil
 from opframe.operators.algebra import Operator
+from opframe.operators.blocks import BlockOperator
 
 
 def spectrum(
-    operator: Operator,
+    operator: Operator | BlockOperator,
     count: int,
     *,
+    near: Scalar | None = None,
+    mass: Operator | BlockOperator | Scalar | None = None,
     tol: float | None = None,
     basis: Family | None = None,
     max_size: int | None = None,
@@ -40,6 +45,14 @@ def spectrum(
     shrinking, while smaller ones have settled, is set aside in `Spectrum.spurious`. Eigenvalues
     past the numerical rank come back as 0.
 
+    Parameters
+    ----------
+    near
+        Find the eigenvalues nearest this point, nearest first. For an operator with boundary
+        conditions it is 0 by default. `tol` is then relative to the largest that is returned.
+    mass
+        The B of A u = λ B u.
+
     Examples
     --------
     >>> import opframe as of, sympy as sp
@@ -49,7 +62,11 @@ def spectrum(
     >>> of.spectrum(of.transfer(doubling), 3).values.real.round(9)
     array([1.  , 0.5 , 0.25])
     """
-    domain, count = require_operator(operator, "spectrum").domain, as_count(count, "count", 1)
+    count = as_count(count, "count", 1)
+    if pencil := read_pencil(operator, near, mass):
+        return ChosenEigenvalues(pencil.equations, (), tol, basis, max_size).run(count, pencil.near)
+    operator = require_operator(operator, "spectrum")
+    domain = operator.domain
     tol = default_tolerance(tol, domain, 1e-10)
     basis = graded_family(operator) if basis is None else basis
     problem = _LeadingEigenvalues(operator, count)

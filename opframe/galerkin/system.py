@@ -10,7 +10,6 @@ from opframe.bases.series import Projected
 from opframe.core.arrays import Complexes, distance, norm
 from opframe.core.resources import progress, require_memory
 from opframe.galerkin.assembly import Assembler, is_real
-from opframe.galerkin.sections.section import Orthonormal
 from opframe.galerkin.solvers import Solver
 from opframe.operators.algebra import Operator
 from opframe.operators.composition import Composition
@@ -107,9 +106,7 @@ class System:
         """
         section, size = solver.section, solver.section.size * norm(x)
         if holds_derivative(self._operator):
-            terms = (
-                c * Orthonormal(s, solver.rows, solver.columns).apply(x) for c, s in section.terms
-            )
+            terms = (c * solver.in_orthonormal(s).apply(x) for c, s in section.terms)
             size = min(size, 10 * sum(map(norm, terms)))
         return section.relative_error * size
 

@@ -12,6 +12,7 @@ from opframe.bases.usual import usual_basis
 from opframe.core.domains import Domain
 from opframe.galerkin.sections.user_operators import offers_section
 from opframe.operators.algebra import Adjoint, Operator, Power, require_one_domain
+from opframe.operators.boundary import GreensOperator
 from opframe.operators.elementary import Derivative, Projection
 from opframe.operators.expansion import Word, multiply_out
 from opframe.operators.inspection import is_opaque, is_own
@@ -39,10 +40,16 @@ def widened_factors(word: Word, rows: Basis, columns: Basis) -> list[Operator]:
             if (
                 declared_symbol(factor) is not None
                 or is_kernel
+                or is_greens_operator(factor)
                 or (slow and offers_section(factor))
             ):
                 found.append(factor)
     return found
+
+
+def is_greens_operator(factor: Operator) -> bool:
+    """Whether it is the inverse of an operator with boundary conditions, or the adjoint of one."""
+    return isinstance(factor.operator if isinstance(factor, Adjoint) else factor, GreensOperator)
 
 
 def _kernel_in(factor: Operator) -> IntegralOperator | None:
@@ -94,7 +101,13 @@ def _growing_bases(factors: Sequence[Operator], rows: Basis, start: Basis) -> It
         for f in factors
         if not isinstance(f, Derivative)
     )
-    if kernels and not is_needed and max(counts) ** domain.dimension <= _MOST_FOR_KERNELS:
+    if any(map(is_greens_operator, factors)):
+        reach = max(subspace(start).reach, subspace(rows).reach) * (4 if modes_of(start) else 1)
+        size, most = reach + 8, 4 * reach + (600 if domain.dimension == 1 else 32)
+        while size <= most:
+            yield usual_basis(domain, size)
+            size += size // 2
+    elif kernels and not is_needed and max(counts) ** domain.dimension <= _MOST_FOR_KERNELS:
         # Smooth kernels lie whole in a basis of their own, whatever stands beside them.
         for extra in (2, 6, 14):
             yield usual_basis(domain, int(max(counts)) + extra)

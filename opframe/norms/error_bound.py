@@ -10,6 +10,7 @@ from opframe.maps.map import Map, invariant_density_of
 from opframe.norms.enclosure import geometric_sum
 from opframe.norms.rules.number_search import BEST
 from opframe.operators.algebra import Operator
+from opframe.operators.boundary import require_no_conditions
 from opframe.operators.expansion import split_identity
 from opframe.operators.rounding import rounding_error
 from opframe.spaces.l2 import L2
@@ -19,6 +20,7 @@ from opframe.spaces.space import Space, norm_with_error, require_space
 def _error_bound(A: Operator, source: Function, solution: Function, space: Space) -> float:
     """A bound on the distance from `solution` to the true solution of A f = source."""
     require_concrete(require_space(space, A, A.domain))
+    require_no_conditions(A, "The error bound")
     parts = split_identity(A)
     if parts is None:
         raise InputError(f"The error bound is for an equation (I - L) f = f0, not for {A!r}.")

@@ -29,6 +29,7 @@ from opframe.functions.suprema import formula_of, sup_modulus
 from opframe.norms.exact_suprema import exact_supremum
 from opframe.norms.known.fourier_multipliers import multiplier_norm
 from opframe.operators.algebra import Operator, Plus
+from opframe.operators.boundary import require_no_conditions
 from opframe.operators.multipliers import FourierMultiplier
 from opframe.spaces.l2 import L2
 from opframe.spaces.space import Space
@@ -138,6 +139,7 @@ class OfOperator(Magnitude):
             raise InputTypeError(
                 f"{cls.__name__} takes an operator with its spaces, as in A.on(H), not {typed!r}."
             )
+        require_no_conditions(typed.operator, cls.__name__)
         if cls is SpectralRadius and typed.domain != typed.codomain:
             raise InputError(
                 f"A spectrum needs one space, not {typed.domain!r} and {typed.codomain!r}."

@@ -29,6 +29,7 @@ from opframe.norms.quantities import OnSpaces
 from opframe.norms.rules.number_search import BEST
 from opframe.norms.spectral_radius import radius_ends
 from opframe.operators.algebra import Identity
+from opframe.operators.boundary import require_no_conditions
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Multiplication
 from opframe.operators.expansion import multiply_out
@@ -74,6 +75,7 @@ class TypedOperator(OnSpaces):
         """The operator A* with (A f, g) in the codomain equal to (f, A* g) in the domain."""
         if self._origin[0] == "adjoint":
             return self._origin[1][0]
+        require_no_conditions(self.operator, "An adjoint between spaces")
         star = adjoint_between(self.operator, self.domain, self.codomain)
         return TypedOperator(star, self.codomain, self.domain, ("adjoint", (self,)))
 
@@ -84,6 +86,7 @@ class TypedOperator(OnSpaces):
         """
         if self._origin[0] == "adjoint":
             return self._origin[1][0].norm(K=K)
+        require_no_conditions(self.operator, "A norm")
         size = None if K is None else as_count(K, "K", 1)
         lower, upper = known_lower(self), _upper(self)
         if lower.value < (enough := 0.99 * upper.value):
@@ -109,6 +112,7 @@ class TypedOperator(OnSpaces):
             )
         if self._origin[0] == "adjoint":
             return self._origin[1][0].spectral_radius()
+        require_no_conditions(self.operator, "A spectral radius")
         known_lower(self)
         lower, upper = radius_ends(self.operator, self.domain)
         ends = enclose(lower, upper)

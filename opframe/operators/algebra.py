@@ -46,6 +46,7 @@ from opframe.operators.weighted_composition import WeightedComposition
 
 if TYPE_CHECKING:
     from opframe.norms.typed_operator import TypedOperator
+    from opframe.operators.boundary import BoundaryCondition
     from opframe.spaces.space import Space
 
 
@@ -108,10 +109,28 @@ class Operator(OperatorMethods):
         """This operator from one Hilbert space to another, by default the same."""
         return opframe.TypedOperator(self, domain, domain if codomain is None else codomain)
 
+    def subject_to(self, *conditions: "BoundaryCondition") -> "Operator":
+        """This operator on the functions that meet some boundary conditions.
+
+        Sums, multiples and products keep the conditions, and ``A**-1`` is Green's operator.
+        """
+        return opframe._subject_to(self, conditions)
+
+    def _operands(self) -> Iterator["Operator"]:
+        fields = (f for v in vars(self).values() for f in (v if isinstance(v, tuple) else [v]))
+        return iter([part for part in fields if isinstance(part, Operator)])
+
     @functools.cached_property
     def _depth(self) -> int:
-        fields = (f for v in vars(self).values() for f in (v if isinstance(v, tuple) else [v]))
-        return 1 + max((part._depth for part in fields if isinstance(part, Operator)), default=0)
+        return 1 + max((part._depth for part in self._operands()), default=0)
+
+    @functools.cached_property
+    def _has_conditions(self) -> bool:
+        return isinstance(self, Combinator) and any(A._has_conditions for A in self._operands())
+
+    def _inverse_with_conditions(self) -> "Operator | None":
+        """Such an inverse is an operator of its own, so that no rule cancels the two."""
+        return opframe._greens_operator(self) if self._has_conditions else None
 
     @functools.cached_property
     def _memo(self) -> dict[object, Any]:
@@ -510,6 +529,11 @@ def as_term(like: Operator, other: object) -> Operator:
     return term
 
 
+def has_conditions(operator: Operator) -> bool:
+    """Whether boundary conditions bind the functions that it is applied to."""
+    return operator._has_conditions
+
+
 def act(operator: Operator, function: Node) -> Node:
     return operator._act(function)
 
@@ -631,6 +655,8 @@ def power(base: Operator, n: sp.Expr) -> Operator:
         require_one_domain(base, f"The power {n}")
     if n == 0 or isinstance(base, Identity):
         return Identity(base.domain)
+    if n.is_negative and (inverse := base._inverse_with_conditions()) is not None:
+        return power(inverse, -n)
     # (A⁻¹)⁻¹ is left as written, since it says that A has an inverse.
     if isinstance(base, Power) and (base.exponent.is_nonnegative or n.is_positive):
         return power(base.base, base.exponent * n)

@@ -3,9 +3,9 @@
 import contextlib
 import functools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -22,6 +22,7 @@ from opframe.maps.map import Map
 from opframe.norms.quantities import Magnitude
 from opframe.norms.typed_operator import TypedOperator, original_of
 from opframe.operators.algebra import Adjoint, Operator, Plus, Power, as_term, require_same_domains
+from opframe.operators.blocks import BlockOperator
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication
 from opframe.operators.indexed import Sum
@@ -33,6 +34,12 @@ from opframe.proofs.models import false_consequence, with_definitions
 from opframe.proofs.neumann_series import require_plausible_series, summed, surely_converges
 from opframe.proofs.norm_claims import verify_inequality
 from opframe.proofs.premises import false_premise
+from opframe.proofs.structured_claims import (
+    entry_by_entry,
+    entry_pairs,
+    holds_conditions,
+    with_conditions,
+)
 from opframe.proofs.verdict import EXACT_FLOATS, Verdict, Witness
 from opframe.proofs.witnesses.function_witnesses import WitnessSearch
 from opframe.proofs.witnesses.matrix_witnesses import MatrixSearch
@@ -43,7 +50,7 @@ from opframe.symbolic.attempts import Unsupported, first_result, out_of_time
 from opframe.symbolic.relations import Relation
 
 _Plain = Operator | Map | Function | Scalar
-Side = _Plain | TypedOperator
+Side = _Plain | TypedOperator | BlockOperator
 
 
 def verify(
@@ -56,8 +63,8 @@ def verify(
 ) -> Verdict:
     """Decide whether lhs = rhs, for all values of the symbols that their assumptions allow.
 
-    The sides are two operators, two maps, two functions or two scalars. Beside an operator or a
-    function, a scalar stands for that multiple of the identity or for that constant. A float is
+    The sides are two operators, block operators, maps, functions or scalars. Beside an operator or
+    a function, a scalar stands for that multiple of the identity or for that constant. A float is
     the decimal that it prints as. An operator may have spaces, from `Operator.on`: its adjoint is
     then that in their inner products.
 
@@ -109,6 +116,15 @@ def _verify(
 ) -> Verdict:
     if rhs is None:
         return verify_inequality(_read_inequality(lhs), _read_inequalities(given), seconds)
+    given = _without_blocks(given)
+
+    def decide(left: Side, right: Side, given: Sequence[Any], seconds: float) -> Verdict:
+        return _verify(left, right, given, induction, seconds)
+
+    if isinstance(lhs, BlockOperator) or isinstance(rhs, BlockOperator):
+        return entry_by_entry(lhs, rhs, given, seconds, decide)
+    if holds_conditions(lhs, rhs, given):
+        return with_conditions(lhs, rhs, given, seconds, decide)
     if any(isinstance(side, sp.Expr) and side.has(Magnitude) for side in (lhs, rhs)):
         return _both_ways(
             as_formula(lhs, "A side"), as_formula(rhs, "A side"), _read_inequalities(given), seconds
@@ -149,6 +165,19 @@ def _verify(
         obstacles = ["The sides differ only by the rounding of floats: use SymPy's exact numbers."]
     reason = " ".join(obstacles) or "The rules do not make the sides equal."
     return Verdict("undecided", lhs, rhs, reason=f"{reason} No counterexample was found.")
+
+
+def _without_blocks(given: object) -> list[Any]:
+    """The hypotheses, with one for each entry in place of a pair of block operators."""
+    found: list[Any] = []
+    facts: Iterable[Any] = given if isinstance(given, Iterable) else [given]
+    for fact in facts:
+        is_pair = isinstance(fact, tuple | list) and len(fact) == 2
+        if is_pair and any(isinstance(side, BlockOperator) for side in fact):
+            found += [(left, right) for _, left, right in entry_pairs(*fact)]
+        else:
+            found.append(fact)
+    return found
 
 
 def _read_inequality(claim: object) -> sp.Basic:
@@ -357,7 +386,7 @@ def _as_operators(*sides: Side) -> tuple[Operator, Operator]:
     if len(typed) == 2 and Function in kinds:
         require_same_domain(lhs, domain, rhs, typed[1].domain)
 
-    def convert(side: _Plain) -> Operator:
+    def convert(side: _Plain | BlockOperator) -> Operator:
         if isinstance(side, Operator):
             return side
         if isinstance(side, Map):

@@ -10,6 +10,7 @@ from opframe.core.errors import ConvergenceError, InputError, InputTypeError
 from opframe.core.formulas import as_real, kind_of
 from opframe.maps.map import Map
 from opframe.operators.algebra import Identity, Operator, add, multiply
+from opframe.operators.boundary import require_no_conditions
 from opframe.operators.composition import Composition
 from opframe.operators.elementary import Derivative, Multiplication, Projection
 from opframe.operators.indexed import Sum
@@ -47,6 +48,7 @@ def normal_form(operator: Operator, *, timeout: float = 20.0) -> Operator:
     """
     if not isinstance(operator, Operator):
         raise InputTypeError(f"normal_form takes an operator, not {kind_of(operator)}.")
+    require_no_conditions(operator, "normal_form")
     try:
         return within(as_real(timeout, "timeout"), functools.partial(_export, operator))
     except Unsupported as error:

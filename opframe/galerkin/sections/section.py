@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -213,11 +213,10 @@ class GramSection(Section):
 class Orthonormal(Section):
     """A section in orthonormal coefficients, for which both Gram matrices are the identity."""
 
-    def __init__(self, section: Section, rows: Basis, columns: Basis) -> None:
-        self._section, self._rows, self._columns = (
-            section,
-            subspace(rows).gram,
-            subspace(columns).gram,
+    def __init__(self, section: Section, rows: Basis | Gram, columns: Basis | Gram) -> None:
+        self._section = section
+        self._rows, self._columns = (
+            b if isinstance(b, Gram) else subspace(b).gram for b in (rows, columns)
         )
         self.shape, self.size, self.error = section.shape, section.size, section.error
         self.is_held = section.is_held
@@ -231,3 +230,41 @@ class Orthonormal(Section):
     def dense(self) -> Complexes:
         half = self._rows.solve(self._section.dense(), adjoint=True)
         return self._columns.solve(half.conj().T, adjoint=True).conj().T
+
+
+class BlockSection(Section):
+    """A matrix of sections, of which the zero ones are left out."""
+
+    def __init__(
+        self, blocks: Mapping[tuple[int, int], Section], rows: Sequence[int], columns: Sequence[int]
+    ):
+        self._blocks, self._sizes, self.shape = blocks, (rows, columns), (sum(rows), sum(columns))
+        self.size = sum(section.size for section in blocks.values())
+        self.error = sum(section.error for section in blocks.values())
+        self.entries = sum(section.entries for section in blocks.values())
+
+    def apply(self, v: Complexes) -> Complexes:
+        rows, columns = self._sizes
+        parts, images = np.split(v, np.cumsum(columns)[:-1]), [np.zeros(n, complex) for n in rows]
+        for (i, j), section in self._blocks.items():
+            images[i] += section.apply(parts[j])
+        return np.concatenate(images)
+
+    def adjoint(self, v: Complexes) -> Complexes:
+        turned = {(j, i): AdjointSection(section) for (i, j), section in self._blocks.items()}
+        return BlockSection(turned, *self._sizes[::-1]).apply(v)
+
+    def sparse(self) -> Sparse:
+        return scipy.sparse.block_array(
+            [[s.sparse() for s in row] for row in self._table()], format="csc"
+        )
+
+    def dense(self) -> Complexes:
+        return np.block([[section.dense() for section in row] for row in self._table()])
+
+    def _table(self) -> list[list[Section]]:
+        rows, columns = self._sizes
+        return [
+            [self._blocks.get((i, j)) or Combination((m, n)) for j, n in enumerate(columns)]
+            for i, m in enumerate(rows)
+        ]
