@@ -10,7 +10,7 @@ D = of.Derivative(channel, y)
 B = D @ D - 1
 A = of.Multiplication(channel, 1 - y**2) @ B + 2 - B @ B / 10_000j
 no_slip = [of.BoundaryCondition(E, y=wall) for E in (1, D) for wall in (-1, 1)]
-speeds = of.spectrum(A.subject_to(*no_slip), 50, near=0.6 - 0.3j, mass=B, tol=1e-4)
+speeds = of.spectrum(A.subject_to(*no_slip), 50, near=0.6 + 0.2j, mass=B, tol=1e-4)
 print("least stable:", max(speeds.values, key=lambda c: c.imag))
 
 speeds.plot().axhline(0, color="grey")

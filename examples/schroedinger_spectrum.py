@@ -1,4 +1,4 @@
-"""The levels of a double well come in close pairs, split by tunnelling."""
+"""The two lowest levels of a double well lie close together, split only by tunnelling."""
 
 import matplotlib.pyplot as plt
 
@@ -14,5 +14,5 @@ print(levels)
 ax = V.plot()
 for energy, state in zip(levels.values.real, levels.functions, strict=True):
     (energy + state / 2).plot(ax)
-ax.set(xlim=(-3, 3), ylim=(0, 20), ylabel="energy")
+ax.set(xlim=(-3, 3), ylim=(0, 22), ylabel="energy")
 plt.savefig("schroedinger_spectrum.png", bbox_inches="tight")

@@ -26,7 +26,8 @@ figure.savefig(Path(__file__).with_name("orbits.jpg"), dpi=110)
 
 here = Path(__file__).resolve().parent
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    for name in ("energy_in_a_room", "coupled_plates", "floor_plan"):
+    shapes = "energy_in_a_room", "coupled_plates", "floor_plan"
+    for name in (*shapes, "schroedinger_spectrum", "orr_sommerfeld", "heat_exchanger"):
         runpy.run_path(str(here.parents[1] / "examples" / f"{name}.py"))
     for picture in Path().glob("*.png"):
         Image.open(picture).convert("RGB").save(here / f"{picture.stem}.jpg", quality=90)

@@ -64,7 +64,7 @@ def compare(name, job, parameters, accuracy, most_seconds):
         seconds, errors = zip(*(job(solver, tol, a) for a in parameters[1:]), strict=True)
         figures.append((statistics.median(seconds), max(errors)))
     (mine, error), (other, its_error) = figures
-    figure = f"{mine:.3f} s, {error:.0e}; solve_bvp {other / mine:.1f}x the time, {its_error:.0e}"
+    figure = f"{mine:.3f} s, {error:.0e}; SciPy {other / mine:.1f}x, {its_error:.0e}"
     return report(name, figure, f"{most_seconds} s", mine < most_seconds and error < 3 * accuracy)
 
 

@@ -42,6 +42,8 @@ PROBLEMS = {
     "cantilever": (D**4, [(I, 0), (D, 0), (D**2, 1), (D**3, 1)]),
     "sixth order": (1 - D**6, [(D**n, end) for n in range(3) for end in (0, 1)]),
     "with a kernel": (kernel - D @ D, [(I, 0), (D, 1)]),
+    "integral condition": (-D @ D, [(I, 0), (of.IntegralOperator(unit, sp.Lambda((t, s), 1)), 1)]),
+    "value and third derivative": (D**4 + 1, [(I, 0), (D**3, 0), (D, 1), (D**2, 1)]),
     "coefficient that vanishes": (D @ M(t) @ D - 1, [(I, 1)]),
     "conditions that join the ends": (1 - D @ D, [(1 - mirror, 0), ((1 - mirror) @ D, 1)]),
 }

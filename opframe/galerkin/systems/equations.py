@@ -125,9 +125,9 @@ class Equations:
     def test_conditions(self) -> list[tuple[FaceCondition, ...]]:
         """For each row, the conditions that its test functions meet.
 
-        They are the unknown's own if those are shared equally between the two ends, so that a
-        symmetric problem stays so. Else, as for initial values, the test functions vanish as often
-        at each end as there are conditions at the other, which is stable at any size.
+        They are the unknown's own if those suit a weak form, so that a symmetric problem stays so.
+        Else, as for initial values, the test functions vanish as often at each end as there are
+        conditions at the other, which is stable at any size.
         """
         tests: list[tuple[FaceCondition, ...]] = []
         for row, domain in enumerate(self.domains):
@@ -138,7 +138,7 @@ class Equations:
                 is_regular = sum(each.order for each in entries) == self._given(domain, axis)
                 own = [c for c in self.conditions[entry.column if entry else row] if c.axis == axis]
                 upper = sum(condition.is_upper for condition in own)
-                if entry is None or not is_regular or 2 * upper == len(own) == entry.order:
+                if entry is None or not is_regular or _are_variational(own, entry.order):
                     found += own
                 else:
                     at_lower = upper if len(own) == entry.order else entry.order // 2
@@ -210,6 +210,18 @@ class Equations:
 def _times(factor: complex, word: ExpandedWord) -> ExpandedWord:
     terms = word.terms and [term._replace(scale=factor * term.scale) for term in word.terms]
     return ExpandedWord(factor * word.coefficient, word.word, terms)
+
+
+def _are_variational(conditions: Sequence[FaceCondition], order: int) -> bool:
+    """Whether each end has one of each pair u⁽ʲ⁾, u⁽ᵐ⁻¹⁻ʲ⁾ from integration by parts."""
+    pairs: dict[bool, list[int]] = {False: [], True: []}
+    for condition in conditions:
+        words = expanded_words(condition.operator)
+        if any(word.terms is None for word in words):
+            return False
+        j = max((term.inner[condition.axis] for term in terms_of(words)), default=0)
+        pairs[condition.is_upper].append(min(j, order - 1 - j))
+    return order % 2 == 0 and all(sorted(own) == [*range(order // 2)] for own in pairs.values())
 
 
 def _hidden_order(word: ExpandedWord, axis: int) -> float:

@@ -97,6 +97,7 @@ class PencilEigenpairs:
 
     system: ReducedSystem
     section: Section
+    near: complex
     shift: complex | None
     transformed: Complexes
     vectors: Complexes
@@ -106,7 +107,14 @@ class PencilEigenpairs:
         return self.transformed if self.shift is None else self.shift + 1 / self.transformed
 
     def distances(self, other: "PencilEigenpairs") -> Reals:
-        return paired_distances(self.values, other.values)
+        """To each one's partner. The n-th must also be as far from `near` as the other's n-th."""
+        distances, n = (
+            paired_distances(self.values, other.values),
+            min(self.values.size, other.values.size),
+        )
+        radii = [np.abs(each.values[:n] - self.near) for each in (self, other)]
+        distances[:n] = np.maximum(distances[:n], np.abs(radii[0] - radii[1]))
+        return distances
 
     def scale(self, count: int) -> float:
         """The largest wanted modulus, or that of the next eigenvalue if those are all about 0."""
@@ -148,7 +156,7 @@ def pencil_eigenpairs(
     wanted = min(count + 4, system.shape[0])
     if near is None:
         section = InverseTimesSection(system, B, A, tol).formed()
-        return PencilEigenpairs(system, section, None, *eigenpairs(section, wanted, tol))
+        return PencilEigenpairs(system, section, 0, None, *eigenpairs(section, wanted, tol))
 
     def around(shift: complex, wanted: int) -> PencilEigenpairs:
         section = InverseTimesSection(system, A.plus(-shift, B), B, tol).formed()
@@ -157,7 +165,7 @@ def pencil_eigenpairs(
         gaps = shift + 1 / values[kept] - near
         shares = (gaps / (largest(gaps[:count]) or 1.0)).astype(complex)
         kept = kept[np.lexsort((-shares.imag, shares.real.round(9), np.abs(shares).round(9)))]
-        return PencilEigenpairs(system, section, shift, values[kept], vectors[:, kept])
+        return PencilEigenpairs(system, section, near, shift, values[kept], vectors[:, kept])
 
     step = 1e-7 * (abs(near) or _lowest_ratio(system, A, B))
     for shift in (near, near - step, near - 1e4 * step):
@@ -165,8 +173,12 @@ def pencil_eigenpairs(
             found = around(shift, wanted)
             break
         except SingularError:  # the point is an eigenvalue
-            if shift == near - 1e4 * step:
-                raise
+            continue
+    else:
+        raise SingularError(
+            f"To rounding, every point close to {near:g} is an eigenvalue of "
+            f"{system.equations.operator!r}. Choose near= further from the eigenvalues."
+        )
     gaps = np.abs(found.values - shift)
     if not gaps.size or gaps.min() > 2e-3 * gaps[: count + 1].max():
         return found
