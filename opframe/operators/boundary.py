@@ -28,6 +28,7 @@ from opframe.operators.algebra import (
     has_conditions,
     require_one_domain,
     scale,
+    split,
 )
 from opframe.operators.elementary import Multiplication
 from opframe.operators.indexed import Indexed, is_infinite, written_out
@@ -223,11 +224,19 @@ def _of_product(factors: Sequence[Operator]) -> OperatorAndConditions:
     plain, conditions = split_conditions(factors[-1])
     for factor in reversed(factors[:-1]):
         outer, own = split_conditions(factor)
+        own = tuple(condition for condition in own if condition not in _met_by_images(plain))
         if own:
             require_one_domain(plain, "A factor to the right of boundary conditions")
         conditions += tuple(replace(each, operator=each.operator @ plain) for each in own)
         plain = outer @ plain
     return OperatorAndConditions(plain, conditions)
+
+
+def _met_by_images(operator: Operator) -> tuple[FaceCondition, ...]:
+    """The conditions of a Green's operator that acts last."""
+    last = split(operator)[1]
+    last = last.factors[0] if isinstance(last, Times) else last
+    return split_conditions(last.operator).conditions if isinstance(last, GreensOperator) else ()
 
 
 def require_homogeneous(conditions: Sequence[FaceCondition], what: str) -> None:

@@ -94,6 +94,7 @@ def test_users_bases():
     close(scheme.matrix(string)[0, 0], np.pi**2 / 2, 1e-6)
     with pytest.raises(of.InputError, match="takes the values"):
         scheme.solve((-D @ D).subject_to(BC(1, 1, t=0), BC(1, t=1)), 1)
+    close(of.Galerkin(Hats(unit, 9), 1e-8).solve(string, 1).function(T), T * (1 - T) / 2, 1e-7)
     weak = (D.adjoint @ D).subject_to(BC(1, 2, t=0))  # the other end is free
     close(of.Galerkin(Hats(unit, 9), 1e-8).solve(weak, 1).function(T), 2 + T - T**2 / 2, 1e-7)
 
@@ -118,6 +119,14 @@ def test_greens_operator():
     norm = G.on(of.L2(unit)).norm()
     assert 0.1 < norm.lower <= np.pi**-2 * (1 + 1e-12) <= norm.upper * (1 + 1e-12)
     assert string == G**-1
+    close(of.solve(1 + string @ G, t).function(T), T / 2, 1e-10)
+
+
+def test_rounding_near_a_resonance_is_not_understated():
+    A = string - pi**2 + sp.Rational(1, 10**9)
+    with pytest.warns(of.AccuracyWarning, match="close to singular") as seen:
+        value = of.Galerkin(of.Legendre(unit, 30)).solve(A, sin(pi * t)).function(0.5)
+    assert seen[0].message.error > max(abs(value / 1e9 - 1) / 10, 1e-7)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from opframe.bases.basis import Basis, subspace
 from opframe.bases.matrices import Matrix, as_matrix, dense, is_sparse, moduli, times
 from opframe.bases.polynomials import Legendre
 from opframe.bases.series import Projected, Series
-from opframe.core.arrays import Complexes, Numbers, Reals, norm
+from opframe.core.arrays import EPS, Complexes, Numbers, Reals, norm
 from opframe.core.errors import SingularError
 from opframe.core.resources import require_memory
 from opframe.functions.expressions.nodes import Node
@@ -37,6 +37,8 @@ from opframe.galerkin.systems.spectral_matrices import (
     ultraspherical_matrix,
 )
 from opframe.operators.algebra import Identity, multiply
+from opframe.operators.elementary import Derivative, axis_of
+from opframe.operators.expansion import Word
 
 #: Up to so many unknowns all matrices are dense, and up to the second those that are not sparse.
 _SMALL, _MEDIUM = 300, 1500
@@ -96,9 +98,10 @@ class ReducedSystem:
         self.lift = np.concatenate([trial.lift for trial in trials])
         self.shape = self.trial.shape[1], self.trial.shape[0]
         self._levels = [self._level(row) for row in range(len(bases))]
+        self._test_conditions = equations.test_conditions
         tests = [self._tests(row, trial.functions) for row, trial in enumerate(trials)]
         if sum(test.shape[0] for test in tests) != self.shape[0]:  # a basis meets some conditions
-            self._levels = [0] * len(bases)
+            self._levels, self._test_conditions = [0] * len(bases), equations.conditions
             tests = [as_matrix(trial.functions.conj().T) for trial in trials]
         self._test_rows = tests
         ends = itertools.accumulate((basis.size for basis in bases), initial=0)
@@ -144,7 +147,7 @@ class ReducedSystem:
                             matrix = term_matrix(term, basis)
                         held.append(self._held(i, j, self._test_rows[i], matrix))
                     continue
-                operator = multiply(*word.word, Identity(self.bases[j].domain))
+                operator = multiply(*self._by_parts(i, word.word), Identity(self.bases[j].domain))
                 section = self._assembler.section(operator, self.bases[i], self.bases[j])
                 error, tests = max(error, section.relative_error), self._test_matrix(i)
                 if section.entries <= 64 * section.shape[1] or self.shape[1] <= _MEDIUM:
@@ -162,6 +165,22 @@ class ReducedSystem:
                     ]
                     free.append((word.coefficient, ProductSection(factors)))
         return TestedOperator(held, free, error)
+
+    def _by_parts(self, row: int, word: Word) -> Word:
+        """A leading D as −D*, where the test functions have kinks and vanish at both ends."""
+        if not word or not isinstance(word[0], Derivative):
+            return word
+        axis, conditions = axis_of(word[0]), self._test_conditions[row]
+        ends = {
+            c.is_upper for c in conditions if c.axis == axis and isinstance(c.operator, Identity)
+        }
+        has_kinks = subspace(self.bases[row]).breakpoints[axis].size > 0
+        is_second_order = any(isinstance(factor, Derivative) for factor in word[1:])
+        return (
+            (-word[0].adjoint, *word[1:])
+            if has_kinks and is_second_order and len(ends) == 2
+            else word
+        )
 
     def _has_formulas(self, i: int, j: int, word: ExpandedWord) -> bool:
         return self.bases[i] == self.bases[j] and has_formulas(word.terms or (), self.bases[i])
@@ -258,7 +277,9 @@ class ReducedSolver:
         if not all(map(is_sparse, terms)):
             require_memory(128 * n * n, f"A dense system with {n:,} unknowns", "Use fewer.")
         zero = scipy.sparse.csr_array((n, n)) if n > _SMALL else np.zeros((n, n))
-        self._rows, columns = _equilibrated(as_matrix(sum(map(moduli, terms), zero)))
+        sizes = as_matrix(sum(map(moduli, terms), zero))
+        self._rows, columns = _equilibrated(sizes)
+        self._sizes = _scaled(sizes, self._rows, columns)
         self._trial, self._tol = _scaled(Z, None, columns), tol
         held = _stored(_scaled(as_matrix(sum(terms, zero)), self._rows, columns))
         has_derivatives = any(map(system.equations.order, range(len(system.bases))))
@@ -285,6 +306,8 @@ class ReducedSolver:
         correction = np.zeros_like(x)
         if self._solver.is_direct:  # solving for what rounding has left shows its effect
             left = scaled - self._solver.section.apply(x)
+            # The entries were rounded too, which no residual shows.
+            left += EPS / 2 * times(self._sizes, np.abs(x)) * Vectors(x.size).probe()
             correction = self._solver.solve(left, self._target(left))[0]
         relative = residual / (norm(scaled) or 1.0)
         return ReducedSolution(self._expanded(x), relative, iterations, self._expanded(correction))
