@@ -44,6 +44,12 @@ class Frequencies(NamedTuple):
         count = int(np.flatnonzero(self.sizes > level).max(initial=0)) + 1
         return math.inf if 4 * count > 3 * self.sizes.size else count * self.cells
 
+    def count_past_peaks(self, level: float) -> int:
+        """The functions that hold each coefficient above `level` that exceeds the few before it."""
+        before = np.lib.stride_tricks.sliding_window_view(np.pad(self.sizes, (6, 0)), 6)[:-1]
+        is_peak = self.sizes > np.maximum(before.max(axis=1), max(level, self._floor))
+        return (int(np.flatnonzero(is_peak).max(initial=0)) + 2) * self.cells
+
     def count_until_decay(self, tol: float) -> float:
         """The functions beyond which the coefficients only fall, or do not matter for `tol`."""
         upper = self.sizes.size

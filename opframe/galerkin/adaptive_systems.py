@@ -167,7 +167,8 @@ class ChosenEigenvalues(_SystemProblem[PencilEigenpairs]):
         self._found = result.spectrum(self._count, search.margin * self._distances, search.tol)
         moduli = np.abs(self._found.values)
         for datum in search.data:
-            search.require_whole(datum, math.sqrt(search.tol))  # it acts in second order
+            if datum.is_essential:
+                search.require_peaks(datum, math.sqrt(search.tol))  # it acts in second order
             level = max(moduli.min() / largest(result.values), search.tol) / 2
             if datum.is_gain and math.isfinite(count := datum.count_above(level)):
                 search.require(datum._replace(is_essential=False), count)

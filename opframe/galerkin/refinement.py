@@ -166,6 +166,15 @@ class Refinement:
         if math.isfinite(datum.count_above(1e-13)):
             self.require(datum._replace(is_essential=False), datum.count_above(level))
 
+    def require_peaks(self, datum: Datum, level: float) -> None:
+        """Believe no basis that leaves out a peak above this level in a smooth datum's series.
+
+        Coefficients that fall steadily need no such care: two sizes then differ by what they omit.
+        """
+        if math.isfinite(datum.count_above(1e-13)):
+            count = max((axis.count_past_peaks(level) for axis in datum.axes), default=0)
+            self.require(datum._replace(is_essential=False), count)
+
     @property
     def count(self) -> float:
         """About the number of functions along an axis in the present basis."""

@@ -125,7 +125,7 @@ def test_single_precision_costs_no_accuracy(damping, scale, monkeypatch):
     A, f0, galerkin = 1 - damping * transfer(egg), scale * paper.source("W1"), scheme(110)
     quick = galerkin.solve(A, f0)
     assert (section := galerkin._section(A)).single_precision() is not section
-    monkeypatch.setattr(composition.GraphSection, "sketch", lambda self: self)
+    monkeypatch.setattr(composition.GraphSection, "single_precision", lambda self: self)
     close(quick.coefficients, galerkin.solve(A, f0).coefficients, 2e-11 * scale)
 
 
