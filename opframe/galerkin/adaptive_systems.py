@@ -78,10 +78,8 @@ class _SystemProblem(Problem[T]):
         for operator in self._equations.plain:
             for datum in operator_data(operator, sampler):
                 # A coefficient with a pole at an end has no decaying series, and needs none.
-                yield datum._replace(
-                    is_essential=math.isfinite(datum.count_until_decay(1e-10))
-                    or not self._has_poles()
-                )
+                is_rough = math.isinf(datum.count_until_decay(self.search.tol))
+                yield datum._replace(is_essential=not (is_rough and self._has_poles()))
 
     def _has_poles(self) -> bool:
         terms = terms_of([*itertools.chain(*self._equations.words.values())])

@@ -73,13 +73,10 @@ def recombined(
         matrices.append(_null_space(rows, head, is_legendre(factor)))
         if not all(condition.is_homogeneous for condition in conditions):
             others = factors[:axis] + factors[axis + 1 :]
-            moved = np.moveaxis(lift, axis, 0)
+            moved = np.moveaxis(lift, axis, 0)  # a view, through which the lift is changed
             wanted = np.array([_face_values(condition, others, assembler.tol) for condition in own])
             missing = wanted - rows @ moved.reshape(factor.size, -1)
-            # Where values disagree at a corner, the least change to these ones mends that.
-            fixes = [c if c is None else functools.partial(_meeting, c) for c in earlier]
-            sizes = [other.size for other in others]
-            missing = along_axes(fixes[:axis] + fixes[axis + 1 :], sizes, missing.T).T
+            missing = _agreeing_at_corners(missing, others, earlier[:axis] + earlier[axis + 1 :])
             moved[head] += _solved(rows[:, head], missing, factor).reshape(-1, *moved.shape[1:])
         earlier[axis] = rows
     return Recombination(kronecker(matrices), lift.ravel())
@@ -163,6 +160,9 @@ def _require_independent(factor: Basis, conditions: Sequence[FaceCondition], ran
 
 
 def _null_space(rows: Numbers, head: list[int], by_neighbours: bool) -> Matrix:
+    """Columns that span the null space. Each later function is corrected by its neighbours where
+    that takes only moderate weights, and else by the `head`.
+    """
     count, size = rows.shape
     later = np.setdiff1d(np.arange(size), head)
     scaled = rows[:, head] / _row_sizes(rows[:, head])
@@ -196,6 +196,17 @@ def _null_space(rows: Numbers, head: list[int], by_neighbours: bool) -> Matrix:
 def _with_own(own: Numbers, partners: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:
     """The places and the coefficients of each function together with its correction."""
     return np.column_stack([partners, own]), np.column_stack([weights, np.ones(own.size)])
+
+
+def _agreeing_at_corners(
+    values: Numbers, factors: Sequence[Basis], conditions: Sequence[Numbers | None]
+) -> Numbers:
+    """The least change to each row of values on a face that leaves the other faces as they are.
+
+    If the values of two faces disagree at their corner, the change stays close to that corner.
+    """
+    changes = [None if rows is None else functools.partial(_meeting, rows) for rows in conditions]
+    return along_axes(changes, [factor.size for factor in factors], values.T).T
 
 
 def _meeting(rows: Numbers, columns: Numbers) -> Numbers:
