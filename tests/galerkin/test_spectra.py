@@ -140,5 +140,5 @@ def test_errors_allow_for_the_condition(there, back, c, tol):
     assert found.errors.max() <= tol
     large = of.Galerkin(of.Legendre(line, 67), tol).spectrum(L, 5)
     assert (abs(large.values - true) <= large.errors).all()
-    with pytest.raises(of.ConvergenceError, match="rounding moves them"):
+    with pytest.raises(of.ConvergenceError, match="rounding moves the eigenvalues"):
         of.spectrum(L, 5, tol=1e-10)
