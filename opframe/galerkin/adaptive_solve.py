@@ -16,7 +16,6 @@ from opframe.galerkin.refinement import (
     Problem,
     Refinement,
     default_tolerance,
-    relative_distance,
     require_operator,
     size_of,
 )
@@ -124,7 +123,7 @@ class _Equation(Problem[Solution]):
         return scheme.solve(self._operator, self._source)
 
     def distance(self, result: Solution, before: Solution) -> float:
-        return relative_distance(result.function, before.function)
+        return size_of(result.function - before.function) / (size_of(result.function) or 1.0)
 
     def checked_error(self, result: Solution, error: float, search: Refinement) -> float:
         """Two sizes may still agree because both miss something, which the residual then shows."""

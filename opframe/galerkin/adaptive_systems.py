@@ -164,12 +164,7 @@ class ChosenEigenvalues(_SystemProblem[PencilEigenpairs]):
             return error
         self._found = result.spectrum(self._count, search.margin * self._distances, search.tol)
         moduli = np.abs(self._found.values)
-        for datum in search.data:
-            if datum.is_essential:
-                search.require_peaks(datum, math.sqrt(search.tol))  # it acts in second order
-            level = max(moduli.min() / largest(result.values), search.tol) / 2
-            if datum.is_gain and math.isfinite(count := datum.count_above(level)):
-                search.require(datum._replace(is_essential=False), count)
+        search.require_for_eigenvalues(moduli.min() / largest(result.values))
         if self._near is not None:
             for turn in (1, -1, 1j, -1j):
                 self._require_waves(self._near + turn * largest(self._found.values - self._near))

@@ -166,14 +166,22 @@ class Refinement:
         if math.isfinite(datum.count_above(1e-13)):
             self.require(datum._replace(is_essential=False), datum.count_above(level))
 
-    def require_peaks(self, datum: Datum, level: float) -> None:
-        """Believe no basis that leaves out a peak above this level in a smooth datum's series.
+    def require_for_eigenvalues(self, share: float) -> None:
+        """Believe no basis beyond which an eigenvalue of this share of the largest could hide.
 
-        Coefficients that fall steadily need no such care: two sizes then differ by what they omit.
+        The basis must hold each large gain, and each peak in a smooth datum's series. Coefficients
+        that fall steadily need no such care: two sizes then differ by what they omit.
         """
-        if math.isfinite(datum.count_above(1e-13)):
-            count = max((axis.count_past_peaks(level) for axis in datum.axes), default=0)
-            self.require(datum._replace(is_essential=False), count)
+        gain_level = max(share, self.tol) / 2
+        peak_level = math.sqrt(self.tol)  # a peak acts in second order
+        for datum in self.data:
+            optional = datum._replace(is_essential=False)
+            # The image under a plug-in is not essential: it falls as slowly as its probe does.
+            if datum.is_essential and math.isfinite(datum.count_above(1e-13)):
+                peaks = (axis.count_past_peaks(peak_level) for axis in datum.axes)
+                self.require(optional, max(peaks, default=0))
+            if datum.is_gain and math.isfinite(count := datum.count_above(gain_level)):
+                self.require(optional, count)
 
     @property
     def count(self) -> float:
@@ -310,11 +318,6 @@ def require_operator(operator: object, what: str) -> Operator:
 
 def _samples(function: Function) -> Numbers:
     return function(*function.domain.sample(2048 if function.domain.dimension == 1 else 16384))
-
-
-def relative_distance(f: Function, g: Function) -> float:
-    """‖f − g‖ / ‖f‖, to a digit or two."""
-    return size_of(f - g) / (size_of(f) or 1.0)
 
 
 def size_of(function: Function) -> float:

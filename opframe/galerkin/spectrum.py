@@ -141,12 +141,7 @@ class _LeadingEigenvalues(Problem[Eigenpairs]):
     def _is_complete(self, search: Refinement) -> bool:
         """Whether the part of the operator beyond the basis is too small to hold a larger one."""
         moduli = np.abs(self.found.values)
-        level = max(moduli[-1] / (moduli[0] or 1.0), search.tol) / 2
-        for datum in search.data:
-            if datum.is_essential:  # the image under a plug-in falls as slowly as its probe does
-                search.require_peaks(datum, math.sqrt(search.tol))  # it acts in second order
-            if datum.is_gain and math.isfinite(count := datum.count_above(level)):
-                search.require(datum._replace(is_essential=False), count)
+        search.require_for_eigenvalues(moduli[-1] / (moduli[0] or 1.0))
         return search.holds_data(self.found.basis)
 
 
